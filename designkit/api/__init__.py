@@ -1,0 +1,1 @@
+"""One function per command. They are published as attributes of `designkit`."""

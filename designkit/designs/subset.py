@@ -1,0 +1,71 @@
+"""Designs picked from a pool of settings, for regions in which no Latin hypercube fits."""
+
+import numpy as np
+
+from designkit.numerics import Array, Rng, squared_distances
+
+
+def spread_subset(
+    pool: Array, count: int, old: Array, criterion: str, nominal: Array, balanced: Array, rng: Rng
+) -> Array:
+    """Indices of `count` rows of `pool` that go well with each other and with `old`.
+
+    A greedy pass keeps the values of the `balanced` columns as even as the pool allows. Exchanges then move each
+    row in turn to the best place with the same values in those columns.
+    """
+    cost = _PairCost(pool, count + len(old), criterion, nominal, rng)
+    load = sum((cost(point) for point in old), np.zeros(len(pool))) + cost.attraction
+    codes = pool[:, balanced]
+    usage = sum(((codes == point[balanced]).sum(axis=1) for point in old), np.zeros(len(pool)))
+    free, chosen = np.ones(len(pool), bool), np.zeros(count, np.int64)
+    for i in range(count):
+        allowed = np.flatnonzero(free & (usage == usage[free].min()))
+        at_random = criterion == "random" or (i == 0 and not len(old))
+        chosen[i] = rng.choice(allowed) if at_random else allowed[np.argmin(load[allowed])]
+        free[chosen[i]] = False
+        load += cost(pool[chosen[i]])
+        usage += (codes == codes[chosen[i]]).sum(axis=1)
+    for _ in range(0 if criterion == "random" else int(np.clip(3000 // count, 2, 20))):
+        before = chosen.copy()
+        for i, current in enumerate(before):
+            load -= cost(pool[current])
+            free[current] = True
+            allowed = np.flatnonzero(free & (codes == codes[current]).all(axis=1))
+            chosen[i] = allowed[np.argmin(load[allowed])]
+            free[chosen[i]] = False
+            load += cost(pool[chosen[i]])
+        if np.array_equal(before, chosen):
+            break
+    return chosen
+
+
+class _PairCost:
+    """What a run at one point costs every row of the pool. Capped, so that taking it off again loses no digits."""
+
+    def __init__(self, pool: Array, runs: int, criterion: str, nominal: Array, rng: Rng) -> None:
+        self.pool, self.criterion, self.nominal, self.runs = pool, criterion, nominal, runs
+        probes = pool[rng.permutation(len(pool))[:300]]
+        distances = squared_distances(pool, probes, nominal)
+        self.spacing = max(float(np.median(np.quantile(distances, min(0.5, 2 / runs), axis=0))), 1e-12)
+        # The energy distance stands in for discrepancy: runs repel each other and the region attracts them.
+        self.attraction = runs * np.sqrt(distances).mean(axis=1) * (criterion == "discrepancy")
+
+    def __call__(self, point: Array) -> Array:
+        if self.criterion == "maxpro":
+            gaps = np.where(self.nominal, self.pool != point, np.abs(self.pool - point)) + 0.1 / self.runs
+            return np.exp(np.minimum(-2 * np.log(gaps / 0.2).sum(axis=1), 20))
+        squared = squared_distances(self.pool, point[None], self.nominal)[:, 0]
+        if self.criterion == "discrepancy":
+            return -np.sqrt(squared)
+        return np.maximum(squared / self.spacing, 0.03) ** (-0.5 if self.criterion == "reciprocal" else -5)
+
+
+def deal(points: Array, parts: int, nominal: Array) -> Array:
+    """Each row's part: the parts take turns to claim the row furthest from those that they have."""
+    distances = squared_distances(points, points, nominal)
+    owner, room = np.full(len(points), -1), np.full((parts, len(points)), np.inf)
+    for turn in range(len(points)):
+        row = np.argmax(np.where(owner < 0, room[turn % parts], -1))
+        owner[row] = turn % parts
+        room[turn % parts] = np.minimum(room[turn % parts], distances[row])
+    return owner

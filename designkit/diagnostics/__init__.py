@@ -1,0 +1,1 @@
+"""Design measures, validation and sensitivity."""

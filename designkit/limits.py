@@ -1,0 +1,29 @@
+"""Input past these sizes is refused before any work starts. docs/limits.md gives the reasons."""
+
+from designkit.errors import InputError
+
+CONFIG_BYTES = 1_000_000
+CONFIG_DEPTH = 20
+CONFIG_VALUES = 100_000
+CONSTRAINT_LENGTH = 2_000
+FACTORS = 200
+LEVELS = 1_000
+RESPONSES = 1_000
+TIMES = 10_000
+SHEET_BYTES = 50_000_000
+SHEET_ROWS = 500_000
+SHEET_CELLS = 10_000_000
+MODEL_BYTES = 100_000_000
+OPTIMISED_RUNS = 10_000
+CONSTRAINED_RUNS = 2_000
+ARRAY_RUNS = 20_000
+COMBINED_RUNS = 400
+FITTED_RUNS = 5_000
+CALIBRATED_RUNS = 600
+CENSORED_RUNS = 1_000
+BATCH_RUNS = 500
+
+
+def check(count: float, limit: int, what: str, remedy: str = "") -> None:
+    if count > limit:
+        raise InputError(f"too many {what}: the limit is {limit:,}. {remedy}".rstrip())

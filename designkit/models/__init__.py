@@ -1,0 +1,1 @@
+"""Kernels and their integrals, the Gaussian process, censoring, calibration and curves."""

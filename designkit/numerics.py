@@ -1,0 +1,88 @@
+"""Array types and quadrature rules that the numerical packages share."""
+
+import math
+from functools import cache
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+Rng: TypeAlias = np.random.Generator
+
+Z95 = 1.959963984540054
+
+
+class Region(Protocol):
+    """The settings that can really be run, seen from the unit cube."""
+
+    nominal: Array  # (d,): columns of unordered levels
+
+    def settle(self, points: Array) -> tuple[Array, Array]:
+        """The nearest settings that the instruments allow, and which of them meet the constraints."""
+
+    def sample(self, n: int, rng: Rng) -> Array:
+        """Up to `n` distinct feasible settings, spread evenly; all of them if there are no more."""
+
+
+def halton(n: int, d: int, rng: Rng | None = None) -> Array:
+    """`n` scrambled Halton points inside the unit cube; the same ones every time unless `rng` is given.
+
+    scipy.stats.qmc has these too, but importing it takes longer than a whole small fit.
+    """
+    rng = rng or np.random.default_rng(0)
+    points = np.zeros((n, d))
+    for k, base in enumerate(_primes(d)):
+        index, width = np.arange(n), 1.0
+        while width * n > 1:
+            width /= base
+            index, digit = np.divmod(index, base)
+            points[:, k] += width * rng.permutation(base)[digit]
+        points[:, k] += width * rng.uniform(0.001, 0.999, n)
+    return points
+
+
+@cache
+def _primes(count: int) -> list[int]:
+    found: list[int] = []
+    candidate = 2
+    while len(found) < count:
+        if all(candidate % p for p in range(2, math.isqrt(candidate) + 1)):
+            found.append(candidate)
+        candidate += 1
+    return found
+
+
+@cache
+def gauss_rule(n: int) -> tuple[Array, Array]:
+    """Gauss–Legendre nodes and weights on [0, 1]."""
+    nodes, weights = np.polynomial.legendre.leggauss(n)
+    return (nodes + 1) / 2, weights / 2
+
+
+def cartesian(axes: list[Array]) -> Array:
+    """Every combination of one value from each axis, the last axis changing fastest."""
+    rows = np.empty((1, 0))
+    for axis in axes:
+        rows = np.column_stack([np.repeat(rows, len(axis), axis=0), np.tile(axis, len(rows))])
+    return rows
+
+
+def squared_distances(a: Array, b: Array, nominal: Array | None = None) -> Array:
+    """Between every row of `a` and of `b`. Different unordered levels count as 1 apart."""
+    total = np.zeros((len(a), len(b)))
+    for k in range(a.shape[1]):
+        gap = a[:, k, None] - b[None, :, k]
+        total += np.abs(gap) > 1e-9 if nominal is not None and nominal[k] else gap * gap
+    return total
+
+
+def blocks(n: int, width: int, budget: int = 1_000_000) -> list[slice]:
+    """Slices of `n` rows, each so short that an array of `width` columns has about `budget` entries."""
+    step = max(1, budget // max(width, 1))
+    return [slice(start, min(start + step, n)) for start in range(0, n, step)]
+
+
+def cell_of(u: Array, cells: int) -> Array:
+    """Which of `cells` equal parts of [0, 1] holds each value; a boundary belongs to the part above it."""
+    return np.clip(np.floor(u * cells + 1e-7), 0, cells - 1).astype(np.int64)

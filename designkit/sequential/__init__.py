@@ -1,0 +1,1 @@
+"""Criteria for the next run, and the one search that they share."""

@@ -1,0 +1,1 @@
+"""Built-in test functions, and running a user's command."""
