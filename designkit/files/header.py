@@ -1,0 +1,91 @@
+"""Which column of a sheet holds what."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+from designkit.errors import InputError
+from designkit.files.numbers import PLAIN
+from designkit.files.text import fold, tidy
+from designkit.study.factor import Factor
+from designkit.study.response import Response
+from designkit.study.study import Study
+
+_WITH_UNIT = re.compile(r"(.+?) ?(?:\((.*)\)|\[(.*)\]|/ ?(.+)|, (.+))")
+_UNIT_SPELLINGS = {"celsius": "c", "percent": "%", "sec": "s", "mins": "min", "hr": "h"}
+
+
+def _loose(text: str) -> str:
+    return re.sub(r"[ _-]+", "_", fold(text).lstrip("'# "))
+
+
+def same_unit(a: str, b: str) -> bool:
+    """Case is forgiven, except where it tells milli from mega."""
+    a, b = (re.sub(r"[°º ^*·]|deg(rees?)?(?=.)", "", tidy(unit).replace("μ", "u")) for unit in (a, b))
+    if {a[:1], b[:1]} == {"m", "M"} and len(a) > 1 and not (a.isupper() or b.isupper() or a.lower() == "min"):
+        return False
+    return _UNIT_SPELLINGS.get(a.lower(), a.lower()) == _UNIT_SPELLINGS.get(b.lower(), b.lower())
+
+
+class Header:
+    """A name is matched as typed if it can be, then in any case and spacing, then with a unit after it."""
+
+    def __init__(self, cells: Sequence[str], study: Study, where: str) -> None:
+        self.cells, self.where = list(cells), where
+        entries: list[Factor | Response] = [*study.factors, *study.responses]
+        self._claimed = {tidy(entry.header) for entry in entries}
+        self._indexes: list[dict[str, list[int]]] = [defaultdict(list) for _ in range(3)]
+        self._units: dict[int, str] = {}
+        for column, cell in enumerate(map(tidy, cells)):
+            self._indexes[0][cell].append(column)
+            if cell not in self._claimed:  # `t` must not be taken for `T` when the study has both
+                self._indexes[1][_loose(cell)].append(column)
+                if len(cell) < 200 and (parts := _WITH_UNIT.fullmatch(cell)):
+                    self._indexes[2][tidy(parts[1])].append(column)
+                    self._units[column] = next(unit for unit in parts.groups()[1:] if unit is not None)
+
+    def matches(self, *names: str) -> list[int]:
+        for index, key in zip(self._indexes, (tidy, _loose, tidy), strict=True):
+            for name in filter(None, names):
+                if found := index.get(key(name)):
+                    return found
+        wanted = {_loose(name) for name in names}
+        stems = self._indexes[2].items()
+        return [c for stem, found in stems if stem not in self._claimed and _loose(stem) in wanted for c in found]
+
+    def find(self, *names: str, unit: str = "") -> int | None:
+        found = self.matches(*names)
+        if len(found) > 1:
+            numbers = " and ".join(str(column + 1) for column in found[:5])
+            raise InputError(f"{self.where}: columns {numbers} are all headed '{names[0]}'. Rename all but one.")
+        if not found:
+            return None
+        shown = self._units.get(found[0])
+        if unit and shown and not same_unit(unit, shown) and _loose(self.cells[found[0]]) not in map(_loose, names):
+            raise InputError(
+                f"{self.where}: column '{self.cells[found[0]]}' is in {shown}, but the config says {unit}. "
+                "Convert the values, or if the units are the same put this header in the config under 'column'."
+            )
+        return found[0]
+
+    def factor(self, factor: Factor) -> int | None:
+        return self.find(factor.header, factor.name, unit=factor.unit)
+
+    def response(self, response: Response) -> list[int | None]:
+        """One column, or one per time. Times are compared as numbers."""
+        if not response.times:
+            return [self.find(response.header, response.name, unit=response.unit)]
+        by_time: dict[str, int] = {}
+        for column, cell in enumerate(self.cells):
+            stem, _, time = tidy(cell).rpartition("@")
+            time = time.strip().replace(",", ".")
+            if _loose(stem.strip()) in (_loose(response.header), _loose(response.name)) and PLAIN.fullmatch(time):
+                if (key := f"{float(time) + 0.0:.10g}") in by_time:
+                    raise InputError(f"{self.where}: two columns are headed '{cell}'. Rename one.")
+                by_time[key] = column
+        return [by_time.get(f"{time + 0.0:.10g}") for time in response.times]
+
+    def companion(self, response: Response, suffix: str) -> int | None:
+        """The column NAME_suffix, unless that is a factor or response in its own right."""
+        column = self.find(f"{response.header}_{suffix}", f"{response.name}_{suffix}")
+        return None if column is None or tidy(self.cells[column]) in self._claimed else column

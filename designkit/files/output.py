@@ -1,0 +1,86 @@
+"""Writing new files, and never over a measurement."""
+
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+from designkit import limits
+from designkit.errors import InputError
+from designkit.files.config import RESERVED
+from designkit.files.sheet import ZIP, parse_sheet
+from designkit.files.storage import STANDARD, PathLike, beside, check_destination, read_bytes, write_bytes
+from designkit.files.table import Cell, csv_bytes
+from designkit.files.text import fold
+from designkit.study.study import Study
+
+_OUR_DOCUMENTS = (b"{", b"<!doctype html>", b"\x89PNG", b"Design: ", b"Verdict: ", b"Sensitivity of ")
+_COMPUTED = re.compile(r"x\d+|criterion|.*_p_censored|.*_(mean|sd|lower|upper)")
+
+
+def is_workbook(path: PathLike) -> bool:
+    return str(path).lower().endswith(".xlsx")
+
+
+def table_bytes(rows: Iterable[Sequence[Cell]], path: PathLike) -> bytes:
+    if not is_workbook(path):
+        return csv_bytes(rows)
+    from designkit.files.workbook import workbook_bytes
+
+    return workbook_bytes(rows)
+
+
+def guard(path: PathLike | None, study: Study, force: bool, replacement: bytes | None = None) -> None:
+    """Refuse a path that cannot be written, or that holds anything which we could not make again.
+
+    Predictions carry copies of the results that they were asked at. Such a file may be replaced by predictions
+    with the same copies, so it passes until the `replacement` is known.
+    """
+    check_destination(path)
+    if path is not None and not force and (reason := _worth_keeping(path, study, replacement)):
+        raise InputError(f"{path} {reason}, so it is left as it is. Write to another file, or use --force.")
+
+
+def save(path: PathLike, data: bytes, study: Study, force: bool) -> None:
+    guard(path, study, force, data)
+    if force and _worth_keeping(path, study, data):
+        write_bytes(beside(path, ".bak"), Path(path).read_bytes())
+    write_bytes(path, data)
+
+
+def _worth_keeping(path: PathLike, study: Study, replacement: bytes | None) -> str | None:
+    if str(path) == STANDARD or not Path(path).is_file():
+        return None
+    try:
+        data = read_bytes(path, limits.MODEL_BYTES)
+        if data.startswith(_OUR_DOCUMENTS) or len(data.strip().splitlines()) < 2:
+            return None
+        predictions, typed = _typed_cells(data, study)
+    except InputError:
+        return "is not a sheet of this study and may hold results"
+    if predictions and replacement is None:
+        return None
+    if predictions and replacement is not None and not replacement.startswith(_OUR_DOCUMENTS):
+        typed -= _typed_cells(replacement, study)[1]
+    return f"holds results or notes (column '{min(typed)[0]}')" if typed else None
+
+
+def _typed_cells(data: bytes, study: Study) -> tuple[bool, set[tuple[str, int, str]]]:
+    """Whether this is a file of predictions, and the filled cells that are neither settings nor computed."""
+    if data.startswith(ZIP):
+        from designkit.files.workbook import read_workbook
+
+        if sum(bool(table.rows) for table in read_workbook(data, "")) > 1:
+            raise InputError("other worksheets")
+    sheet = parse_sheet(data, "", study, announce=False)
+    names = [fold(cell) for cell in sheet.header.cells]
+    predictions = any(name.endswith("_mean") for name in names) and any(name.endswith("_upper") for name in names)
+    results = {column for columns in sheet.response_columns.values() for column in columns}
+    ours = {
+        column
+        for column, name in enumerate(names)
+        if name in RESERVED or (_COMPUTED.fullmatch(name) and (predictions or "_" not in name or "_p_" in name))
+    }
+    ours = ours - results | set(sheet.factor_columns)
+    rows = enumerate(sheet.table.rows[sheet.header_row + 1 :])
+    filled = ((column, row, cell) for row, cells in rows for column, cell in enumerate(cells) if cell.strip())
+    return predictions, {(names[c] if c < len(names) else "", row, cell) for c, row, cell in filled if c not in ours}

@@ -1,0 +1,187 @@
+"""Opening a run sheet: finding its form, its header and its rows of runs."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+from designkit import limits
+from designkit.errors import InputError, listing, suggest
+from designkit.files.header import Header, same_unit
+from designkit.files.numbers import decimal_marks
+from designkit.files.storage import STANDARD, PathLike, read_bytes
+from designkit.files.table import DELIMITERS, HEADER_ROWS, Table, TextTable, csv_bytes, first_rows
+from designkit.files.text import decode, fold, printable, tidy
+from designkit.study.study import Study
+
+log = logging.getLogger("designkit")
+ZIP = b"PK\x03\x04"
+
+
+@dataclass
+class Sheet:
+    name: str
+    data: bytes
+    table: Table
+    header_row: int
+    study: Study
+
+    @cached_property
+    def header(self) -> Header:
+        return Header(self.table.rows[self.header_row], self.study, f"{self.name}, row {self.header_row + 1}")
+
+    @cached_property
+    def factor_columns(self) -> list[int | None]:
+        return [self.header.factor(factor) for factor in self.study.factors]
+
+    @cached_property
+    def response_columns(self) -> dict[str, list[int | None]]:
+        return {response.name: self.header.response(response) for response in self.study.responses}
+
+    @cached_property
+    def known_columns(self) -> list[int]:
+        groups = (self.factor_columns, *self.response_columns.values())
+        return [column for group in groups for column in group if column is not None]
+
+    @cached_property
+    def rows(self) -> list[int]:
+        """Where the runs are: not blank rows, comments, repeats of the header or a row of units."""
+        rows, width, known = [], len(self.header.cells), self.known_columns
+        for row in range(self.header_row + 1, len(self.table.rows)):
+            cells = self.table.rows[row]
+            if not any(cells[c].strip() for c in known if c < len(cells)) or cells == self.header.cells:
+                continue
+            if self._is_comment(cells) or (row == self.header_row + 1 and self._is_units(row)):
+                continue
+            if self.table.delimiter and any(cell.strip() for cell in cells[width:]):
+                raise InputError(
+                    f"{self.place(row)} has {len(cells)} cells, but the header has {width}. "
+                    f"Look for a '{self.table.delimiter}' inside a number or a note, or name the extra column."
+                )
+            rows.append(row)
+        limits.check(len(rows), limits.SHEET_ROWS, f"rows in {self.name}")
+        return rows
+
+    def _is_comment(self, cells: list[str]) -> bool:
+        """It starts with '#', and is not a run numbered '#3', a level or a spreadsheet's error value."""
+        first = cells[0].strip()
+        if not first.startswith("#") or any(first in factor.levels for factor in self.study.factors):
+            return False
+        return first.startswith("# ") or not any(cell.strip() for cell in cells[1:])
+
+    def _is_units(self, row: int) -> bool:
+        pairs = [(f, c) for f, c in zip(self.study.factors, self.factor_columns, strict=True) if c is not None]
+        cells = [tidy(self.cell(row, column)).strip("()[]") for _, column in pairs]
+        results = [self.cell(row, column).strip() for column in self.known_columns[len(pairs) :]]
+        if any(cell.lstrip("<>=+-.,")[:1].isdigit() and "/" not in cell for cell in cells + results):
+            return False
+        if not any(factor.unit and same_unit(factor.unit, cell) for (factor, _), cell in zip(pairs, cells, strict=True)):
+            return False
+        for (factor, column), cell in zip(pairs, cells, strict=True):
+            if factor.unit and cell and not same_unit(factor.unit, cell):
+                raise self.error(row, column, f"the unit is {cell}, but the config says {factor.unit}.")
+        return True
+
+    @cached_property
+    def decimal(self) -> tuple[str, bool]:
+        """The decimal mark, and whether it is so certain that the other mark can only group thousands."""
+        if self.study.sheet.decimal:
+            return self.study.sheet.decimal, True
+        text = {c for f, c in zip(self.study.factors, self.factor_columns, strict=True) if f.is_text}
+        marks = decimal_marks(cell for c in self.known_columns if c not in text for cell in self.column(c))
+        if self.table.delimiter in (",", ""):
+            return "," if marks == {","} and self.table.delimiter else ".", marks == {"."}
+        marks = marks or decimal_marks(cell for row in self.rows for cell in self.table.rows[row])
+        if marks or self.table.delimiter != ";":
+            return "," if "," in marks else ".", False
+        pointed = any("." in cell for c in self.known_columns if c not in text for cell in self.column(c))
+        return "." if pointed else ",", False
+
+    def cell(self, row: int, column: int | None) -> str:
+        cells = self.table.rows[row]
+        return cells[column] if column is not None and column < len(cells) else ""
+
+    def column(self, column: int | None) -> list[str]:
+        return [self.cell(row, column) for row in self.rows]
+
+    def place(self, row: int) -> str:
+        return f"{self.name}, row {row + 1}"
+
+    def error(self, row: int, column: int, problem: str) -> InputError:
+        return InputError(printable(f"{self.place(row)}, column '{self.header.cells[column].strip()}': {problem}"))
+
+
+def open_sheet(source: PathLike | Any, study: Study) -> Sheet:
+    """From a path, '-' for standard input, or a pandas data frame."""
+    if hasattr(source, "columns"):
+        cells = source.astype(object).where(source.notna(), "").itertuples(index=False)
+        rows = ([repr(float(c)) if isinstance(c, float) else str(c) for c in row] for row in cells)
+        return parse_sheet(csv_bytes([[str(name) for name in source.columns], *rows]), "the data frame", study)
+    name = "standard input" if str(source) == STANDARD else str(source)
+    return parse_sheet(read_bytes(source, limits.SHEET_BYTES), name, study)
+
+
+def parse_sheet(data: bytes, name: str, study: Study, announce: bool = True) -> Sheet:
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an old-style or password-protected Excel file. Save it as .xlsx or CSV.")
+    if data.startswith(ZIP):
+        return _from_workbook(data, name, study, announce)
+    words = [str(word) for f in study.factors for word in (f.header, f.unit, *f.levels)]
+    words += [word for response in study.responses for word in (response.header, response.unit)]
+    text, encoding, mark = decode(data, name, study.sheet.encoding, words)
+    found = {delimiter: _find_header(first_rows(text, delimiter), study) for delimiter in DELIMITERS}
+    delimiter = min(found, key=lambda d: (len(found[d].missing), -len(found[d].cells)))
+    table = TextTable.parse(text, delimiter, name, encoding, mark)
+    return Sheet(name, data, table, found[delimiter].require(name), study)
+
+
+def _from_workbook(data: bytes, name: str, study: Study, announce: bool) -> Sheet:
+    from designkit.files.workbook import read_workbook
+
+    tables = read_workbook(data, name)
+    if wanted := study.sheet.name:
+        titles = [table.title for table in tables]
+        tables = [table for table in tables if fold(table.title) == fold(wanted)]
+        if not tables:
+            raise InputError(f"{name} has no worksheet '{wanted}'. {suggest(wanted, titles)}")
+    if not tables:
+        raise InputError(f"{name} has no worksheets.")
+    found = sorted(((_find_header(t.rows[:HEADER_ROWS], study), t) for t in tables), key=lambda f: len(f[0].missing))
+    header, table = found[0]
+    if announce and (others := [f"'{other.title}'" for match, other in found[1:] if not match.missing]):
+        log.warning(f"{name}: reading worksheet '{table.title}' only. Use --sheet to read {listing(others)} instead.")
+    label = f"{name} [{table.title}]"
+    return Sheet(label, data, table, header.require(label), study)
+
+
+@dataclass
+class _Match:
+    row: int
+    cells: Sequence[str]
+    missing: list[str]
+
+    def require(self, name: str) -> int:
+        cells = [printable(cell.strip()[:60]) for cell in self.cells if cell.strip()]
+        if not cells:
+            raise InputError(f"{name} is empty. It needs a header row with the columns {listing(self.missing)}.")
+        if self.missing:
+            raise InputError(
+                f"{name} has no column for the factor {listing([repr(m) for m in self.missing])}; row {self.row + 1} has "
+                f"{listing(cells, 12)}. Rename the column, or give its header in the config under 'column'."
+            )
+        return self.row
+
+
+def _find_header(rows: list[list[str]], study: Study) -> _Match:
+    """The first row that names every control factor, or else the row that comes closest."""
+    needed = [factor for factor in study.factors if not factor.calibration]
+    best = _Match(0, [], [factor.header for factor in needed])
+    for row, cells in enumerate(rows):
+        header = Header(cells[:20_000], study, "")
+        missing = [factor.header for factor in needed if not header.matches(factor.header, factor.name)]
+        if len(missing) < len(best.missing) or not any(cell.strip() for cell in best.cells):
+            best = _Match(row, cells, missing)
+        if not missing:
+            break
+    return best

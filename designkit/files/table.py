@@ -1,0 +1,133 @@
+"""A grid of cells, and the CSV form of one: read as it was saved, and changed without touching other bytes."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import islice
+from typing import Protocol, TypeAlias
+
+from designkit import limits
+from designkit.errors import InputError
+from designkit.files.numbers import PLAIN, format_number
+
+Cell: TypeAlias = float | str  # text is written as text; NaN as nothing
+Changes: TypeAlias = Mapping[tuple[int, int], Cell]  # by row and column
+DELIMITERS = ",;\t|"
+HEADER_ROWS = 100  # how far down a header may be
+
+
+class Numeral(str):
+    """A number or a bound, such as ">350", that keeps all its digits but takes the sheet's decimal mark."""
+
+
+class Verbatim(str):
+    """A cell that is copied from one CSV file to another as the user typed it."""
+
+
+class Table(Protocol):
+    rows: list[list[str]]
+    delimiter: str
+
+    def edited(self, changes: Changes, added: Sequence[Sequence[Cell]], decimal: str) -> bytes:
+        """The file with these cells changed and these rows added at the end."""
+
+
+def show(cell: Cell, decimal: str = ".") -> str:
+    """Text that a spreadsheet would run as a formula gets the apostrophe that marks it as text."""
+    if not isinstance(cell, str):
+        return format_number(cell, decimal)
+    if isinstance(cell, Numeral):
+        return cell.replace(".", decimal)
+    formula = cell.lstrip().startswith(("=", "+", "-", "@")) and len(cell.strip()) > 1
+    number = PLAIN.fullmatch(cell.strip().replace(",", "."))
+    return "'" + cell if formula and not number and not isinstance(cell, Verbatim) else cell
+
+
+def _quote(text: str, delimiter: str) -> str:
+    """Any separator is quoted, since a spreadsheet in another country would split at it."""
+    special = '"\r\n;\t' + delimiter
+    return '"' + text.replace('"', '""') + '"' if any(c in text for c in special) else text
+
+
+def csv_bytes(rows: Iterable[Sequence[Cell]]) -> bytes:
+    """A new file: UTF-8, commas and points."""
+    lines = (",".join(_quote(show(c), ",") if isinstance(c, str) else format_number(c) for c in row) for row in rows)
+    return "".join(line + "\n" for line in lines).encode("utf-8", "replace")
+
+
+def _records(text: str, delimiter: str, name: str) -> Iterator[tuple[list[str], str]]:
+    """Each record's cells and its text."""
+    pending: list[str] = []
+    number = 0
+
+    def lines() -> Iterator[str]:
+        for line in io.StringIO(text, newline=""):
+            pending.append(line)
+            yield line
+        if pending:
+            raise InputError(f'{name}, row {number + 1}: a quote (") opens here and never closes. Remove or close it.')
+
+    try:
+        for cells in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True):
+            yield cells, "".join(pending)
+            pending.clear()
+            number += 1
+    except csv.Error as error:
+        raise InputError(f"{name}, row {number + 1}: {error}. Look for a quote that is not closed.") from None
+
+
+def first_rows(text: str, delimiter: str) -> list[list[str]]:
+    rows: list[list[str]] = []
+    try:
+        rows.extend(cells for cells, _ in islice(_records(text[:2_000_000], delimiter, ""), HEADER_ROWS))
+    except InputError:  # it will be met again, if this is the right delimiter
+        return rows
+    return rows
+
+
+@dataclass
+class TextTable:
+    name: str
+    rows: list[list[str]]
+    records: list[str]
+    delimiter: str
+    encoding: str
+    mark: bytes
+    tail: str  # an old DOS end-of-file mark, if any
+
+    @classmethod
+    def parse(cls, text: str, delimiter: str, name: str, encoding: str, mark: bytes) -> "TextTable":
+        limits.check(max(text.count("\n"), text.count("\r")), limits.SHEET_ROWS + HEADER_ROWS, f"rows in {name}")
+        limits.check(text.count(delimiter), limits.SHEET_CELLS, f"cells in {name}")
+        body = text.rstrip("\x1a")
+        parsed = list(_records(body, delimiter, name))
+        return cls(name, [p[0] for p in parsed], [p[1] for p in parsed], delimiter, encoding, mark, text[len(body) :])
+
+    def edited(self, changes: Changes, added: Sequence[Sequence[Cell]], decimal: str) -> bytes:
+        records = list(self.records)
+        by_row: dict[int, dict[int, str]] = {}
+        for (row, column), cell in changes.items():
+            by_row.setdefault(row, {})[column] = _quote(show(cell, decimal), self.delimiter)
+        for row, cells in by_row.items():
+            records[row] = self._replace(records[row], cells)
+        if added:
+            newline = next((r[len(r.rstrip("\r\n")) :] for r in reversed(records) if r.endswith(("\r", "\n"))), "\n")
+            if not records[-1].endswith(("\r", "\n")):
+                records[-1] += newline
+            records += [self.delimiter.join(_quote(show(c, decimal), self.delimiter) for c in r) + newline for r in added]
+        try:
+            return self.mark + ("".join(records) + self.tail).encode(self.encoding, "surrogateescape")
+        except UnicodeEncodeError as error:
+            lost = error.object[error.start : error.end]
+            raise InputError(f"{self.name} is in {self.encoding}, which has no '{lost}'. Save it as UTF-8.") from None
+
+    def _replace(self, record: str, cells: dict[int, str]) -> str:
+        body, separator = record.rstrip("\r\n"), re.escape(self.delimiter)
+        field = rf'( *"(?:[^"]|"")*"[^{separator}]*|[^{separator}]*){separator}'
+        fields = re.findall(field, body + self.delimiter)
+        fields += [""] * (max(cells) + 1 - len(fields))
+        for column, text in cells.items():
+            fields[column] = text
+        return self.delimiter.join(fields) + record[len(body) :]

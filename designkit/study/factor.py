@@ -1,0 +1,137 @@
+"""A factor, and its maps between the user's values and the unit interval.
+
+Values are floats throughout; a text level is held as its position in `levels`. Models see `encode`, which is linear
+in the value or its logarithm. Designs see `probability`, which differs only for a factor with a distribution.
+"""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+
+import numpy as np
+
+from designkit.numerics import Array, cell_of, gauss_rule
+from designkit.study.distributions import Distribution
+
+
+@dataclass(frozen=True)
+class Factor:
+    name: str
+    low: float = 0.0
+    high: float = 1.0
+    log: bool = False
+    step: float | None = None
+    levels: tuple[float, ...] | tuple[str, ...] = ()  # numbers in rising order, or text
+    nominal: bool = False  # unordered
+    calibration: bool = False
+    distribution: Distribution | None = None
+    unit: str = ""
+    column: str = ""
+
+    @property
+    def header(self) -> str:
+        return self.column or self.name
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    @property
+    def is_text(self) -> bool:
+        return bool(self.levels) and isinstance(self.levels[0], str)
+
+    @property
+    def count(self) -> float:
+        """How many values the factor can take."""
+        if self.step:
+            return math.floor((self.high - self.low) / self.step + 1e-9) + 1
+        return len(self.levels) or math.inf
+
+    def is_balanced(self, runs: int) -> bool:
+        """Whether a design of this size uses each value equally often, where otherwise it would be Latin."""
+        return bool(self.levels) or (self.count <= runs and not self.distribution)
+
+    def value_at(self, index: Array) -> Array:
+        """The allowed values with these positions."""
+        if self.step:
+            places = max(-int(Decimal(repr(number)).as_tuple().exponent) for number in (self.low, self.step))
+            return np.round(self.low + index * self.step, places)
+        return index.astype(float) if self.is_text else np.array(self.levels)[index.astype(int)]
+
+    def index_of(self, values: Array) -> Array:
+        """The position of the nearest allowed value."""
+        if self.step:
+            return np.clip(np.round((values - self.low) / self.step), 0, self.count - 1)
+        allowed = self.encode(self.value_at(np.arange(len(self.levels))))
+        return np.searchsorted((allowed[1:] + allowed[:-1]) / 2, self.encode(values))
+
+    def encode(self, values: Array) -> Array:
+        if self.log:
+            return np.log(np.maximum(values, 1e-300) / self.low) / math.log(self.high / self.low)
+        return (values - self.low) / (self.high - self.low)
+
+    def decode(self, u: Array, digits: int = 10) -> Array:
+        """The nearest value that can be set. A continuous factor keeps `digits` digits of its range."""
+        u = np.clip(u, 0, 1)
+        values = self.low * (self.high / self.low) ** u if self.log else self.low + u * (self.high - self.low)
+        return self.settable(values, digits)
+
+    def settable(self, values: Array, digits: int = 10) -> Array:
+        if self.count < math.inf:
+            return self.value_at(self.index_of(values))
+        values = np.clip(values, self.low, self.high)
+        width = np.minimum(values, self.high - self.low) if self.log else self.high - self.low
+        scale = 10.0 ** (digits - np.ceil(np.log10(width)))
+        return np.clip(np.round(values * scale) / scale, self.low, self.high) + 0.0
+
+    def probability(self, values: Array) -> Array:
+        return self.distribution.cdf(values, self.low, self.high) if self.distribution else self.encode(values)
+
+    def quantile(self, u: Array, digits: int = 10) -> Array:
+        """The inverse of `probability`."""
+        if self.distribution:
+            return self.settable(self.distribution.quantile(u, self.low, self.high), digits)
+        return self.decode(u, digits)
+
+    def draw(self, u: Array, digits: int = 10) -> Array:
+        """Values for uniform `u`. Unlike `quantile`, it gives a discrete factor's end values their full share."""
+        if self.count < math.inf and not self.distribution and not (self.log and self.step):
+            return self.value_at(np.minimum(np.floor(u * self.count), self.count - 1))
+        return self.quantile(u, digits)
+
+    def fit_column(self, u: Array, old: Array, cells: int) -> Array:
+        """A design's column of new runs moved on to allowed values, given the `old` runs' values."""
+        if self.count == math.inf or self.distribution:
+            return u
+        if self.is_balanced(len(u) + len(old)):
+            return self.encode(self.value_at(self._balance(len(u), old)))[np.argsort(np.argsort(u, kind="stable"))]
+        index = self.index_of(self.decode(u))
+        # Rounding may have crossed into the next cell; one step back is inside again if any value is.
+        astray = cell_of(self.encode(self.value_at(index)), cells) - cell_of(u, cells)
+        back = np.clip(index - np.sign(astray), 0, self.count - 1)
+        index = np.where(cell_of(self.encode(self.value_at(back)), cells) == cell_of(u, cells), back, index)
+        return self.encode(self.value_at(index))
+
+    def _balance(self, added: int, old: Array) -> Array:
+        """Positions, in rising order, that even out how often each value is used."""
+        count = int(self.count)
+        used = np.bincount(self.index_of(old).astype(int), minlength=count)
+        extra = np.zeros(count, int)
+        while (left := added - extra.sum()) > 0:
+            rare = np.flatnonzero(used + extra == (used + extra).min())
+            taken = min(left, len(rare))
+            extra[rare[((np.arange(taken) + 0.5) * len(rare) / taken).astype(int)]] += 1
+        return np.repeat(np.arange(count), extra)
+
+    def rule(self) -> tuple[Array, Array] | None:
+        """Nodes and weights for averaging over the factor, or None if it is uniform on its range."""
+        if self.levels:
+            return self.encode(self.value_at(np.arange(self.count))), np.full(len(self.levels), 1 / self.count)
+        if self.distribution:
+            nodes, weights = gauss_rule(64)
+            return self.encode(self.distribution.quantile(nodes, self.low, self.high)), weights
+        return None
+
+    def cells(self, values: Array) -> list[float] | list[str]:
+        """Values as a sheet shows them."""
+        return [str(self.levels[int(v)]) for v in values] if self.is_text else values.tolist()

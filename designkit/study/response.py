@@ -1,0 +1,69 @@
+"""A response, and the results recorded for it."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from designkit.numerics import Array
+
+PENDING, DONE, FAILED = 0, 1, 2
+
+
+@dataclass(frozen=True)
+class Response:
+    name: str
+    log: bool = False
+    noise: float | None = None  # a standard deviation; None to estimate it
+    censor_above: float | None = None
+    censor_below: float | None = None
+    times: tuple[float, ...] = ()
+    unit: str = ""
+    column: str = ""
+    censored_column: str = ""
+
+    @property
+    def header(self) -> str:
+        return self.column or self.name
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    def columns(self, stem: str | None = None) -> list[str]:
+        """One header, or one per time for a curve."""
+        stem = stem or self.header
+        return [f"{stem}@{time:.12g}" for time in self.times] or [stem]
+
+    def modelled(self, values: Array) -> Array:
+        return np.log(values) if self.log else values
+
+    def natural(self, values: Array) -> Array:
+        return np.exp(np.minimum(values, 700)) if self.log else values
+
+    def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """Mean and standard deviation in the response's units, from those on the modelled scale."""
+        if not self.log:
+            return mean, np.sqrt(variance)
+        variance = np.minimum(variance, 100)
+        mean = self.natural(mean + variance / 2)
+        return mean, mean * np.sqrt(np.expm1(variance))
+
+
+@dataclass(frozen=True)
+class Results:
+    status: Array  # (n,): PENDING, DONE or FAILED
+    values: Array  # (n, times or 1); NaN unless done
+    side: Array  # (n,): +1 if the truth is above the value, −1 if below, 0 if exact
+    sd: Array  # (n,): known noise; NaN where none is given
+
+    @classmethod
+    def pending(cls, n: int, width: int) -> "Results":
+        return cls(np.full(n, PENDING), np.full((n, width), np.nan), np.zeros(n, int), np.full(n, np.nan))
+
+    @classmethod
+    def joined(cls, parts: list["Results"]) -> "Results":
+        return cls(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(cls)))
+
+    @property
+    def done(self) -> Array:
+        return self.status == DONE

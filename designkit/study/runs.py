@@ -1,0 +1,49 @@
+"""The rows of one or more run sheets, as numbers."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from designkit.errors import InputError, listing
+from designkit.numerics import Array
+from designkit.study.response import Results
+
+SOURCES = {"physical": True, "high": True, "simulator": False, "low": False}
+
+
+@dataclass(frozen=True)
+class Runs:
+    values: Array  # (n, d) in the user's units; NaN for a calibration factor on a physical row
+    physical: Array | None  # (n,), or None if there is one source
+    slices: Array  # (n, 0 to 2): slice and sub-slice from 1; 0 for a row in none
+    results: dict[str, Results]
+    places: list[str]  # where each row came from, for messages
+    source_names: tuple[str, str] = ("simulator", "physical")
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def is_physical(self) -> Array:
+        return np.ones(len(self), bool) if self.physical is None else self.physical
+
+    def name(self, rows: Array) -> str:
+        """The rows that a mask or an index array picks, for a message."""
+        return listing([self.places[i] for i in np.arange(len(self))[rows]])
+
+    @classmethod
+    def joined(cls, parts: list["Runs"]) -> "Runs":
+        sourced = [part for part in parts if part.physical is not None]
+        if sourced and (unsourced := [part for part in parts if part.physical is None and len(part)]):
+            raise InputError(
+                f"{unsourced[0].places[0]} has no source, but other sheets do. Add a 'source' column to every sheet."
+            )
+        depth = max(part.slices.shape[1] for part in parts)
+        return cls(
+            np.vstack([part.values for part in parts]),
+            np.concatenate([part.is_physical for part in parts]) if sourced else None,
+            np.vstack([np.pad(part.slices, ((0, 0), (0, depth - part.slices.shape[1]))) for part in parts]),
+            {name: Results.joined([part.results[name] for part in parts]) for name in parts[0].results},
+            [place for part in parts for place in part.places],
+            (sourced or parts)[0].source_names,
+        )

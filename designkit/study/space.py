@@ -1,0 +1,156 @@
+"""The settings that a study allows: its factors' ranges and steps, cut down by its constraints."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from designkit.errors import InputError, listing
+from designkit.numerics import Array, Rng, cartesian, halton
+from designkit.study.constraint import Constraint
+from designkit.study.factor import Factor
+
+_DIGITS = 6  # of a proposed value's range
+_LISTABLE = 200_000  # a grid up to this size is listed in full
+
+
+class Space:
+    """A `numerics.Region`. Its points are the factors' `encode`d values."""
+
+    def __init__(self, factors: Sequence[Factor], constraints: Sequence[str] = ()) -> None:
+        self.factors = tuple(factors)
+        self.constraints = [Constraint(text, factors) for text in constraints]
+        self.nominal: Array = np.array([factor.nominal for factor in factors])
+
+    def encode(self, values: Array) -> Array:
+        return np.column_stack([f.encode(v) for f, v in zip(self.factors, values.T, strict=True)])
+
+    def decode(self, points: Array, digits: int = 10) -> Array:
+        return np.column_stack([f.decode(u, digits) for f, u in zip(self.factors, points.T, strict=True)])
+
+    def probability(self, values: Array) -> Array:
+        return np.column_stack([f.probability(v) for f, v in zip(self.factors, values.T, strict=True)])
+
+    def quantile(self, points: Array) -> Array:
+        return np.column_stack([f.quantile(u) for f, u in zip(self.factors, points.T, strict=True)])
+
+    @property
+    def is_mixture(self) -> bool:
+        return any(constraint.residuals for constraint in self.constraints)
+
+    def violation(self, values: Array) -> Array:
+        return sum((constraint.violation(values) for constraint in self.constraints), np.zeros(len(values)))
+
+    def settle(self, points: Array) -> tuple[Array, Array]:
+        values = self._complete(self.decode(points, _DIGITS))
+        return self.encode(values), self.violation(values) == 0
+
+    def sample(self, n: int, rng: Rng) -> Array:
+        if math.prod(factor.count for factor in self.factors) <= (_LISTABLE if self.constraints else 4 * n):
+            found = cartesian([factor.value_at(np.arange(factor.count)) for factor in self.factors])
+            found = rng.permutation(found[self.violation(found) == 0])
+            if not len(found):
+                raise self._impossible()
+            return self.encode(found[:n])
+        u = halton(n, len(self.factors), rng)
+        miss = self._miss(u)
+        if (miss > 0).any():
+            share = max(np.mean(miss == 0), 1e-9)
+            u = halton(int(min(1.2 * n / share, max(8 * n, 400_000 / len(self.factors)))), len(self.factors), rng)
+            miss = self._miss(u)
+            u = u[miss == 0] if np.sum(miss == 0) >= n else self._wander(u[np.argsort(miss)[:n]], rng)
+        values = self._values(u[:n])
+        return self.encode(values[np.sort(np.unique(values, axis=0, return_index=True)[1])])
+
+    def _values(self, u: Array) -> Array:
+        return self._complete(np.column_stack([f.draw(c, _DIGITS) for f, c in zip(self.factors, u.T, strict=True)]))
+
+    def _miss(self, u: Array) -> Array:
+        return self.violation(self._values(u)) if self.constraints else np.zeros(len(u))
+
+    def _wander(self, u: Array, rng: Rng) -> Array:
+        """For a region too small to hit by chance: walk the nearest misses into it, then spread them out.
+
+        A step is a multiple of the difference between two other walkers, so it takes the region's size and shape.
+        Such steps are symmetric, which makes the feasible walkers tend to the uniform distribution.
+        """
+        u = self._descend(u[:200], rng)
+        u = u[np.arange(max(len(u), 2000)) % len(u)]
+        for _ in range(120):
+            trial = self._step(u, rng)
+            keep = ((trial >= 0) & (trial <= 1)).all(axis=1) & (self._miss(np.clip(trial, 0, 1)) == 0)
+            u[keep] = trial[keep]
+        return u
+
+    def _descend(self, u: Array, rng: Rng) -> Array:
+        miss = self._miss(u)
+        for _ in range(400):
+            if np.mean(miss == 0) > 0.9:
+                break
+            trial = np.clip(self._step(u, rng), 0, 1)
+            trial_miss = self._miss(trial)
+            better = trial_miss <= miss
+            u[better], miss[better] = trial[better], trial_miss[better]
+        if miss.min() > 0:
+            raise self._impossible()
+        return u[miss == 0]
+
+    @staticmethod
+    def _step(u: Array, rng: Rng) -> Array:
+        n, d = u.shape
+        step = (rng.permutation(u) - rng.permutation(u)) * 2 ** rng.uniform(-3, 0.5, (n, 1))
+        step += rng.normal(size=(n, d)) * 10 ** rng.uniform(-6, -0.5, (n, 1))
+        return u + step * (rng.random((n, d)) < rng.choice([2 / d, 1], (n, 1)))
+
+    def _impossible(self) -> InputError:
+        named = listing([f"'{constraint.text}'" for constraint in self.constraints])
+        return InputError(f"found no setting that meets the constraints ({named}) within the factors' ranges and steps.")
+
+    def _complete(self, values: Array) -> Array:
+        """Solve each equality for one factor, by Newton's method."""
+        if not self._solved:
+            return values
+        values = values.copy()
+        low, high = np.array([(self.factors[k].low, self.factors[k].high) for k in self._solved]).T
+        for _ in range(20):
+            residual, slopes = self._linearise(values, self._solved)
+            inverse = np.linalg.pinv(slopes) if slopes[0].size > 1 else 1 / np.where(slopes == 0, np.inf, slopes)
+            solved = np.clip(values[:, self._solved] - (inverse @ residual[..., None])[..., 0], low, high)
+            moved, values[:, self._solved] = np.abs(solved - values[:, self._solved]), solved
+            if (moved < 1e-8 * (high - low)).all():
+                break
+        for k in self._solved:
+            values[:, k] = self.factors[k].settable(values[:, k])
+        return values
+
+    def _linearise(self, values: Array, columns: list[int]) -> tuple[Array, Array]:
+        """The equalities' residuals (n, e) and their slopes (n, e, columns)."""
+
+        def residuals(x: Array) -> Array:
+            return np.column_stack([r(x) + np.zeros(len(x)) for c in self.constraints for r in c.residuals])
+
+        with np.errstate(all="ignore"):
+            base, slopes = residuals(values), []
+            for k in columns:
+                moved, step = values.copy(), 1e-7 * (self.factors[k].high - self.factors[k].low)
+                moved[:, k] += step
+                slopes.append((residuals(moved) - base) / step)
+        cleaned = (np.nan_to_num(a, posinf=0, neginf=0).clip(-1e100, 1e100) for a in (base, np.stack(slopes, axis=2)))
+        return next(cleaned), next(cleaned)
+
+    @cached_property
+    def _solved(self) -> list[int]:
+        """The factors that the equalities determine: continuous and wide ones first, by Gaussian elimination."""
+        if not self.is_mixture:
+            return []
+        probe = self.decode(halton(1, len(self.factors)) * 0.6 + 0.2)
+        slopes = self._linearise(probe, list(range(len(self.factors))))[1][0]
+        slopes *= [factor.high - factor.low for factor in self.factors]
+        fineness = np.array([min(factor.count, 1e9) for factor in self.factors])
+        solved = []
+        for row, size in zip(slopes, np.abs(slopes).max(axis=1), strict=True):
+            if (usable := np.abs(row) > 1e-5 * size).any():
+                solved.append(k := int(np.argmax(usable * np.abs(row) * fineness)))
+                slopes -= np.outer(slopes[:, k] / row[k], row)
+        return solved

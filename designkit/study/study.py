@@ -1,0 +1,85 @@
+"""What a config describes."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from designkit import limits
+from designkit.errors import InputError, suggest
+from designkit.numerics import Array
+from designkit.study.factor import Factor
+from designkit.study.response import Response
+from designkit.study.runs import Runs
+from designkit.study.space import Space
+
+KERNELS = ("auto", "gaussian", "matern52", "matern32")
+TRENDS = ("constant", "linear", "quadratic")
+
+
+@dataclass(frozen=True)
+class ModelOptions:
+    kernel: str = "auto"
+    trend: str = "constant"
+    calibration: str = "mcmc"
+    lengthscales: tuple[float, ...] | None = None
+    variance: float | None = None
+    mean: float | None = None
+
+
+@dataclass(frozen=True)
+class SheetOptions:
+    """Settings for reading a sheet whose form cannot be told from its contents."""
+
+    name: str | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+
+
+@dataclass(frozen=True)
+class Study:
+    factors: tuple[Factor, ...]
+    responses: tuple[Response, ...] = (Response("y"),)
+    constraints: tuple[str, ...] = ()
+    model: ModelOptions = field(default_factory=ModelOptions)
+    seed: int | None = field(default=None, compare=False)
+    sheet: SheetOptions = field(default_factory=SheetOptions, compare=False)
+    config: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)  # as plain data, for model files
+
+    @classmethod
+    def unit_cube(cls, factors: int) -> "Study":
+        """x1…xK on [0, 1], and one response, y."""
+        limits.check(factors, limits.FACTORS, "factors")
+        if factors < 1:
+            raise InputError("a study needs at least one factor.")
+        names = [f"x{k + 1}" for k in range(factors)]
+        return cls(tuple(map(Factor, names)), config={"factors": {name: [0, 1] for name in names}})
+
+    @cached_property
+    def space(self) -> Space:
+        return Space(self.factors, self.constraints)
+
+    @cached_property
+    def control_space(self) -> Space:
+        """Of the factors that a physical run can set."""
+        return Space([factor for factor in self.factors if not factor.calibration], self.constraints)
+
+    @property
+    def calibration(self) -> Array:
+        """(d,) mask."""
+        return np.array([factor.calibration for factor in self.factors])
+
+    def select(self, name: str | None) -> tuple[Response, ...]:
+        """The response of this name, or all of them."""
+        chosen = tuple(response for response in self.responses if name in (None, response.name))
+        if not chosen:
+            raise InputError(f"there is no response '{name}'. {suggest(str(name), [r.name for r in self.responses])}")
+        return chosen
+
+    def points(self, values: Array, physical: Array | bool = True) -> Array:
+        """Rows as models take them: the encoded factors, then 1 for a physical run or 0 for a simulator run."""
+        return np.column_stack([self.space.encode(values), np.broadcast_to(physical, len(values))])
+
+    def points_of(self, runs: Runs) -> Array:
+        return self.points(runs.values, runs.is_physical)
