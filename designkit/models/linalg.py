@@ -1,0 +1,25 @@
+"""Cholesky factors straight from LAPACK: scipy's checks cost more than the work on a small matrix."""
+
+import numpy as np
+from scipy.linalg import LinAlgError, lapack
+
+from designkit.numerics import Array
+
+
+def cholesky(matrix: Array) -> Array:
+    """The lower factor, from the lower triangle."""
+    factor, failed = lapack.dpotrf(matrix.T, lower=False, clean=True)
+    if failed:
+        raise LinAlgError("the covariance matrix is not positive definite")
+    return factor.T
+
+
+def lower_solve(factor: Array, right: Array, transposed: bool = False) -> Array:
+    if not right.size:
+        return right
+    return lapack.dtrtrs(factor.T, right, lower=False, trans=0 if transposed else 1)[0]
+
+
+def inverse_from(factor: Array) -> Array:
+    lower = lapack.dpotri(factor.T, lower=False)[0].T
+    return lower + np.tril(lower, -1).T
