@@ -1,0 +1,117 @@
+"""The search that every criterion shares: score a spread of settings, then polish the best few."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from designkit.numerics import Array, Region, Rng, blocks, squared_distances
+
+Score = Callable[[Array], Array]
+
+
+class Criterion:
+    """Points are rows as the models take them. A smaller score is better."""
+
+    screens = False  # whether `screen` is a cheaper approximation of `score`
+
+    def score(self, points: Array) -> Array:
+        raise NotImplementedError
+
+    def screen(self, points: Array) -> Array:
+        return self.score(points)
+
+    def value(self, points: Array) -> Array:
+        """The criterion as it is reported to the user."""
+        return self.score(points)
+
+    def after(self, points: Array, failed: bool = False) -> "Criterion":
+        """With runs planned at these points. A failed run counts as if nothing more could be learned there."""
+        raise NotImplementedError
+
+
+@dataclass
+class Search:
+    """Settings are points of the region; `lift` adds what a model needs besides."""
+
+    region: Region
+    lift: Callable[[Array], Array]
+    taken: Array  # settings that are not to be proposed
+    clearance: Array  # how far a proposal must stay from each of them
+    rng: Rng
+
+    def take(self, setting: Array, clearance: float) -> None:
+        self.taken, self.clearance = np.vstack([self.taken, setting]), np.r_[self.clearance, clearance]
+
+    def is_new(self, settings: Array) -> Array:
+        new = np.ones(len(settings), bool)
+        for rows in blocks(len(settings), len(self.taken)):
+            new[rows] = (squared_distances(settings[rows], self.taken) > self.clearance**2).all(axis=1)
+        return new
+
+    def among(self, criterion: Criterion, candidates: Array) -> int | None:
+        """The best candidate that is still new."""
+        rows = np.flatnonzero(self.is_new(candidates))
+        if criterion.screens and len(rows) > 500:
+            rows = rows[np.argsort(self._apply(criterion.screen, candidates[rows]), kind="stable")[:500]]
+        return int(rows[np.argmin(self._apply(criterion.score, candidates[rows]))]) if len(rows) else None
+
+    def anywhere(self, criterion: Criterion) -> Array | None:
+        """The best new setting in the region, or None if none is left."""
+        pool = self.region.sample(int(np.clip(150 * len(self.region.nominal), 400, 1200)) + len(self.taken), self.rng)
+        pool = pool[self.is_new(pool)]
+        if not len(pool):
+            return None
+        scores = self._apply(criterion.screen, pool)
+        starts = _apart(pool, scores, 5)
+        best, best_scores = self._polish(criterion.screen, pool[starts], scores[starts], pool, 0.1, 8)
+        if criterion.screens:
+            best = np.vstack([best, pool[_apart(pool, scores, 30)]])
+            best_scores = self._apply(criterion.score, best)
+        top = np.argsort(best_scores, kind="stable")[:2]
+        best, best_scores = self._polish(criterion.score, best[top], best_scores[top], pool, 0.03, 5 if criterion.screens else 18)
+        return best[np.argmin(best_scores)]
+
+    def _apply(self, score: Score, settings: Array) -> Array:
+        parts = [score(self.lift(settings[rows])) for rows in blocks(len(settings), 1, 256)]
+        return np.concatenate([np.zeros(0), *parts])
+
+    def _polish(self, score: Score, best: Array, scores: Array, pool: Array, radius: float, rounds: int) -> tuple[Array, Array]:
+        """A pattern search from several starts at once. It needs no gradient, so steps, levels and constraints work."""
+        (m, d), rng = best.shape, self.rng
+        radii, drift = np.full((m, 1, 1), radius), np.zeros((m, 1, d))
+        for _ in range(rounds):
+            steps = np.concatenate([np.tile(np.vstack([np.eye(d), -np.eye(d)]), (m, 1, 1)), rng.normal(size=(m, 2, d))], axis=1)
+            borrowed = np.where(rng.random((m, 2, d)) < 1.5 / d, pool[rng.integers(len(pool), size=(m, 2))], best[:, None])
+            trials = np.concatenate([best[:, None] + radii * steps, best[:, None] + drift, borrowed], axis=1)
+            settings, usable = self.region.settle(trials.reshape(-1, d))
+            usable &= self.is_new(settings) & (settings.reshape(m, -1, d) != best[:, None]).any(axis=2).ravel()
+            found = np.full(len(settings), np.inf)
+            found[usable] = self._apply(score, settings[usable])
+            settings, found = settings.reshape(m, -1, d), found.reshape(m, -1)
+            pick = np.argmin(found, axis=1)
+            better, moved = found[np.arange(m), pick] < scores, settings[np.arange(m), pick]
+            # Next round also tries every axis's own best move together.
+            target = best + radii[:, 0] * _parabola(found[:, d : 2 * d], scores[:, None], found[:, :d])
+            best, scores = np.where(better[:, None], moved, best), np.minimum(found.min(axis=1), scores)
+            drift = (target - best)[:, None]
+            radii[~better | (pick == 2 * d + 2)] *= 0.5
+        return best, scores
+
+
+def _parabola(left: Array, middle: Array, right: Array) -> Array:
+    """Where, between −2 and 2, scores at −1, 0 and 1 put the least."""
+    downhill = np.where(np.minimum(left, right) < middle, np.where(right < left, 1.0, -1.0), 0.0)
+    with np.errstate(all="ignore"):
+        bend = left + right - 2 * middle
+        return np.where(np.isfinite(bend) & (bend > 0), np.clip((left - right) / (2 * bend), -2, 2), downhill)
+
+
+def _apart(pool: Array, scores: Array, count: int) -> list[int]:
+    """The best rows, skipping any that is next to a better one."""
+    chosen: list[int] = []
+    free, near = np.ones(len(pool), bool), (2 / len(pool) ** (1 / pool.shape[1])) ** 2 / 2
+    while free.any() and len(chosen) < count:
+        chosen.append(int(np.flatnonzero(free)[np.argmin(scores[free])]))
+        free &= np.sum((pool - pool[chosen[-1]]) ** 2, axis=1) > near
+    return chosen

@@ -1,0 +1,100 @@
+"""Standard test functions. Each takes inputs (n, d) in its own units and returns (n,) or (n, outputs)."""
+
+import numpy as np
+
+from designkit.numerics import Array
+
+
+def borehole(x: Array) -> Array:
+    rw, r, tu, hu, tl, hl, length, kw = x.T
+    spread = np.log(r / rw)
+    return 2 * np.pi * tu * (hu - hl) / (spread * (1 + 2 * length * tu / (spread * rw**2 * kw) + tu / tl))
+
+
+def _dette_parts(x: Array) -> Array:
+    x1, x2, x3 = x.T[:3]
+    logarithms = np.log1p(np.cumsum(x[:, 2:], axis=1)) * np.arange(3, 9)
+    parts = [4 * (x1 - 2 + 8 * x2 - 8 * x2**2) ** 2, (3 - 4 * x2) ** 2, 16 * np.sqrt(x3 + 1) * (2 * x3 - 1) ** 2]
+    return np.column_stack([*parts, logarithms[:, 1:].sum(axis=1), logarithms[:, 0]])
+
+
+def dette_pepelyshev(x: Array) -> Array:
+    return _dette_parts(x)[:, :4].sum(axis=1)
+
+
+def steel_column(x: Array) -> Array:
+    """Younus, eq. 15. It has a pole inside the printed ranges, so no smooth model fits it."""
+    stress, p1, p2, p3, b, d, h, deflection, modulus = x.T
+    load, buckling = p1 + p2 + p3, np.pi**2 * modulus * b * d * h**2 / (2 * 7500**2)
+    return stress - load * (1 / (2 * b * d) + deflection * buckling / (b * d * h * (buckling - load)))
+
+
+def piston(x: Array) -> Array:
+    mass, area, v0, k, p0, ambient, t0 = x.T
+    a, gas = p0 * area + 19.62 * mass - k * v0 / area, p0 * v0 * ambient / t0
+    volume = area / (2 * k) * (np.sqrt(a**2 + 4 * k * gas) - a)
+    return 2 * np.pi * np.sqrt(mass / (k + area**2 * gas / volume**2))
+
+
+def branin(x: Array) -> Array:
+    a, b = x.T
+    return (b - 5.1 * a**2 / (4 * np.pi**2) + 5 * a / np.pi - 6) ** 2 + 10 * (1 - 1 / (8 * np.pi)) * np.cos(a) + 10
+
+
+def ishigami(x: Array) -> Array:
+    return np.sin(x[:, 0]) * (1 + 0.1 * x[:, 2] ** 4) + 7 * np.sin(x[:, 1]) ** 2
+
+
+def chen_1d_simulator(x: Array) -> Array:
+    return 0.5 * np.sin(10 * (x[:, 0] - 1.02) ** 2) + 0.1
+
+
+def chen_1d(x: Array) -> Array:
+    """Chen, eq. 2.12."""
+    return chen_1d_simulator(x) + 0.1 - 1.25 * (x[:, 0] - 0.75) * (2 * x[:, 0] - 0.25)
+
+
+def chen_2d(x: Array) -> Array:
+    """Chen, eq. 3.12, with Currin's constant 60."""
+    a, b = x.T
+    return (1 - np.exp(-0.5 / np.maximum(b, 1e-3))) * np.polyval([2300, 1900, 2092, 60], a) / np.polyval([100, 500, 4, 20], a)
+
+
+def chen_2d_simulator(x: Array) -> Array:
+    return np.mean([chen_2d(x + np.array([a, b])) for a in (-0.05, 0.05) for b in (-0.05, 0.05)], axis=0)
+
+
+def wang_1(x: Array) -> Array:
+    """The three-hump and six-hump camel functions."""
+    a, b = (2 * x - 1).T
+    three = 2 * a**2 - 1.05 * a**4 + a**6 / 6 + a * b + b**2
+    return np.column_stack([three, (4 - 2.1 * a**2 + a**4 / 3) * a**2 + a * b + (4 * b**2 - 4) * b**2])
+
+
+_WANG_MIX = np.array(
+    [
+        [0.614, 0.453, 0.264, 0.354, 0.850, 0.514, 0.040, 0.958, 0.142, 0.717],
+        [0.965, 0.400, 0.189, 0.574, 0.323, 0.791, 0.093, 0.813, 0.617, 0.221],
+        [0.761, 0.410, 0.691, 0.872, 0.248, 0.574, 0.386, 0.086, 0.135, 0.938],
+        [0.296, 0.189, 0.561, 0.775, 0.945, 0.002, 0.356, 0.615, 0.819, 0.435],
+    ]
+)
+
+
+def wang_2(x: Array) -> Array:
+    """Wang, eqs. 10 and 11. Its sum starts at i = 1, so it has one term more than Dette and Pepelyshev's."""
+    return _dette_parts(x) @ _WANG_MIX[[0, 1, 2, 3, 3]]
+
+
+def _hwang(x: Array, constants: list[float]) -> Array:
+    """Hwang, Example 3.2."""
+    shares = x - np.log(np.exp(x).sum(axis=1, keepdims=True))
+    return np.sum(np.exp(x + x[:, :1]) * (np.array(constants) + shares), axis=1)
+
+
+def hwang_high(x: Array) -> Array:
+    return _hwang(x, [-8, -26, -16])
+
+
+def hwang_low(x: Array) -> Array:
+    return _hwang(x, [-5.914, -24.721, -14.986])
