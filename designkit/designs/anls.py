@@ -58,7 +58,7 @@ def _subfield_array(p: int, a: Array, b: Array) -> tuple[Array, Array]:
     code = _subfield_first(f, p, inside)[f.product(rows, columns)]
     array = np.zeros((len(rows), len(a)), np.int64)
     array[:, used] = code % b[used] + b[used] * (code // s % (a // b)[used])
-    return array, np.isin(rows, inside).all(axis=1)
+    return array, np.isin(rows, inside).min(axis=1)
 
 
 def _subfield_first(f: Field, p: int, inside: Array) -> Array:

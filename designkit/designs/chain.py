@@ -74,7 +74,7 @@ class Chain:
     def _pairs(self, by_distance: bool) -> Array:
         d, n = self.x.shape
         pairs = np.empty((n, n), self.x.dtype)
-        still = ~self.layout.movable.any(axis=1)
+        still = self.layout.movable.sum(axis=1) == 0
         neutral = swap_loop.FAR if by_distance else 0.0
         # A part's criterion counts as much as the whole design's, in proportion to its usual size.
         weight = {"maxpro": self.share, "discrepancy": 1.0}.get(self.criterion, 0.0)

@@ -53,7 +53,9 @@ def _crowding(runs: Array) -> tuple[float, Array]:
     return float(np.sum(overlap**2)) / 2, -4 / _APART**2 * (overlap.sum(axis=1)[:, None] * runs - overlap @ runs)
 
 
-def exchange(model: CombinedModel, points: Array, free: Array, pools: tuple[Array, Array], domain: Domain, rng: Rng) -> Array:
+def exchange(
+    model: CombinedModel, points: Array, free: Array, pools: tuple[Array, Array], domain: Domain, rng: Rng
+) -> Array:
     """For levels, coarse steps and constraints: move each free row in turn to the best of its source's pool."""
     points = points.copy()
     for row in np.tile(np.flatnonzero(free), 3 if len(points) <= 40 else 1):
@@ -75,7 +77,9 @@ def augmented_nested(physical: int, simulator: int, calibration: Array, effort: 
     from designkit.designs.optimise import optimise
 
     def attempt() -> Array:
-        control = optimise(latin.nested(simulator, physical, int(np.sum(~calibration)), "edge", rng), "maximin", effort, rng)
+        control = optimise(
+            latin.nested(simulator, physical, int(np.sum(~calibration)), "edge", rng), "maximin", effort, rng
+        )
         points = latin.plain(simulator, len(calibration), "edge", rng).points
         points[:, ~calibration] = control
         return optimise(Layout(points, fixed=np.tile(~calibration, (simulator, 1))), "maximin", effort, rng)

@@ -33,7 +33,10 @@ def imspe_and_gradient(model: CombinedModel, x: Array, t: Array, physical: Array
     grad_x, grad_t = np.zeros(x.shape), np.zeros(t.shape)
     for s, (p, left) in enumerate(zip(x_rates, amplitudes, strict=True)):
         others = [(q, x, right, slice(n)) for q, right in zip(x_rates, amplitudes, strict=True)]
-        for q, y, right, columns in [*others, (0 * p, x[:1], np.ones((len(mass), 1)), slice(n, None))]:  # last: the trend
+        for q, y, right, columns in [
+            *others,
+            (0 * p, x[:1], np.ones((len(mass), 1)), slice(n, None)),
+        ]:  # last: the trend
             integral, log_slopes = _overlap(x, p, y, q)
             part = left[:, :, None] * right[:, None] * integral
             w[:, :n, columns] += part

@@ -18,7 +18,9 @@ def unbalanced(array: Array, levels: Array, strength: int, most: int = 50) -> li
     for columns in combinations(range(array.shape[1]), min(strength, array.shape[1])):
         shape = [int(levels[k]) for k in columns]
         cells = int(np.prod(shape, dtype=object))
-        if len(array) % cells or np.ptp(np.bincount(np.ravel_multi_index(tuple(array.T[[*columns]]), shape), None, cells)):
+        if len(array) % cells or np.ptp(
+            np.bincount(np.ravel_multi_index(tuple(array.T[[*columns]]), shape), None, cells)
+        ):
             failures.append(columns)
             if len(failures) == most:
                 break
@@ -73,7 +75,9 @@ def _pieces(runs: int | None, s: int, k: int, strength: int) -> list[Array]:
                 break
     sizes = sorted(known)[1:]
     if not sizes:
-        raise InputError(f"no orthogonal array with {k} columns of {s} symbols has {limits.ARRAY_RUNS:,} runs or fewer.")
+        raise InputError(
+            f"no orthogonal array with {k} columns of {s} symbols has {limits.ARRAY_RUNS:,} runs or fewer."
+        )
     if runs is not None and runs not in known:
         nearest = [size for size in sizes if size < runs][-1:] + [size for size in sizes if size > runs][:1]
         raise InputError(

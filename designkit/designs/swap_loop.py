@@ -114,8 +114,8 @@ def _survey(pairs: Array, target: Any, crowded: Array) -> Any:
         if row_number > 0:
             crowded[rows] = i
             rows += 1
-            total += row_total
-            number += row_number
+            total += np.float64(row_total)
+            number += np.float64(row_number)
             if row_total > largest:
                 for m in range(len(pairs)):
                     largest = max(largest, target - np.float32(pairs[i, m]))

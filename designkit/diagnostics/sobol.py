@@ -29,6 +29,13 @@ class Anova:
     total: Array
     pairs: dict[tuple[int, int], Array]
 
+    def share(self, variance: Array) -> float:
+        """A Sobol index, with a curve's times pooled."""
+        return float(min(variance.sum() / max(self.variance.sum(), 1e-300), 1))
+
+    def share_by_time(self, variance: Array) -> Array:
+        return np.minimum(variance / np.maximum(self.variance, 1e-300), 1)
+
 
 class _Expansion:
     """A process's mean as Σ_i coefficients[i] Π_j along(j, x_j)[i]."""
@@ -52,7 +59,11 @@ class _Expansion:
         return self.centred[j] @ self.rest[j]
 
     def interaction(self, j: int, k: int) -> Array:
-        return self.centred[j] * (np.delete(self.means, [j, k], axis=0).prod(axis=0) * self.coefficients) @ self.centred[k].T
+        return (
+            self.centred[j]
+            * (np.delete(self.means, [j, k], axis=0).prod(axis=0) * self.coefficients)
+            @ self.centred[k].T
+        )
 
     def beyond_main_effects(self, sample: Array) -> list[Array]:
         """Per factor (sample, nodes): what the main effects leave, with that factor moved over its nodes."""

@@ -11,9 +11,10 @@ from designkit.files.numbers import parse_number
 from designkit.files.sheet import Sheet
 from designkit.files.text import fold, tidy
 from designkit.numerics import Array
+from designkit.options import SOURCES
 from designkit.study.factor import Factor
 from designkit.study.response import DONE, FAILED, PENDING, Response, Results
-from designkit.study.runs import SOURCES, Runs
+from designkit.study.runs import Runs
 
 log = logging.getLogger("designkit")
 
@@ -100,7 +101,9 @@ def _levels(sheet: Sheet, column: int, factor: Factor) -> Array:
         if cell not in known:
             bare = cell.removeprefix("'")
             if bare not in known and folded.count(fold(bare)) != 1:
-                raise sheet.error(row, column, f"'{cell[:40]}' is not a level of {factor.name}. {suggest(cell, levels)}")
+                raise sheet.error(
+                    row, column, f"'{cell[:40]}' is not a level of {factor.name}. {suggest(cell, levels)}"
+                )
             known[cell] = known[bare] if bare in known else folded.index(fold(bare))
     return np.array([known[cell] for cell in cells], float)
 
@@ -114,7 +117,7 @@ def _sources(sheet: Sheet, values: Array) -> tuple[Array | None, tuple[str, str]
         if any(words):
             log.warning(f"{sheet.name}: the column 'source' is ignored, as it holds none of {listing([*SOURCES])}.")
         return None, names
-    physical = np.isnan(values[:, calibration]).all(axis=1)
+    physical: Array = np.isnan(values[:, calibration]).sum(axis=1) == calibration.sum()
     for i, word in enumerate(words):
         if word in SOURCES:
             physical[i] = SOURCES[word]
@@ -170,9 +173,9 @@ def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Result
         _refuse(sheet, column, side != 0, "a curve cannot be censored.")
     values = np.where((status == DONE)[:, None], np.column_stack([part[1] for part in parts]), np.nan)
     sd = np.full(len(runs), np.nan)
-    if (column := sheet.header.companion(response, "sd")) is not None:
-        sd = _numbers(sheet, column)
-        _refuse(sheet, column, sd < 0, "a standard deviation cannot be negative.")
+    if (sd_column := sheet.header.companion(response, "sd")) is not None:
+        sd = _numbers(sheet, sd_column)
+        _refuse(sheet, sd_column, sd < 0, "a standard deviation cannot be negative.")
     results = Results(status, values, parts[0][2], sd)
     if not response.times:
         _censor(sheet, response, runs, results, test)
@@ -196,7 +199,9 @@ def _censor(sheet: Sheet, response: Response, runs: Runs, results: Results, test
             continue
         excess = np.where(unmarked & runs.is_physical, sign * (values - limit), np.nan)
         if not test and (excess > 0).any():
-            log.warning(f"{response.name} is past its limit of {limit:g} in {runs.name(excess > 0)}: taken as censored.")
+            log.warning(
+                f"{response.name} is past its limit of {limit:g} in {runs.name(excess > 0)}: taken as censored."
+            )
         censored = excess == 0 if test else excess >= 0
         side[censored], values[censored] = sign, limit
 

@@ -13,10 +13,11 @@ from designkit.files.config_factors import read_factor
 from designkit.files.document import Node, from_data, read_document
 from designkit.files.storage import PathLike
 from designkit.files.text import tidy
+from designkit.options import CALIBRATIONS, KERNELS, TRENDS
 from designkit.study.constraint import Constraint
 from designkit.study.factor import Factor
 from designkit.study.response import Response
-from designkit.study.study import KERNELS, TRENDS, ModelOptions, SheetOptions, Study
+from designkit.study.study import ModelOptions, SheetOptions, Study
 
 COMMAND_SECTIONS = (
     "generate-lhd",
@@ -100,7 +101,9 @@ def _response(name: str, node: Node) -> Response:
     if times and (above is not None or below is not None):
         raise node.error("a curve cannot be censored. Remove the limit, or model single times as separate responses.")
     unit, column, flags = (keys[k].text() if k in keys else "" for k in ("unit", "column", "censored_column"))
-    return Response(name, log, _noise(keys["noise"]) if "noise" in keys else None, above, below, times, unit, column, flags)
+    return Response(
+        name, log, _noise(keys["noise"]) if "noise" in keys else None, above, below, times, unit, column, flags
+    )
 
 
 def _noise(node: Node) -> float | None:
@@ -136,7 +139,7 @@ def _constraint(node: Node, factors: tuple[Factor, ...]) -> str:
 
 def _model(node: Node, factors: tuple[Factor, ...]) -> ModelOptions:
     keys = node.mapping(("kernel", "trend", "calibration", "lengthscales", "variance", "mean"))
-    choices = {"kernel": KERNELS, "trend": TRENDS, "calibration": ("mcmc", "plugin")}
+    choices = {"kernel": KERNELS, "trend": TRENDS, "calibration": CALIBRATIONS}
     chosen: dict[str, Any] = {key: keys[key].choice(valid) for key, valid in choices.items() if key in keys}
     chosen |= {key: keys[key].number(positive=key == "variance") for key in ("variance", "mean") if key in keys}
     if "lengthscales" in keys:

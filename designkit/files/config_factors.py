@@ -75,7 +75,7 @@ def _with_range(factor: Factor, keys: dict[str, Node], node: Node) -> Factor:
 
 def _distribution(keys: dict[str, Node], node: Node) -> Distribution | None:
     """`distribution: normal` with its parameters beside it, or `distribution: {normal: {mean: 1, sd: 2}}`."""
-    given = {key: keys[key] for key in ("mean", "sd", "mode") if key in keys}
+    given: dict[str, Node] = {key: keys[key] for key in ("mean", "sd", "mode") if key in keys}
     entry = keys.get("distribution")
     if entry is not None and isinstance(entry.value, dict):
         if len(entry.mapping(PARAMETERS)) != 1:

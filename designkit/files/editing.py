@@ -9,11 +9,13 @@ from pathlib import Path
 import numpy as np
 
 from designkit import limits
+from designkit.errors import InputError
 from designkit.files.sheet import Sheet, parse_sheet
 from designkit.files.storage import PathLike, WriteError, beside, read_bytes, write_bytes
 from designkit.files.table import Cell
+from designkit.files.text import fold
 from designkit.numerics import Array
-from designkit.study.study import Study
+from designkit.options import SOURCES
 
 log = logging.getLogger("designkit")
 
@@ -43,6 +45,20 @@ class Edit:
             self.changes[self.sheet.header_row, len(self.header) - 1] = name
         return len(self.sheet.header.cells) + self.new_columns.index(name)
 
+    def add_response_columns(self) -> None:
+        for response in self.sheet.study.responses:
+            for found, name in zip(self.sheet.response_columns[response.name], response.columns(), strict=True):
+                self.column(found, name)
+
+    def set_sources(self, sources: Sequence[str]) -> None:
+        """Name the source of each old row that has none."""
+        column = self.column(self.sheet.header.find("source"), "source")
+        for row, source in zip(self.sheet.rows, sources, strict=True):
+            if not (word := fold(self.sheet.cell(row, column))):
+                self.changes[row, column] = source
+            elif word not in SOURCES:
+                raise InputError(f"{self.sheet.name} uses the column 'source' for something else. Rename it.")
+
     def add_runs(self, values: Array, sources: Sequence[str] = ()) -> None:
         """New pending rows, numbered on from the sheet's own."""
         sheet, columns = self.sheet, dict[int, Sequence[Cell]]()
@@ -50,7 +66,7 @@ class Edit:
             if not np.isnan(column).all():
                 columns[self.column(found, factor.header)] = factor.cells(column)
         found = sheet.header.find("source")
-        if len(sources) and (found is not None or not sheet.study.calibration.any()):
+        if len(sources) and (found is not None or "source" in self.new_columns or not sheet.study.calibration.any()):
             columns[self.column(found, "source")] = sources
         if (found := sheet.header.find("run")) is not None:
             columns[found] = self._run_names(found, len(values))
@@ -69,6 +85,14 @@ class Edit:
     def added_rows(self) -> list[list[Cell]]:
         width = len(self.header)
         return [[row.get(column, "") for column in range(width)] for row in self.added]
+
+    def all_rows(self) -> list[list[Cell]]:
+        """The header and the runs after the edit, for a file of another type."""
+        sheet, columns = self.sheet, range(len(self.header))
+        old = (
+            [self.changes.get((row, c), sheet.copy(row, c)) for c in columns] for row in (sheet.header_row, *sheet.rows)
+        )
+        return [*old, *self.added_rows]
 
     def to_bytes(self) -> bytes:
         return self.sheet.table.edited(self.changes, self.added_rows, self.sheet.decimal[0])
@@ -90,7 +114,7 @@ class SheetFile:
             if data != self._last:
                 log.warning(f"{self.path} was changed meanwhile; those changes are kept.")
                 self._last, self._backed_up = data, False
-            edit = Edit(_reopen(data, self.path, self.study))
+            edit = Edit(parse_sheet(data, str(self.path), self.study, announce=False))
             change(edit)
             if not edit.changes and not edit.added:
                 return edit
@@ -101,7 +125,3 @@ class SheetFile:
                 self._last = new
                 return edit
         raise WriteError(f"cannot write {self.path}: another program keeps changing it.")
-
-
-def _reopen(data: bytes, path: PathLike, study: Study) -> Sheet:
-    return parse_sheet(data, str(path), study, announce=False)

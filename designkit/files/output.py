@@ -14,7 +14,7 @@ from designkit.files.text import fold
 from designkit.study.study import Study
 
 _OUR_DOCUMENTS = (b"{", b"<!doctype html>", b"\x89PNG", b"Design: ", b"Verdict: ", b"Sensitivity of ")
-_COMPUTED = re.compile(r"x\d+|criterion|.*_p_censored|.*_(mean|sd|lower|upper)")
+_COMPUTED = re.compile(r"x\d+|criterion|.*_p_censored|.*_(mean|sd|lower|upper|discrepancy)")
 
 
 def is_workbook(path: PathLike) -> bool:
@@ -80,7 +80,7 @@ def _typed_cells(data: bytes, study: Study) -> tuple[bool, set[tuple[str, int, s
         for column, name in enumerate(names)
         if name in RESERVED or (_COMPUTED.fullmatch(name) and (predictions or "_" not in name or "_p_" in name))
     }
-    ours = ours - results | set(sheet.factor_columns)
+    ours = ours - results | {column for column in sheet.factor_columns if column is not None}
     rows = enumerate(sheet.table.rows[sheet.header_row + 1 :])
     filled = ((column, row, cell) for row, cells in rows for column, cell in enumerate(cells) if cell.strip())
     return predictions, {(names[c] if c < len(names) else "", row, cell) for c, row, cell in filled if c not in ours}

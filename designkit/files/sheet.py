@@ -1,19 +1,20 @@
 """Opening a run sheet: finding its form, its header and its rows of runs."""
 
 import logging
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 from designkit import limits
 from designkit.errors import InputError, listing, suggest
 from designkit.files.header import Header, same_unit
-from designkit.files.numbers import decimal_marks
+from designkit.files.numbers import PLAIN, decimal_marks
 from designkit.files.storage import STANDARD, PathLike, read_bytes
-from designkit.files.table import DELIMITERS, HEADER_ROWS, Table, TextTable, csv_bytes, first_rows
+from designkit.files.table import DELIMITERS, HEADER_ROWS, Numeral, Table, TextTable, csv_bytes, first_rows
 from designkit.files.text import decode, fold, printable, tidy
-from designkit.study.study import Study
+from designkit.study.study import SheetOptions, Study
 
 log = logging.getLogger("designkit")
 ZIP = b"PK\x03\x04"
@@ -76,7 +77,9 @@ class Sheet:
         results = [self.cell(row, column).strip() for column in self.known_columns[len(pairs) :]]
         if any(cell.lstrip("<>=+-.,")[:1].isdigit() and "/" not in cell for cell in cells + results):
             return False
-        if not any(factor.unit and same_unit(factor.unit, cell) for (factor, _), cell in zip(pairs, cells, strict=True)):
+        if not any(
+            factor.unit and same_unit(factor.unit, cell) for (factor, _), cell in zip(pairs, cells, strict=True)
+        ):
             return False
         for (factor, column), cell in zip(pairs, cells, strict=True):
             if factor.unit and cell and not same_unit(factor.unit, cell):
@@ -93,17 +96,26 @@ class Sheet:
         if self.table.delimiter in (",", ""):
             return "," if marks == {","} and self.table.delimiter else ".", marks == {"."}
         marks = marks or decimal_marks(cell for row in self.rows for cell in self.table.rows[row])
-        if marks or self.table.delimiter != ";":
-            return "," if "," in marks else ".", False
-        pointed = any("." in cell for c in self.known_columns if c not in text for cell in self.column(c))
-        return "." if pointed else ",", False
+        return "," if "," in marks or (not marks and self.table.delimiter == ";") else ".", False
 
     def cell(self, row: int, column: int | None) -> str:
         cells = self.table.rows[row]
         return cells[column] if column is not None and column < len(cells) else ""
 
+    def copy(self, row: int, column: int) -> str:
+        """A cell for a new file: as typed, but with a decimal comma turned into a point."""
+        cell = printable(self.cell(row, column))
+        pointed = cell.strip().replace(self.decimal[0], ".")
+        return Numeral(pointed) if PLAIN.fullmatch(pointed.lstrip("<>")) else cell
+
     def column(self, column: int | None) -> list[str]:
         return [self.cell(row, column) for row in self.rows]
+
+    def only(self, kept: Iterable[bool]) -> "Sheet":
+        """A copy with just these runs."""
+        rows = (self.header_row, *compress(self.rows, kept))
+        data = csv_bytes([self.copy(row, c) for c in range(len(self.header.cells))] for row in rows)
+        return parse_sheet(data, self.name, replace(self.study, sheet=SheetOptions()))
 
     def place(self, row: int) -> str:
         return f"{self.name}, row {row + 1}"
@@ -112,7 +124,7 @@ class Sheet:
         return InputError(printable(f"{self.place(row)}, column '{self.header.cells[column].strip()}': {problem}"))
 
 
-def open_sheet(source: PathLike | Any, study: Study) -> Sheet:
+def open_sheet(source: Any, study: Study) -> Sheet:
     """From a path, '-' for standard input, or a pandas data frame."""
     if hasattr(source, "columns"):
         cells = source.astype(object).where(source.notna(), "").itertuples(index=False)
@@ -167,7 +179,8 @@ class _Match:
             raise InputError(f"{name} is empty. It needs a header row with the columns {listing(self.missing)}.")
         if self.missing:
             raise InputError(
-                f"{name} has no column for the factor {listing([repr(m) for m in self.missing])}; row {self.row + 1} has "
+                f"{name} has no column for the factor {listing([repr(m) for m in self.missing])}; "
+                f"row {self.row + 1} has "
                 f"{listing(cells, 12)}. Rename the column, or give its header in the config under 'column'."
             )
         return self.row

@@ -22,10 +22,6 @@ class Numeral(str):
     """A number or a bound, such as ">350", that keeps all its digits but takes the sheet's decimal mark."""
 
 
-class Verbatim(str):
-    """A cell that is copied from one CSV file to another as the user typed it."""
-
-
 class Table(Protocol):
     rows: list[list[str]]
     delimiter: str
@@ -42,7 +38,7 @@ def show(cell: Cell, decimal: str = ".") -> str:
         return cell.replace(".", decimal)
     formula = cell.lstrip().startswith(("=", "+", "-", "@")) and len(cell.strip()) > 1
     number = PLAIN.fullmatch(cell.strip().replace(",", "."))
-    return "'" + cell if formula and not number and not isinstance(cell, Verbatim) else cell
+    return "'" + cell if formula and not number else cell
 
 
 def _quote(text: str, delimiter: str) -> str:
@@ -116,7 +112,9 @@ class TextTable:
             newline = next((r[len(r.rstrip("\r\n")) :] for r in reversed(records) if r.endswith(("\r", "\n"))), "\n")
             if not records[-1].endswith(("\r", "\n")):
                 records[-1] += newline
-            records += [self.delimiter.join(_quote(show(c, decimal), self.delimiter) for c in r) + newline for r in added]
+            records += [
+                self.delimiter.join(_quote(show(c, decimal), self.delimiter) for c in r) + newline for r in added
+            ]
         try:
             return self.mark + ("".join(records) + self.tail).encode(self.encoding, "surrogateescape")
         except UnicodeEncodeError as error:

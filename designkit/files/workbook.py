@@ -45,7 +45,9 @@ class WorkbookTable:
 def read_workbook(data: bytes, name: str) -> list[WorkbookTable]:
     """Every worksheet, with the values that the spreadsheet program last worked out."""
     with _reading(name):
-        limits.check(sum(part.file_size for part in _parts(data).infolist()), limits.SHEET_BYTES, f"bytes inside {name}")
+        limits.check(
+            sum(part.file_size for part in _parts(data).infolist()), limits.SHEET_BYTES, f"bytes inside {name}"
+        )
         tables = [WorkbookTable(name, title, rows, data) for title, rows in _worksheets(data, name, True)]
         if _has_formulas(data):
             for table, (_, typed) in zip(tables, _worksheets(data, name, False), strict=True):

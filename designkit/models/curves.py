@@ -25,7 +25,9 @@ def choose_knots(times: Array, curves: Array) -> Array:
     options = [np.quantile(times, np.linspace(0, 1, count)) for count in counts]
     errors = np.array([_left_out_error(spline_basis(times, knots), curves) for knots in options])
     enough = 1e-4 * curves.var(axis=0).mean()
-    if len(times) <= _MOST_KNOTS and (len(errors) < 3 or (errors.min() > enough and errors.argmin() >= len(errors) - 2)):
+    if len(times) <= _MOST_KNOTS and (
+        len(errors) < 3 or (errors.min() > enough and errors.argmin() >= len(errors) - 2)
+    ):
         return times  # too few times to smooth anything away
     return options[int(np.argmax(errors <= max(1.05 * errors.min(), enough)))]
 

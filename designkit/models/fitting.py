@@ -18,21 +18,21 @@ _SCREENING_RUNS = 300  # more runs than this are approached through growing subs
 _HANDICAP = {"gaussian": 0.0, "matern52": 1.5, "matern32": 4.5}
 
 
-def fit(spec: Spec, data: Observations) -> Process:
+def fit(spec: Spec, data: Observations) -> Hyperparameters:
     theta = np.full(len(spec.nominal), np.nan)
     if not data.y.any() and not data.side.any():  # nothing varies: keep the prior's own values
         parameters = Parameters(spec, data, "matern52" if spec.kernel == "auto" else spec.kernel, False)
-        return Process(replace(parameters.unpack(parameters.start - 1, theta), noise=0.0), data)
+        return replace(parameters.unpack(parameters.start - 1, theta), noise=0.0)
     best = estimate(spec, data, theta)
     if not len(best.vector) and not data.side.any():
         return _without_jitter(best.hyper, data)
-    return Process(replace(best.hyper, inflation=_inflation(best, data)), data)
+    return replace(best.hyper, inflation=_inflation(best, data))
 
 
-def _without_jitter(hyper: Hyperparameters, data: Observations) -> Process:
+def _without_jitter(hyper: Hyperparameters, data: Observations) -> Hyperparameters:
     """With everything pinned the user expects the textbook's numbers, and a well-conditioned matrix can give them."""
     exact = Process(replace(hyper, jitter=0.0), data)
-    return exact if exact.system.factor.diagonal().min() ** 2 > 10 * hyper.nugget else Process(hyper, data)
+    return exact.hyper if exact.system.factor.diagonal().min() ** 2 > 10 * hyper.nugget else hyper
 
 
 def estimate(spec: Spec, data: Observations, theta: Array) -> Estimate:

@@ -29,7 +29,7 @@ def _one_side(family: str, length: Array, scale: float, m: int) -> Array:
         return scale ** (m + 1) * complete * gammainc((m + 1) / 2, (length / scale) ** 2)
     rate, polynomial = _matern(family, scale)
     moments = _decay_moments(rate, length, m + len(polynomial) - 1)
-    return sum(c * moment for c, moment in zip(polynomial, moments[m:], strict=True))
+    return _combine(polynomial, moments[m:])
 
 
 def kernel_product(family: str, a: Array, scale_a: float, b: Array, scale_b: float) -> Array:
@@ -44,10 +44,10 @@ def kernel_product(family: str, a: Array, scale_a: float, b: Array, scale_b: flo
     rate, degree = first[0] + second[0], len(a_near) - 1
 
     def outward(polynomial: Polynomial, length: Array) -> Array:
-        return sum(c * moment for c, moment in zip(polynomial, _decay_moments(rate, length, degree), strict=True))
+        return _combine(polynomial, _decay_moments(rate, length, degree))
 
     outside = np.where(a <= b, outward(a_near, a) + outward(b_near, 1 - b), outward(b_near, b) + outward(a_near, 1 - a))
-    return outside + _between(*sorted([first, second], reverse=True), gap)
+    return outside + _between(max(first, second), min(first, second), gap)
 
 
 def _matern(family: str, scale: float) -> tuple[float, list[float]]:
@@ -67,7 +67,7 @@ def _between(fast: tuple[float, list[float]], slow: tuple[float, list[float]], g
     mirrored = [(-1) ** m * c for m, c in enumerate(_shift(slow[1], gap))]
     polynomial = _multiply(fast[1], mirrored)
     moments = _decay_moments(fast[0] - slow[0], gap, len(polynomial) - 1)
-    return np.exp(-np.minimum(slow[0] * gap, 300)) * sum(c * m for c, m in zip(polynomial, moments, strict=True))
+    return np.exp(-np.minimum(slow[0] * gap, 300)) * _combine(polynomial, moments)
 
 
 def _decay_moments(rate: float, length: Array, degree: int) -> list[Array]:
@@ -82,6 +82,10 @@ def _decay_moments(rate: float, length: Array, degree: int) -> list[Array]:
     for m in range(degree, 0, -1):
         moments.append((rate * moments[-1] + powers[m] * end) / m)
     return moments[::-1]
+
+
+def _combine(polynomial: Polynomial, moments: list[Array]) -> Any:
+    return sum(c * moment for c, moment in zip(polynomial, moments, strict=True))
 
 
 def _shift(polynomial: Polynomial, by: Array) -> Polynomial:

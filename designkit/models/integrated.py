@@ -59,7 +59,11 @@ class ClosedForm(Integrated):
         return np.vstack([self._averages.kernels(self.process.points, points), self._averages.trend_kernels(points)])
 
     def towards(self, at: Features) -> tuple[Array, Array]:
-        h, products, squares = self.process.bordered_weights(at), self._products(at.points), self._averages.squares(at.points)
+        h, products, squares = (
+            self.process.bordered_weights(at),
+            self._products(at.points),
+            self._averages.squares(at.points),
+        )
         rest = products - self._gram @ h
         # Next to a run both this and the variance that it is divided by vanish, and rounding would pass for gain.
         rounding = 16 * _EPSILON * squares * (1 + np.sum(h[: len(self.process.points)] ** 2, axis=0))
@@ -78,5 +82,3 @@ def integrate(process: Process, domain: Domain) -> Integrated:
     rounding = _EPSILON * prior_variance**2 * np.linalg.norm(inverse_from(process.system.factor))
     allowed = 1e-8 if domain.is_low_dimensional else 1e-3
     return ClosedForm(process, domain) if rounding < allowed * numerical.exact else numerical
-
-

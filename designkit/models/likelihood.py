@@ -69,19 +69,26 @@ class Evaluation:
 class Objective:
     def __init__(self, parameters: Parameters, data: Observations, theta: Array) -> None:
         self.parameters, self.data = parameters, data
-        spec, self._sites = parameters.spec, None
+        spec = parameters.spec
+        self._sites: Array | None = None  # the last evaluation's, as a start for the next
         self._known, self._share, self._repeats = np.nan_to_num(data.known_noise), data.unknown_share, data.repeats
         self._freedom = len(data) - len(spec.powers) + self._repeats
         self._physical = np.flatnonzero(data.points[:, -1])
         self._corner = np.ix_(self._physical, self._physical)
         control = np.flatnonzero(~spec.calibration)
-        self._bias = Pairs(data.points[np.ix_(self._physical, control)], spec.nominal[control]) if spec.two_sources else None
+        self._bias = (
+            Pairs(data.points[np.ix_(self._physical, control)], spec.nominal[control]) if spec.two_sources else None
+        )
         self.move(theta)
 
     def move(self, theta: Array) -> None:
         """Set the calibration parameters."""
         points, spec = place(self.data.points, theta), self.parameters.spec
-        self.theta, self._pairs, self._trend = theta, Pairs(points[:, :-1], spec.nominal), monomials(points, spec.powers)
+        self.theta, self._pairs, self._trend = (
+            theta,
+            Pairs(points[:, :-1], spec.nominal),
+            monomials(points, spec.powers),
+        )
 
     def __call__(self, vector: Array) -> Evaluation | None:
         """None where the covariance matrix is numerically singular."""
@@ -98,7 +105,10 @@ class Objective:
             return None
         quadratic, determinant = system.quadratic, system.log_determinant
         if self._repeats:
-            quadratic, determinant = quadratic + data.scatter / hyper.noise, determinant + self._repeats * np.log(hyper.noise)
+            quadratic, determinant = (
+                quadratic + data.scatter / hyper.noise,
+                determinant + self._repeats * np.log(hyper.noise),
+            )
         unit = max(quadratic / self._freedom, 1e-24) if self.parameters.profiled else 1.0
         value = (determinant + quadratic / unit + self._freedom * np.log(unit)) / 2 + self.parameters.penalty(vector)
         if not np.isfinite(value):
@@ -123,7 +133,9 @@ class Objective:
                 traces[slots[name]], pushes[slots[name]] = trace[rows], push[rows]
         if self._bias:
             both = slice(slots["bias_lengthscales"].start, slots["bias_variance"].stop)
-            found = self._bias.derivatives(hyper.prior.terms[1], at.matrices[1], weights[self._corner], alpha[self._physical])
+            found = self._bias.derivatives(
+                hyper.prior.terms[1], at.matrices[1], weights[self._corner], alpha[self._physical]
+            )
             traces[both], pushes[both, self._physical] = found
         traces[slots["noise"]] = hyper.noise * self._share @ weights.diagonal()
         pushes[slots["noise"]] = hyper.noise * self._share * alpha

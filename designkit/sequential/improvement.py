@@ -32,4 +32,6 @@ class ExpectedImprovement(Criterion):
         """Planned runs are believed to give just what is predicted, free of noise, which spreads a batch out."""
         processes = tuple(process.expecting(points, np.zeros(len(points))) for process in self.surrogate.processes)
         believed = self.sign * self.surrogate.predict(points[points[:, -1] > 0])[0]
-        return replace(self, surrogate=replace(self.surrogate, processes=processes), best=believed.max(initial=self.best))
+        return replace(
+            self, surrogate=replace(self.surrogate, processes=processes), best=believed.max(initial=self.best)
+        )

@@ -69,24 +69,32 @@ class Search:
             best = np.vstack([best, pool[_apart(pool, scores, 30)]])
             best_scores = self._apply(criterion.score, best)
         top = np.argsort(best_scores, kind="stable")[:2]
-        best, best_scores = self._polish(criterion.score, best[top], best_scores[top], pool, 0.03, 5 if criterion.screens else 18)
+        best, best_scores = self._polish(
+            criterion.score, best[top], best_scores[top], pool, 0.03, 5 if criterion.screens else 18
+        )
         return best[np.argmin(best_scores)]
 
     def _apply(self, score: Score, settings: Array) -> Array:
         parts = [score(self.lift(settings[rows])) for rows in blocks(len(settings), 1, 256)]
         return np.concatenate([np.zeros(0), *parts])
 
-    def _polish(self, score: Score, best: Array, scores: Array, pool: Array, radius: float, rounds: int) -> tuple[Array, Array]:
+    def _polish(
+        self, score: Score, best: Array, scores: Array, pool: Array, radius: float, rounds: int
+    ) -> tuple[Array, Array]:
         """A pattern search from several starts at once. It needs no gradient, so steps, levels and constraints work."""
         (m, d), rng = best.shape, self.rng
         radii, drift = np.full((m, 1, 1), radius), np.zeros((m, 1, d))
         for _ in range(rounds):
-            steps = np.concatenate([np.tile(np.vstack([np.eye(d), -np.eye(d)]), (m, 1, 1)), rng.normal(size=(m, 2, d))], axis=1)
-            borrowed = np.where(rng.random((m, 2, d)) < 1.5 / d, pool[rng.integers(len(pool), size=(m, 2))], best[:, None])
+            steps = np.concatenate(
+                [np.tile(np.vstack([np.eye(d), -np.eye(d)]), (m, 1, 1)), rng.normal(size=(m, 2, d))], axis=1
+            )
+            borrowed = np.where(
+                rng.random((m, 2, d)) < 1.5 / d, pool[rng.integers(len(pool), size=(m, 2))], best[:, None]
+            )
             trials = np.concatenate([best[:, None] + radii * steps, best[:, None] + drift, borrowed], axis=1)
             settings, usable = self.region.settle(trials.reshape(-1, d))
             usable &= self.is_new(settings) & (settings.reshape(m, -1, d) != best[:, None]).any(axis=2).ravel()
-            found = np.full(len(settings), np.inf)
+            found: Array = np.full(len(settings), np.inf)
             found[usable] = self._apply(score, settings[usable])
             settings, found = settings.reshape(m, -1, d), found.reshape(m, -1)
             pick = np.argmin(found, axis=1)

@@ -52,7 +52,9 @@ class MixedDistance(Criterion):
 
     def after(self, points: Array, failed: bool = False) -> "MixedDistance":
         """A failed run leaves no output behind, so other runs may still aim at the output expected of it."""
-        later = replace(self, processes=[process.expecting(points, np.zeros(len(points))) for process in self.processes])
+        later = replace(
+            self, processes=[process.expecting(points, np.zeros(len(points))) for process in self.processes]
+        )
         if failed:
             return later
         believed = np.column_stack([_predict(process, points)[0] for process in self.processes])

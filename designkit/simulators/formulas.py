@@ -57,7 +57,11 @@ def chen_1d(x: Array) -> Array:
 def chen_2d(x: Array) -> Array:
     """Chen, eq. 3.12, with Currin's constant 60."""
     a, b = x.T
-    return (1 - np.exp(-0.5 / np.maximum(b, 1e-3))) * np.polyval([2300, 1900, 2092, 60], a) / np.polyval([100, 500, 4, 20], a)
+    return (
+        (1 - np.exp(-0.5 / np.maximum(b, 1e-3)))
+        * np.polyval([2300, 1900, 2092, 60], a)
+        / np.polyval([100, 500, 4, 20], a)
+    )
 
 
 def chen_2d_simulator(x: Array) -> Array:

@@ -51,6 +51,15 @@ class Factor:
         """Whether a design of this size uses each value equally often, where otherwise it would be Latin."""
         return bool(self.levels) or (self.count <= runs and not self.distribution)
 
+    def is_latin(self, values: Array) -> bool:
+        """One run in each of as many equal cells; for a factor with few values, each as often as can be."""
+        n = len(values)
+        if self.is_balanced(n):
+            return bool(np.ptp(np.bincount(self.index_of(values).astype(int), minlength=int(self.count))) <= 1)
+        u = self.probability(values)
+        inside = (np.abs(u - 0.5) <= 0.5 + 1e-9).all()
+        return bool(inside and any(len(np.unique(cell_of(side, n))) == n for side in (u, 1 - u)))
+
     def value_at(self, index: Array) -> Array:
         """The allowed values with these positions."""
         if self.step:
@@ -70,11 +79,13 @@ class Factor:
             return np.log(np.maximum(values, 1e-300) / self.low) / math.log(self.high / self.low)
         return (values - self.low) / (self.high - self.low)
 
+    def value_of(self, u: Array) -> Array:
+        """The inverse of `encode`."""
+        return self.low * (self.high / self.low) ** u if self.log else self.low + u * (self.high - self.low)
+
     def decode(self, u: Array, digits: int = 10) -> Array:
         """The nearest value that can be set. A continuous factor keeps `digits` digits of its range."""
-        u = np.clip(u, 0, 1)
-        values = self.low * (self.high / self.low) ** u if self.log else self.low + u * (self.high - self.low)
-        return self.settable(values, digits)
+        return self.settable(self.value_of(np.clip(u, 0, 1)), digits)
 
     def settable(self, values: Array, digits: int = 10) -> Array:
         if self.count < math.inf:

@@ -8,8 +8,6 @@ from designkit.errors import InputError, listing
 from designkit.numerics import Array
 from designkit.study.response import Results
 
-SOURCES = {"physical": True, "high": True, "simulator": False, "low": False}
-
 
 @dataclass(frozen=True)
 class Runs:

@@ -43,7 +43,7 @@ class Space:
         return sum((constraint.violation(values) for constraint in self.constraints), np.zeros(len(values)))
 
     def settle(self, points: Array) -> tuple[Array, Array]:
-        values = self._complete(self.decode(points, _DIGITS))
+        values = self.complete(self.decode(points, _DIGITS))
         return self.encode(values), self.violation(values) == 0
 
     def sample(self, n: int, rng: Rng) -> Array:
@@ -64,7 +64,7 @@ class Space:
         return self.encode(values[np.sort(np.unique(values, axis=0, return_index=True)[1])])
 
     def _values(self, u: Array) -> Array:
-        return self._complete(np.column_stack([f.draw(c, _DIGITS) for f, c in zip(self.factors, u.T, strict=True)]))
+        return self.complete(np.column_stack([f.draw(c, _DIGITS) for f, c in zip(self.factors, u.T, strict=True)]))
 
     def _miss(self, u: Array) -> Array:
         return self.violation(self._values(u)) if self.constraints else np.zeros(len(u))
@@ -105,22 +105,24 @@ class Space:
 
     def _impossible(self) -> InputError:
         named = listing([f"'{constraint.text}'" for constraint in self.constraints])
-        return InputError(f"found no setting that meets the constraints ({named}) within the factors' ranges and steps.")
+        return InputError(
+            f"found no setting that meets the constraints ({named}) within the factors' ranges and steps."
+        )
 
-    def _complete(self, values: Array) -> Array:
+    def complete(self, values: Array) -> Array:
         """Solve each equality for one factor, by Newton's method."""
-        if not self._solved:
+        if not self.solved:
             return values
         values = values.copy()
-        low, high = np.array([(self.factors[k].low, self.factors[k].high) for k in self._solved]).T
+        low, high = np.array([(self.factors[k].low, self.factors[k].high) for k in self.solved]).T
         for _ in range(20):
-            residual, slopes = self._linearise(values, self._solved)
+            residual, slopes = self._linearise(values, self.solved)
             inverse = np.linalg.pinv(slopes) if slopes[0].size > 1 else 1 / np.where(slopes == 0, np.inf, slopes)
-            solved = np.clip(values[:, self._solved] - (inverse @ residual[..., None])[..., 0], low, high)
-            moved, values[:, self._solved] = np.abs(solved - values[:, self._solved]), solved
+            solved = np.clip(values[:, self.solved] - (inverse @ residual[..., None])[..., 0], low, high)
+            moved, values[:, self.solved] = np.abs(solved - values[:, self.solved]), solved
             if (moved < 1e-8 * (high - low)).all():
                 break
-        for k in self._solved:
+        for k in self.solved:
             values[:, k] = self.factors[k].settable(values[:, k])
         return values
 
@@ -140,7 +142,7 @@ class Space:
         return next(cleaned), next(cleaned)
 
     @cached_property
-    def _solved(self) -> list[int]:
+    def solved(self) -> list[int]:
         """The factors that the equalities determine: continuous and wide ones first, by Gaussian elimination."""
         if not self.is_mixture:
             return []

@@ -14,9 +14,6 @@ from designkit.study.response import Response
 from designkit.study.runs import Runs
 from designkit.study.space import Space
 
-KERNELS = ("auto", "gaussian", "matern52", "matern32")
-TRENDS = ("constant", "linear", "quadratic")
-
 
 @dataclass(frozen=True)
 class ModelOptions:
@@ -83,3 +80,15 @@ class Study:
 
     def points_of(self, runs: Runs) -> Array:
         return self.points(runs.values, runs.is_physical)
+
+    def space_for(self, physical: bool) -> Space:
+        return self.control_space if physical else self.space
+
+    def widen(self, columns: Array, physical: bool) -> Array:
+        """From the columns of `space_for(physical)` to one per factor, NaN for those that the source cannot set."""
+        full = np.full((len(columns), len(self.factors)), np.nan)
+        full[:, self.settable(physical)] = columns
+        return full
+
+    def settable(self, physical: bool) -> Array:
+        return ~(self.calibration & physical)

@@ -1,0 +1,3 @@
+from designkit_cli.main import main
+
+main(prog_name="designkit")

@@ -1,0 +1,70 @@
+"""A config's sections that are named after commands, as defaults for those commands' options."""
+
+from typing import Any
+
+import click
+from designkit_cli.shared import Numbers
+
+from designkit.files.config import COMMAND_SECTIONS, build_study
+from designkit.files.document import Node, read_document
+from designkit.study.study import Study
+
+_COMMAND_LINE_ONLY = ("config", "factors", "force")
+
+
+def load_config(ctx: click.Context, path: str) -> Study:
+    """Every section is checked, not only the one in use, so a slip shows at once."""
+    document = read_document(path)
+    study, root = build_study(document), ctx.find_root().command
+    assert isinstance(root, click.Group)
+    found: dict[click.Command, dict[str, Any]] = {}
+    for name, section in document.mapping().items():
+        if name in COMMAND_SECTIONS:
+            found |= _section(ctx, root.commands[name], section)
+    ctx.default_map = found.get(ctx.command, {})
+    return study
+
+
+def _options(command: click.Command) -> dict[str, click.Option]:
+    options = (p for p in command.params if isinstance(p, click.Option) and p.name not in _COMMAND_LINE_ONLY)
+    return {flag[2:]: o for o in options for flag in (*o.opts, *o.secondary_opts) if flag.startswith("--")}
+
+
+def _section(ctx: click.Context, command: click.Command, section: Node) -> dict[click.Command, dict[str, Any]]:
+    """In a group's section, an option applies to every subcommand that has it."""
+    members = command.commands if isinstance(command, click.Group) else {}
+    targets = {target: _options(target) for target in members.values() or [command]}
+    dashed = {key.replace("_", "-"): node for key, node in section.mapping().items()}
+    if len(dashed) < len(section.mapping()):
+        raise section.error("a key is repeated, once with - and once with _. Keep one.")
+    entries = Node(dashed, section.where, section.path).mapping(
+        sorted({*members, *(k for o in targets.values() for k in o)})
+    )
+    found = {
+        target: {
+            str(options[key].name): _value(ctx, options[key], key, node)
+            for key, node in entries.items()
+            if key in options
+        }
+        for target, options in targets.items()
+    }
+    for name in members.keys() & entries.keys():
+        found[members[name]] |= _section(ctx, members[name], entries[name])[members[name]]
+    return found
+
+
+def _value(ctx: click.Context, option: click.Option, key: str, node: Node) -> Any:
+    if option.is_flag:
+        return node.truth() != (f"--{key}" in option.secondary_opts)
+    value: Any
+    if option.multiple or isinstance(option.type, Numbers):
+        value = [item.text() for item in node.items()]
+        value = value if option.multiple else ",".join(value)
+    else:
+        value = node.whole() if option.type is click.INT else node.text()
+    try:
+        if not isinstance(option.type, click.Path):
+            option.type_cast_value(ctx, value)
+    except click.BadParameter as error:
+        raise node.error(error.message) from None
+    return value

@@ -1,0 +1,35 @@
+from typing import Any
+
+import click
+from designkit_cli import shared
+
+import designkit
+from designkit.options import AUGMENTATIONS, CRITERIA, EFFORTS, PLACEMENTS, SOURCES
+
+
+@click.command(
+    "generate-lhd",
+    epilog=shared.example(
+        "generate-lhd -c study.yaml -n 20 -o runs.csv",
+        "generate-lhd -c study.yaml --augment runs.csv -n 10 -o more.csv",
+    ),
+)
+@shared.study
+@click.option("-n", "--runs", type=int, required=True, help="Settings in all; with --augment, the number added.")
+@shared.choice("--method", among=CRITERIA + AUGMENTATIONS, help="[default: maximin; optimal with --augment]")
+@shared.choice("--effort", among=EFFORTS, default="normal", help="How long to search.")
+@shared.choice(
+    "--placement", among=PLACEMENTS, help="Where in its cell a run goes.  [default: center; random for random]"
+)
+@click.option("--slices", type=int, metavar="T", help="Split the runs into T smaller Latin hypercubes.")
+@click.option(
+    "--candidates", type=shared.FILE, help="With --slices: write all but the first slice here, for next-point."
+)
+@click.option("--nested", type=int, metavar="M", help="Run M of the settings at high fidelity too.")
+@click.option("--augment", type=shared.FILE, help="Add to this sheet's runs, and write the old rows and the new.")
+@shared.choice("--source", among=tuple(SOURCES), help="Mark the runs as this source.")
+@shared.sheet
+@shared.output
+def command(config: Any, factors: int | None, **options: Any) -> None:
+    """Make a Latin hypercube: plain, sliced, nested or augmented."""
+    designkit.generate_lhd(shared.study_of(config, factors), **options)

@@ -1,0 +1,61 @@
+from typing import Any
+
+import click
+from designkit_cli import shared
+
+import designkit
+from designkit.options import SOURCES
+
+_EXAMPLE = "-c study.yaml -d runs.csv -n 3 --append"
+_common = shared.options(
+    shared.study,
+    shared.data,
+    shared.model,
+    click.option("-n", "--runs", type=int, default=1, show_default=True, help="The number of new runs."),
+    click.option("--append", is_flag=True, help="Add the new rows to the sheet as well."),
+    click.option("--candidates", type=shared.FILE, help="Choose among this sheet's settings only."),
+    click.option("--scores", type=shared.FILE, help="Write each candidate's criterion as the first new run."),
+    click.option("--replicates", is_flag=True, help="Allow settings that have been run already."),
+    shared.choice("--source", among=tuple(SOURCES), help="With two sources, the one to run.  [default: physical]"),
+    shared.output,
+)
+
+
+@click.group("next-point", epilog=shared.example(f"next-point imspe {_EXAMPLE}"))
+def command() -> None:
+    """Choose the next runs. Pending rows count as planned."""
+
+
+def _criterion(name: str, summary: str, *own: shared.Decorator) -> click.Command:
+    @command.command(name, help=summary, epilog=shared.example(f"next-point {name} {_EXAMPLE}"))
+    @shared.options(*own, _common)
+    def propose(config: Any, factors: int | None, **options: Any) -> None:
+        designkit.next_point(name, shared.study_of(config, factors, required=False), **options)
+
+    return propose
+
+
+_criterion(
+    "imspe",
+    "Lower the model's average variance the most.",
+    click.option("--impute", is_flag=True, help="Take censored results as exact (a baseline to compare icmse with)."),
+)
+_criterion("icmse", "As imspe, but allowing for the chance that a run is censored.")
+_criterion("maxpro", "Fill the space in every projection; needs no results.")
+_criterion(
+    "ei",
+    "Seek the least or greatest response, by expected improvement.",
+    click.option("--maximize/--minimize", "--maximise/--minimise", "maximize", help="[default: minimize]"),
+)
+_smmd = _criterion(
+    "smmd",
+    "Spread the outputs of an inner simulator (also called smdd).",
+    click.option(
+        "--weight", type=float, default=1.0, show_default=True, help="Of output distance against input distance."
+    ),
+    click.option("--q", type=float, default=15.0, show_default=True, help="The power in the phi_q criterion."),
+    click.option("--variance-kept", type=float, default=0.9, show_default=True, help="By the principal components."),
+    click.option("--pca/--no-pca", default=True, help="--no-pca models each output by itself."),
+    click.option("--deterministic", is_flag=True, help="Ignore the models' uncertainty."),
+)
+command.add_command(_smmd, "smdd")

@@ -1,0 +1,20 @@
+from typing import Any
+
+import click
+from designkit_cli import shared
+
+import designkit
+from designkit.options import SOURCES
+
+
+@click.command("predict", epilog=shared.example("predict -m model.json --at settings.csv -o predictions.csv"))
+@shared.model
+@click.option("--at", type=shared.FILE, help="A sheet of the settings to predict at.")
+@click.option("--grid", type=int, metavar="N", help="Predict on a grid of N values per factor.")
+@shared.choice("--source", among=tuple(SOURCES), default="physical", help="With two sources, the one to predict.")
+@shared.study
+@shared.data
+@shared.output
+def command(config: Any, factors: int | None, **options: Any) -> None:
+    """Predict the responses, with 95% intervals."""
+    designkit.predict(study=shared.study_of(config, factors, required=False), **options)

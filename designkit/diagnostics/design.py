@@ -1,0 +1,59 @@
+"""The measures of a sheet's design, as `evaluate` reports them."""
+
+from typing import Any
+
+import numpy as np
+
+from designkit.diagnostics.measures import design_measures
+from designkit.diagnostics.stratification import stratification
+from designkit.numerics import Array
+from designkit.study.runs import Runs
+from designkit.study.space import Space
+from designkit.study.study import Study
+
+
+def describe_design(study: Study, runs: Runs) -> dict[str, Any]:
+    """With two sources, the whole is their distinct settings, or the simulator's if it has calibration factors."""
+    physical = runs.is_physical
+    if study.calibration.any():
+        whole = _describe_source(study, runs, bool(physical.all()))
+    else:
+        whole = _describe(study.space, np.unique(runs.values, axis=0) if len(set(physical)) > 1 else runs.values)
+    found = whole | {"runs": len(runs), "settings": whole["runs"]}
+    for depth, key in enumerate(("slices", "subslices")[: runs.slices.shape[1]], 1):
+        groups = slice_groups(runs, depth)
+        found[key] = {name: _describe(study.space, np.nan_to_num(runs.values[rows])) for name, rows in groups.items()}
+    if runs.physical is not None:
+        found["sources"] = {
+            runs.source_names[int(p)]: _describe_source(study, runs, p) for p in sorted(set(physical.tolist()))
+        }
+    return found
+
+
+def slice_groups(runs: Runs, depth: int = 1) -> dict[str, Array]:
+    """Rows by slice ("2"), or at depth 2 by sub-slice ("2.1")."""
+    if runs.slices.shape[1] < depth:
+        return {}
+    labels = runs.slices[:, :depth]
+    found = [label for label in np.unique(labels, axis=0) if label.all()][:1000]
+    return {".".join(map(str, label)): (labels == label).all(axis=1) for label in found}
+
+
+def _describe_source(study: Study, runs: Runs, physical: bool) -> dict[str, Any]:
+    return _describe(
+        study.space_for(physical), runs.values[np.ix_(runs.is_physical == physical, study.settable(physical))]
+    )
+
+
+def _describe(space: Space, values: Array) -> dict[str, Any]:
+    factors, n = space.factors, len(values)
+    cells = space.probability(values)
+    for k, factor in enumerate(factors):
+        if factor.is_balanced(n):  # each value is a cell of its own
+            cells[:, k] = (factor.index_of(values[:, k]) + 0.5) / factor.count
+    return {
+        "runs": n,
+        "latin": all(factor.is_latin(column) for factor, column in zip(factors, values.T, strict=True)),
+        **design_measures(space.probability(values), space.nominal),
+        "stratification": stratification(cells, [factor.name for factor in factors]),
+    }

@@ -1,0 +1,74 @@
+"""Thresholds such as "nse>=0.9", checked against the result of `evaluate`."""
+
+import operator
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+from designkit.errors import InputError, suggest
+
+_FORM = re.compile(r"\s*([^<>=]+?)\s*(?:([<>]=?|==?)\s*(true|false|[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?))?\s*", re.I)
+_OPERATORS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "=": operator.eq,
+    "==": operator.eq,
+}
+_OF_MODELS = ("nse", "rmse", "coverage", "interval_score", "interval_score_68", "mpv", "noise_sd", "trusted", "r_hat")
+
+
+@dataclass(frozen=True)
+class Requirement:
+    text: str
+    keys: list[str]
+    sign: str
+    bound: float
+
+    @classmethod
+    def parse(cls, text: str) -> "Requirement":
+        if not (match := _FORM.fullmatch(text)):
+            raise InputError(f"--require '{text}' is not understood. Write it like 'nse>=0.9'.")
+        bound = (match[3] or "true").lower()
+        return cls(
+            text.strip(), match[1].split("."), match[2] or "==", float({"true": "1", "false": "0"}.get(bound, bound))
+        )
+
+    def failures(self, result: dict[str, Any]) -> list[str]:
+        """The keys given must appear, in order, in a measure's path. Test scores go before leave-one-out scores."""
+        leaves = dict(_leaves(result, ()))
+        paths = [path for path in leaves if path[-1] == self.keys[-1] and _contains(path, self.keys)]
+        if not paths and self.keys[-1] in _OF_MODELS and not any(path[-1] == self.keys[-1] for path in leaves):
+            return [f"{self.text}: there is no {self.keys[-1]} to check"]
+        if not paths:
+            names = (
+                sorted({key for path in leaves for key in path[-1:]})
+                if len(self.keys) == 1
+                else [".".join(p) for p in leaves]
+            )
+            raise InputError(
+                f"--require: there is no measure '{'.'.join(self.keys)}'. {suggest('.'.join(self.keys), names)}"
+            )
+        paths = [path for path in paths if len(path) == min(map(len, paths))]
+        paths = [path for path in paths if not (path[-2] == "loo" and (*path[:-2], "test", path[-1]) in paths)]
+        missed = [path for path in paths if leaves[path] is None or not _OPERATORS[self.sign](leaves[path], self.bound)]
+        return [f"{self.text}: {'.'.join(path)} is {_show(leaves[path])}" for path in missed]
+
+
+def _show(value: Any) -> str:
+    return "undefined" if value is None else str(value).lower() if isinstance(value, bool) else f"{value:.6g}"
+
+
+def _contains(path: tuple[str, ...], keys: list[str]) -> bool:
+    rest = iter(".".join(path).split("."))
+    return all(key in rest for key in keys)
+
+
+def _leaves(tree: dict[str, Any], path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:
+    for key, value in tree.items():
+        if isinstance(value, dict):
+            yield from _leaves(value, (*path, key))
+        elif value is None or isinstance(value, int | float):
+            yield (*path, key), value

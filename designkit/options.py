@@ -1,0 +1,14 @@
+"""The named choices of the commands and the API. This file imports nothing, so that `--help` stays quick."""
+
+CRITERIA = ("maximin", "maxpro", "discrepancy", "random")
+AUGMENTATIONS = ("optimal", "seeded")
+EFFORTS = ("quick", "normal", "thorough")
+PLACEMENTS = ("center", "random", "edge")
+SOURCES = {"physical": True, "high": True, "simulator": False, "low": False}  # True for the physical one
+KERNELS = ("auto", "gaussian", "matern52", "matern32")
+TRENDS = ("constant", "linear", "quadratic")
+CALIBRATIONS = ("mcmc", "plugin")
+COMBINED_METHODS = ("imspe", "anlhd", "i-optimal")
+COMBINED_PARTS = ("both", "physical", "simulator")
+NEXT_CRITERIA = ("imspe", "icmse", "smmd", "smdd", "maxpro", "ei")
+TEMPLATES = ("basic", "two-layer", "censored", "calibration", "multi-fidelity")

@@ -1,0 +1,81 @@
+"""Pictures of a sensitivity analysis."""
+
+import numpy as np
+from matplotlib.colors import CenteredNorm
+
+from designkit.diagnostics.sobol import Anova
+from designkit.model import Fit
+from designkit.report.canvas import BLUE, COLOURS, GREY, RED, Picture, factor_axis, finish, panels
+
+_MOST = 12
+
+
+def by_importance(fit: Fit, anova: Anova) -> list[int]:
+    order = np.argsort(-anova.total.sum(axis=1), kind="stable").tolist()
+    return [k for k in order if not fit.study.factors[k].calibration][:_MOST]
+
+
+def main_effects(fit: Fit, anova: Anova) -> Picture:
+    order, response = by_importance(fit, anova), fit.response
+    figure, grid = panels(len(order), 4 if len(order) > 6 else 3, 2.9, 2.4)
+    reach, label = (
+        max(np.abs(anova.effects[k]).max() for k in order) or 1,
+        f"change in {'log ' * response.log}{response.label}",
+    )
+    for axes, k in zip(grid, order, strict=True):
+        factor = fit.study.factors[k]
+        values = factor.value_of(anova.nodes[k])
+        if response.times:
+            mesh = axes.pcolormesh(
+                response.times, values, anova.effects[k], cmap="RdBu_r", norm=CenteredNorm(halfrange=reach)
+            )
+            axes.set_xlabel("time")
+        else:
+            axes.axhline(0, color=GREY, linewidth=0.8)
+            axes.plot(values, anova.effects[k], "o" if factor.nominal else "o-" if factor.levels else "-", color=BLUE)
+            axes.set_ylim(-1.1 * reach, 1.1 * reach)
+        factor_axis(axes, "y" if response.times else "x", factor)
+    if response.times:
+        figure.colorbar(mesh, ax=grid, label=label, shrink=0.8)
+    else:
+        figure.supylabel(label, fontsize=9)
+    caption = "Each factor's effect, averaged over the others; the most important first."
+    return finish(figure, f"{response.name}-main-effects", f"{response.name}: main effects", caption)
+
+
+def indices(fit: Fit, anova: Anova) -> Picture:
+    order, response = by_importance(fit, anova), fit.response
+    names = [fit.study.factors[k].name for k in order]
+    figure, grid = panels(1 + bool(response.times), 2, 5, 3.2)
+    grid[0].barh(
+        range(len(order)), [anova.share(anova.total[k]) for k in order], color=RED, label="with its interactions"
+    )
+    grid[0].barh(range(len(order)), [anova.share(anova.first[k]) for k in order], color=BLUE, label="alone")
+    grid[0].set(
+        yticks=range(len(order)), yticklabels=names, xlabel="share of the variance", ylim=(len(order) - 0.4, -0.6)
+    )
+    for i, k in enumerate(order[:7]) if response.times else ():
+        shown = np.where(anova.variance > 1e-6 * anova.variance.max(), anova.share_by_time(anova.total[k]), np.nan)
+        grid[1].plot(response.times, shown, color=COLOURS[2 + i], label=names[i])
+        grid[1].set(xlabel="time", ylabel="total index")
+    return finish(figure, f"{response.name}-sobol", f"{response.name}: Sobol indices", "First-order and total indices.")
+
+
+def interactions(fit: Fit, anova: Anova) -> Picture | None:
+    order = by_importance(fit, anova)
+    if len(order) < 2:
+        return None
+    shares = np.array(
+        [[anova.share(anova.pairs[min(j, k), max(j, k)]) if j != k else np.nan for j in order] for k in order]
+    )
+    figure, (axes,) = panels(1, 1, 5.2, 4.2)
+    figure.colorbar(
+        axes.imshow(shares, cmap="Blues", vmin=0, vmax=max(np.nanmax(shares), 0.01)), label="share of the variance"
+    )
+    names = [fit.study.factors[k].name for k in order]
+    axes.set_xticks(range(len(order)), names, rotation=40, ha="right")
+    axes.set_yticks(range(len(order)), names)
+    name = fit.response.name
+    return finish(
+        figure, f"{name}-interactions", f"{name}: two-factor interactions", "What each pair adds to its main effects."
+    )

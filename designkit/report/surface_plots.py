@@ -1,0 +1,134 @@
+"""Pictures of a model over the factors that matter most, with the other factors held at a central setting."""
+
+from collections.abc import Callable
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+from matplotlib.colors import CenteredNorm
+
+from designkit.model import Fit
+from designkit.numerics import Z95, Array, cartesian
+from designkit.report.canvas import BLUE, GREY, RED, Picture, factor_axis, finish, panels, settings_along
+
+
+class Slices:
+    """`order` lists the factors to vary, the most important first. A curve is shown at the time of most variation."""
+
+    def __init__(self, fit: Fit, order: list[int]) -> None:
+        self.fit, self.surrogate, self.order, study = fit, fit.surrogate.few(), order[:3], fit.study
+        sample = study.space.sample(500, np.random.default_rng(0))
+        centre, feasible = study.space.settle(sample.mean(axis=0, keepdims=True).round(2))
+        self.centre = study.space.decode(
+            centre if feasible[0] else sample[[np.argmin(np.sum((sample - centre) ** 2, axis=1))]]
+        )
+        self.time = int(np.argmax(fit.training.values.var(axis=0)))
+        self.name = fit.response.name + (f" at time {fit.response.times[self.time]:g}" if fit.response.times else "")
+
+    def _predict(
+        self, columns: list[int], axes: list[Array], what: Callable[[Array], tuple[Array, Array]]
+    ) -> list[Array]:
+        """Mean and variance on the grid, NaN where the constraints are not met."""
+        study, values = self.fit.study, np.repeat(self.centre, np.prod([len(axis) for axis in axes]), axis=0)
+        values[:, columns] = cartesian(axes)
+        values = study.space.complete(values)
+        blank = np.where(study.space.violation(values) > 0, np.nan, 0)
+        return [
+            (part[:, self.time] + blank).reshape([len(axis) for axis in axes]).T for part in what(study.points(values))
+        ]
+
+    def _held(self) -> str:
+        factors = [factor for factor in self.fit.study.factors if not factor.calibration]
+        held = (
+            " The other factors are held near their centres, and all runs are drawn."
+            if len(factors) > min(len(self.order), 2)
+            else ""
+        )
+        return held + (" Blank areas break the constraints." if self.fit.study.constraints else "")
+
+    def prediction(self) -> Picture:
+        fit, title = self.fit, f"{self.name}: mean and uncertainty"
+        if len(self.order) == 1:
+            figure, (axes,) = panels(1, 1, 6.5, 3.6)
+            x = settings_along(fit.study.factors[self.order[0]], 200)
+            parts = fit.summarise(*self._predict(self.order, [x], self.surrogate.predict))
+            self._band(axes, x, parts["mean"], parts["lower"], parts["upper"], fit.response.label)
+            self._runs(axes, fit.training.settings[:, self.order[0]], fit.training.values[:, self.time])
+            for limit in filter(np.isfinite, fit.limits):
+                axes.axhline(fit.response.natural(np.array(limit)), color=RED, linestyle=":", label="limit")
+            return finish(figure, f"{fit.response.name}-surface", title, "The noise-free response." + self._held())
+
+        def maps(mean: Array, variance: Array) -> list[Array]:
+            return list(fit.response.moments(mean, variance))
+
+        figure = self._maps(self.surrogate.predict, maps, fit.response.label, fit.is_censored)
+        censored = " A new run in the hatched area is more likely than not to be censored." if fit.is_censored else ""
+        return finish(
+            figure, f"{fit.response.name}-surface", title, "The noise-free response." + self._held() + censored
+        )
+
+    def discrepancy(self) -> Picture:
+        label = "discrepancy in " + ("log " if self.fit.response.log else "") + self.fit.response.label
+        if len(self.order) == 1:
+            figure, (axes,) = panels(1, 1, 6.5, 3.2)
+            x = settings_along(self.fit.study.factors[self.order[0]], 200)
+            mean, variance = self._predict(self.order, [x], self.surrogate.discrepancy)
+            axes.axhline(0, color=GREY, linewidth=1)
+            self._band(axes, x, mean, mean - Z95 * np.sqrt(variance), mean + Z95 * np.sqrt(variance), label)
+        else:
+            figure = self._maps(
+                self.surrogate.discrepancy, lambda mean, variance: [mean, np.sqrt(variance)], label, centred=True
+            )
+        caption = "The physical (high) response less the simulator's." + self._held()
+        return finish(figure, f"{self.fit.response.name}-discrepancy", f"{self.name}: discrepancy", caption)
+
+    def _band(self, axes: Any, x: Array, mean: Array, lower: Array, upper: Array, label: str) -> None:
+        factor = self.fit.study.factors[self.order[0]]
+        if factor.levels:
+            axes.vlines(x, lower, upper, color=BLUE, alpha=0.3, linewidth=8, label="95% interval")
+        else:
+            axes.fill_between(x, lower, upper, color=BLUE, alpha=0.2, linewidth=0, label="95% band")
+        axes.plot(x, mean, "_" if factor.levels else "-", color=BLUE, label="mean")
+        axes.set_ylabel(label)
+        factor_axis(axes, "x", factor)
+
+    def _maps(self, what: Any, maps: Any, label: str, hatch: bool = False, centred: bool = False) -> Any:
+        pairs, factors = [sorted(pair) for pair in combinations(self.order, 2)], self.fit.study.factors
+        figure, grid = panels(2 * len(pairs), 2, 4.7, 3.5)
+        for row, (j, k) in enumerate(pairs):
+            x, y = settings_along(factors[j]), settings_along(factors[k])
+            mean, variance = self._predict([j, k], [x, y], what)
+            looks = {"cmap": "RdBu_r", "norm": CenteredNorm()} if centred else {"cmap": "viridis"}, {"cmap": "magma_r"}
+            for axes, values, look, text in zip(
+                grid[2 * row :], maps(mean, variance), looks, (label, "standard deviation"), strict=False
+            ):
+                figure.colorbar(axes.pcolormesh(x, y, values, shading="nearest", **look), ax=axes, label=text)
+                if hatch and np.nanmax(chance := self.fit.censoring_chance(mean, variance), initial=0) > 0.5:
+                    axes.contourf(x, y, chance, [0.5, 2], colors="none", hatches=["///"])
+                    axes.contour(x, y, chance, [0.5], colors=RED, linewidths=1.2)
+                self._runs(axes, *self.fit.training.settings[:, [j, k]].T)
+                factor_axis(axes, "x", factors[j])
+                factor_axis(axes, "y", factors[k])
+        return figure
+
+    def _runs(self, axes: Any, x: Array, y: Array) -> None:
+        training = self.fit.training
+        kinds = (
+            (~training.physical, "simulator run", "s", GREY),
+            (training.physical & (training.side == 0), "physical run" if training.two_sources else "run", "o", "white"),
+            (training.side > 0, "censored above", "^", RED),
+            (training.side < 0, "censored below", "v", RED),
+        )
+        for rows, label, marker, colour in kinds:
+            if rows.any():
+                axes.scatter(
+                    x[rows],
+                    y[rows],
+                    22 if len(x) < 150 else 7,
+                    colour,
+                    marker=marker,
+                    edgecolors="black",
+                    linewidths=0.6,
+                    label=label,
+                    zorder=3,
+                )

@@ -1,0 +1,149 @@
+"""Results as a person reads them. The terminal summary and the HTML report show the same tables."""
+
+import textwrap
+from dataclasses import dataclass
+from typing import Any
+
+from designkit.diagnostics.verdict import HEADLINES
+from designkit.errors import counted
+from designkit.study.response import Response
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    rows: list[list[str]]  # the first is the header
+    note: str = ""
+
+
+def number(value: Any) -> str:
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    return "-" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def fit_summary(response: Response, fit: dict[str, Any], calibration: dict[str, dict[str, Any]]) -> str:
+    lines = [f"{response.name}: {_model_line(fit)}" + (" (log scale)" if response.log else "")]
+    if "lengthscales" in fit:
+        lines.append(
+            "  lengthscales: " + ", ".join(f"{name} {value:.3g}" for name, value in fit["lengthscales"].items())
+        )
+    for name, found in calibration.items():
+        method = (
+            "plug-in"
+            if found["r_hat"] is None
+            else f"R-hat {found['r_hat']:.3f}, effective sample size {found['effective_size']:.0f}"
+        )
+        lines.append(
+            f"  {name} = {found['mean']:.4g}, 95% interval {found['lower']:.4g} to {found['upper']:.4g} ({method})"
+        )
+    return "\n".join(lines)
+
+
+def _model_line(fit: dict[str, Any]) -> str:
+    parts = [
+        f"{fit[key]} {word}"
+        for key, word in (("physical_runs", "physical"), ("censored_runs", "censored"))
+        if fit.get(key)
+    ]
+    runs = counted(fit["runs"], "run") + (f" ({', '.join(parts)})" if parts else "")
+    knots = f", {fit['knots']} spline knots" if "knots" in fit else ""
+    trend = fit["trend"] + ("" if fit["trend"] == "known mean" else " trend")
+    return f"{fit['model']} model of {runs}{knots}; kernel {fit['kernel']}, {trend}, noise sd {fit['noise_sd']:.4g}"
+
+
+def verdicts(result: dict[str, Any]) -> list[tuple[str, str, list[str]]]:
+    """Each response's level, headline and reasons."""
+    judged = ((name, found["verdict"]) for name, found in result["responses"].items())
+    return [
+        (verdict["level"], f"{name}: {HEADLINES[verdict['level']]}", verdict["reasons"]) for name, verdict in judged
+    ]
+
+
+def sections(result: dict[str, Any]) -> list[Section]:
+    found = [section for name, fit in result["responses"].items() for section in _response_sections(name, fit)]
+    if components := result.get("components"):
+        rows = [[name, f"{c['share']:.1%}", number(c["mpv"])] for name, c in components.items()]
+        found.append(
+            Section("Principal components of the outputs", [["", "variance", "mean posterior variance"], *rows])
+        )
+    return [*found, *_design_sections(result["design"])]
+
+
+def _response_sections(name: str, fit: dict[str, Any]) -> list[Section]:
+    keys = ("runs", "nse", "rmse", "coverage", "interval_score")
+    rows = [["", "exact runs", "NSE", "RMSE", "95% coverage", "interval score"]]
+    rows += [
+        [label, *(number(fit[key][k]) for k in keys)]
+        for key, label in (("loo", "leave-one-out"), ("test", "test"))
+        if key in fit
+    ]
+    notes = [f"Mean posterior variance {number(fit['mpv'])}."]
+    if errors := fit.get("test", {}).get("eigen_errors"):
+        notes.append(f"{sum(abs(e) > 2 for e in errors)} of {len(errors)} eigen errors are outside ±2.")
+    found = [Section(f"Model of {name}: {_model_line(fit)}", rows, " ".join(notes))]
+    means = {f"slice {key}": v for key, v in fit.get("slice_means", {}).items()}
+    means |= ({"overall": fit["mean"]} if means else {}) | fit.get("source_means", {})
+    if rows := [[label, f"{mean:.6g}"] for label, mean in means.items() if mean is not None]:
+        found.append(Section(f"Mean of {name}", [["", "mean"], *rows]))
+    if calibration := fit.get("calibration"):
+        rows = [[factor, *map(number, values.values())] for factor, values in calibration.items()]
+        found.append(
+            Section(f"Calibration by {name}", [["", "mean", "2.5%", "97.5%", "R-hat", "effective size"], *rows])
+        )
+    return found
+
+
+def _design_sections(design: dict[str, Any]) -> list[Section]:
+    groups = {"whole": design | {"runs": design["settings"]}} | design.get("sources", {})
+    groups |= {f"slice {name}": part for name, part in design.get("slices", {}).items()}
+    rows = [["", "runs", "Latin", "least distance", "MaxPro", "discrepancy", "correlation", "1-D strata", "2-D grid"]]
+    for label, part in groups.items():
+        strata = part["stratification"]
+        counts = sorted(set(strata["factors"].values()))
+        grid = "-" if strata.get("pairs", 1) == 1 else f"{strata['pairs']}x{strata['pairs']}"
+        measures = (
+            number(part[k]) for k in ("runs", "latin", "min_distance", "maxpro", "discrepancy", "max_correlation")
+        )
+        rows.append([label, *measures, "-" if counts == [1] else "/".join(map(str, counts)), grid])
+    names = {"phi_p": "phi_p", "aid_x": "AID_x", "aid_h": "AID_h", "imspe": "IMSPE*"}
+    notes = [f"{label} {design[key]:.6g}." for key, label in names.items() if design.get(key) is not None]
+    if (side := design["stratification"].get("triples", 1)) > 1:
+        notes.append(f"Every three factors are even on a {side}x{side}x{side} grid.")
+    if subslices := design.get("subslices"):
+        notes.append(f"{sum(part['latin'] for part in subslices.values())} of {len(subslices)} sub-slices are Latin.")
+    return [Section(f"Design: {counted(design['runs'], 'run')}, measured on the unit cube", rows, " ".join(notes))]
+
+
+def _layout(section: Section) -> str:
+    widths = [max(map(len, column)) for column in zip(*section.rows, strict=True)]
+    lines = [
+        "  ".join(c.rjust(w) if i else c.ljust(w) for i, (c, w) in enumerate(zip(row, widths, strict=True)))
+        for row in section.rows
+    ]
+    body = [*(lines if len(lines) > 1 else []), *([section.note] if section.note else [])]
+    return "\n".join([section.title, *("  " + line for line in body)])
+
+
+def evaluation_summary(result: dict[str, Any]) -> str:
+    blocks = []
+    for _, headline, reasons in verdicts(result):
+        wrapped = (textwrap.fill(reason, 110, initial_indent="  ", subsequent_indent="    ") for reason in reasons)
+        blocks.append("\n".join([f"Verdict: {headline}", *wrapped]))
+    return "\n\n".join([*blocks, *map(_layout, sections(result))])
+
+
+def sensitivity_summary(result: dict[str, Any]) -> str:
+    blocks = []
+    for name, found in result["responses"].items():
+        order = sorted(found["total"], key=lambda factor: -found["total"][factor])
+        rows = [[factor, f"{found['first_order'][factor]:.3f}", f"{found['total'][factor]:.3f}"] for factor in order]
+        pairs = [
+            f"{pair} {v:.3f}"
+            for pair, v in sorted(found["interactions"].items(), key=lambda item: -item[1])[:6]
+            if v >= 0.005
+        ]
+        title = f"Sensitivity of {'log ' * (found['scale'] == 'log')}{name}: shares of the fitted mean's variance"
+        note = f"Largest interactions: {', '.join(pairs)}." if pairs else "No two-factor interaction reaches 0.005."
+        blocks.append(_layout(Section(title, [["", "first order", "total"], *rows], note)))
+    return "\n\n".join(blocks)
