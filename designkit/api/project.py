@@ -12,7 +12,7 @@ from designkit.options import TEMPLATES
 _STEPS = {
     "basic": ("generate-lhd", "imspe", "branin"),
     "two-layer": ("generate-lhd", "smmd", "wang-1"),
-    "censored": ("generate-lhd", "icmse", "chen-2d"),
+    "censored": ("generate-lhd", "icmse", "chen-2d --noise 0.3"),
     "calibration": ("combined-design", "imspe", "leatherman-kriging-50"),
     "multi-fidelity": ("generate-lhd", "imspe", "slider-crank"),
 }

@@ -79,7 +79,8 @@ class Chain:
         # A part's criterion counts as much as the whole design's, in proportion to its usual size.
         weight = {"maxpro": self.share, "discrepancy": 1.0}.get(self.criterion, 0.0)
         for rows in blocks(n, n, 30_000):
-            block = self._block(rows)
+            with np.errstate(over="ignore"):  # on the diagonal, which is reset below
+                block = self._block(rows)
             if weight and self.layout.parts is not None:
                 block *= 1 + weight * self._same_part(rows)
             block[np.ix_(still[rows], still)] = neutral

@@ -16,7 +16,7 @@ from designkit.numerics import Array, Rng
 # a fresh start does more good than a longer chain, and the most chains. Work, not time, keeps results repeatable.
 _BUDGETS = {
     "maximin": {"quick": (2e8, 60, 1), "normal": (3e9, 8_000, 4), "thorough": (4e10, 60_000, 64)},
-    "maxpro": {"quick": (1e8, 100, 1), "normal": (6e8, 8_000, 1), "thorough": (2e10, 60_000, 16)},
+    "maxpro": {"quick": (1e8, 100, 1), "normal": (6e8, 4_000, 12), "thorough": (2e10, 60_000, 16)},
     "discrepancy": {"quick": (1e8, 60, 1), "normal": (2.5e8, 500, 1), "thorough": (2e10, 60_000, 16)},
     "reciprocal": {"quick": (3e7, 60, 1), "normal": (2e8, 500, 1), "thorough": (6e9, 20_000, 8)},
 }
@@ -33,7 +33,7 @@ def optimise(layout: Layout, criterion: str, effort: str, rng: Rng) -> Array:
     work, enough, most = _BUDGETS[criterion][effort]
     total = max(work / (n + 100), 10 * entries)
     chains = 1 if most == 1 or n > 3000 else 2 * int(np.clip(total / (2 * enough * entries), 1, most // 2))
-    swaps = min(total / chains, enough * entries)
+    swaps = min(total / chains, max(enough * entries, 20_000))
     plain = not layout.layers and layout.fixed is None and not layout.unordered.any()
     periodic = criterion == "maximin" and plain and 2 <= d <= 4 and effort in _LATTICE_TRIES
 
@@ -53,7 +53,7 @@ def _anneal(layout: Layout, criterion: str, swaps: float, keep_shape: bool, rng:
     n, d = layout.points.shape
     if criterion != "maximin":
         chain = Chain(layout, criterion, max(4, 0.6 * n), rng)
-        chain.anneal(0.95 * swaps, (0.2, 0.004))
+        chain.anneal(0.95 * swaps, (0.3, 0.006))
         chain.anneal(0.05 * swaps, (0.002, 0.0005))
         return chain
     # Think of the runs as soft balls in a box. The loop lets their size follow a set pressure (the total overlap),

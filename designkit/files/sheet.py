@@ -11,7 +11,7 @@ from designkit import limits
 from designkit.errors import InputError, listing, suggest
 from designkit.files.header import Header, same_unit
 from designkit.files.numbers import PLAIN, decimal_marks
-from designkit.files.storage import STANDARD, PathLike, read_bytes
+from designkit.files.storage import STANDARD, read_bytes
 from designkit.files.table import DELIMITERS, HEADER_ROWS, Numeral, Table, TextTable, csv_bytes, first_rows
 from designkit.files.text import decode, fold, printable, tidy
 from designkit.study.study import SheetOptions, Study

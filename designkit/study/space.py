@@ -77,7 +77,7 @@ class Space:
         """
         u = self._descend(u[:200], rng)
         u = u[np.arange(max(len(u), 2000)) % len(u)]
-        for _ in range(120):
+        for _ in range(int(np.clip(30 * u.shape[1], 100, 400))):
             trial = self._step(u, rng)
             keep = ((trial >= 0) & (trial <= 1)).all(axis=1) & (self._miss(np.clip(trial, 0, 1)) == 0)
             u[keep] = trial[keep]

@@ -1,0 +1,68 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(abspath $(VENV))/bin
+DESIGNKIT = $(BIN)/designkit
+PEERS = .venv-peers
+
+.PHONY: install demo test reference samples bench bench-papers bench-data clean
+
+install: $(VENV)/.installed
+
+$(VENV)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.dev: $(VENV)/.installed
+	$(BIN)/python -m pip install --quiet --editable '.[dev]'
+	touch $@
+
+# Everything in demo/ is simulated, so it is made afresh each time.
+STUDY = -c configs/branin.yaml
+CHECK = $(STUDY) -d demo/runs.csv -m demo/model.json --test demo/test.csv
+demo: install
+	rm -rf demo && mkdir demo
+	$(DESIGNKIT) generate-lhd $(STUDY) -n 200 --method random -o demo/test.csv
+	$(DESIGNKIT) generate-lhd $(STUDY) -n 12 -o demo/runs.csv
+	$(DESIGNKIT) run $(STUDY) -d demo/runs.csv -d demo/test.csv --function branin
+	$(DESIGNKIT) fit-gp $(STUDY) -d demo/runs.csv -o demo/model.json
+	$(DESIGNKIT) evaluate $(CHECK) -o demo/before.txt && cat demo/before.txt
+	$(DESIGNKIT) next-point imspe $(STUDY) -d demo/runs.csv -n 12 --append
+	$(DESIGNKIT) run $(STUDY) -d demo/runs.csv --function branin
+	$(DESIGNKIT) fit-gp $(STUDY) -d demo/runs.csv -o demo/model.json
+	$(DESIGNKIT) evaluate $(CHECK) --report demo/report.html -o demo/after.txt && cat demo/after.txt
+	@echo
+	@awk '$$1 == "test" { print "Test RMSE with " (++seen * 12) " runs: " $$4 }' demo/before.txt demo/after.txt
+
+test: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n auto
+
+reference: install
+	$(BIN)/python docs/make_reference.py
+
+samples: install
+	PATH="$(BIN):$$PATH" sh sample_data/make.sh
+
+# The benchmarks write their tables into docs/.
+$(PEERS)/.installed: pyproject.toml
+	$(PYTHON) -m venv $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet --editable . scikit-learn smt openturns egobox pylibkriging pydoe
+	touch $@
+
+bench: $(PEERS)/.installed
+	for name in peer_designs peer_models augmentation scaling; do \
+		OPENBLAS_NUM_THREADS=1 $(PEERS)/bin/python benchmarks/$$name.py || exit 1; done
+
+bench-papers: install
+	for name in younus hwang chen wang leatherman crashes; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+
+bench-data: install
+	$(if $(DATA),,$(error Give the folder of public data sets, as in make bench-data DATA=folder))
+	$(BIN)/python benchmarks/real_data.py $(DATA)
+	$(BIN)/python benchmarks/catalogue.py $(DATA)/maximin_lhd_l2.csv
+
+clean:
+	rm -rf $(VENV) $(PEERS) demo build dist *.egg-info

@@ -1,0 +1,96 @@
+"""Nothing that was measured is lost, and what was stored still opens."""
+
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ROOT, sine
+
+from designkit.files import storage
+
+FIXTURES = ROOT / "tests/fixtures/v1"
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "generate-lhd --factors 1 -n 5 -o runs.csv",
+        "generate-lhd --factors 3 -n 5 -o runs.csv",
+        "generate-lhd --factors 1 -n 5 --augment runs.csv -o runs.csv",
+        "sliced-u --factors 1 --slices 2 -o runs.csv",
+        "fit-gp --factors 1 -d runs.csv -o runs.csv",
+        "predict --factors 1 -d runs.csv --at runs.csv -o runs.csv",
+        "evaluate --factors 1 -d runs.csv --report runs.csv",
+        "next-point imspe --factors 1 -d runs.csv -o runs.csv",
+        "next-point imspe --factors 1 -d runs.csv --scores runs.csv",
+    ],
+)
+def test_results_are_never_overwritten_without_force(dk, command):
+    path = dk.write("runs.csv", sine())
+    before = path.read_bytes()
+    assert "--force" in dk.refusal(command) and path.read_bytes() == before
+
+
+def test_force_keeps_a_copy_and_computed_files_can_be_made_again(dk, tmp_path):
+    before = dk.write("runs.csv", sine()).read_bytes()
+    for _ in range(2):
+        dk("generate-lhd --factors 1 -n 4 -o blank.csv")
+        dk("fit-gp --factors 1 -d runs.csv -o model.json")
+        dk("predict -m model.json --at runs.csv -o predicted.csv")
+        dk("next-point imspe --factors 1 -d runs.csv --scores scores.csv -o next.csv")
+        dk("evaluate -m model.json -o summary.txt")
+    dk.write("typed.csv", pd.read_csv("predicted.csv").assign(y=7))
+    assert "--force" in dk.refusal("predict -m model.json --at runs.csv -o typed.csv")
+    dk("generate-lhd --factors 1 -n 5 -o runs.csv --force")
+    assert (tmp_path / "runs.csv.bak").read_bytes() == before
+
+
+def test_a_failed_write_leaves_the_old_file_and_nothing_else(dk, tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    path = dk.write("runs.csv", sine())
+    before = path.read_bytes()
+    monkeypatch.setattr(storage.os, "fsync", full)
+    assert "No space" in dk("next-point maxpro --factors 1 -d runs.csv --append", 1).stderr
+    assert path.read_bytes() == before and not list(tmp_path.glob("*.tmp"))
+
+
+def test_a_changed_sheet_is_noticed_and_used(dk):
+    dk.write("runs.csv", sine())
+    dk("fit-gp --factors 1 -d runs.csv -o model.json")
+    assert not dk("predict -m model.json -d runs.csv --grid 3").stderr
+    dk.write("runs.csv", sine().assign(y=lambda r: r["y"] + 10))
+    assert "has changed" in dk("predict -m model.json -d runs.csv --grid 3").stderr
+    assert dk.table("predict -m model.json -d runs.csv --grid 3")["y_mean"][0] == pytest.approx(10, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("damage", "words"),
+    [
+        (lambda text: text[:300], "cut short"),
+        (lambda text: text.replace('"version": 1', '"version": 99'), "Upgrade"),
+        (lambda text: text.replace('"terms"', '"t"'), "damaged"),
+        (lambda text: text.replace('"side": [0, ', '"side": ['), "damaged"),
+        (lambda text: "[]", "not a designkit model"),
+    ],
+)
+def test_a_bad_model_file_gets_a_plain_error(dk, damage, words):
+    dk.write("runs.csv", sine())
+    dk.write("model.json", damage(dk("fit-gp --factors 1 -d runs.csv").stdout))
+    assert words in dk.refusal("predict -m model.json --grid 3")
+
+
+@pytest.mark.parametrize("name", ["kriging", "censored", "calibrated", "curve"])
+def test_files_of_format_version_1_still_open(dk, name):
+    """The fixtures are frozen: a new format gets new ones beside them."""
+    shutil.copytree(FIXTURES / name, ".", dirs_exist_ok=True)
+    assert json.loads((FIXTURES / name / "model.json").read_text("utf-8"))["version"] == 1
+    command, expected = (
+        "predict -c study.yaml -d runs.csv -m model.json --grid 2",
+        pd.read_csv("expected.csv").select_dtypes("number"),
+    )
+    assert "changed" not in dk(command).stderr
+    assert np.allclose(dk.table(command)[expected.columns], expected, rtol=1e-4, atol=1e-6)

@@ -1,0 +1,150 @@
+import re
+
+import numpy as np
+import pytest
+from helpers import is_latin
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+from scipy.spatial.distance import cdist, pdist
+
+import designkit
+from designkit.study.constraint import Constraint
+from designkit.study.factor import Factor
+
+METHODS = ["random", "maximin", "maxpro", "discrepancy"]
+FACTORS = [Factor("a"), Factor("lambda"), Factor("flow rate"), Factor("gas", levels=("Ar", "N"))]
+
+
+def test_a_stepped_log_factor_has_no_float_tails(dk):
+    dk.write("study.yaml", "factors: {r: {low: 0.003, high: 0.3, scale: log, step: 0.001}, x: [0, 1]}\nseed: 0")
+    dk.write("runs.csv", dk.table("generate-lhd -c study.yaml -n 30").assign(y=lambda r: np.log(r["r"]) + r["x"] ** 2))
+    text = dk("generate-lhd -c study.yaml -n 30").stdout + dk("next-point imspe -c study.yaml -d runs.csv -n 3").stdout
+    cells = [line.split(",")[1] for line in text.splitlines() if line[0].isdigit()]
+    assert len(cells) == 33 and all(re.fullmatch(r"0\.\d{1,3}", c) and 0.003 <= float(c) <= 0.3 for c in cells)
+    assert 12 <= sum(float(cell) < 0.03 for cell in cells[:30]) <= 18
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_levels_are_balanced_and_keep_their_names(dk, method):
+    dk.write(
+        "study.yaml",
+        "factors:\n  a: {levels: [10, 20, 50]}\n  b: {low: 1, high: 4, step: 1}\n  NO: {levels: [NA, no]}\nseed: 0",
+    )
+    dk(f"generate-lhd -c study.yaml -n 12 --method {method} -o runs.csv")
+    for command, n in (
+        (f"generate-lhd -c study.yaml -n 12 --method {method}", 12),
+        ("generate-lhd -c study.yaml --augment runs.csv -n 12", 24),
+    ):
+        design = dk.table(command)
+        assert design["a"].value_counts().to_dict() == dict.fromkeys([10, 20, 50], n // 3)
+        assert design["b"].value_counts().to_dict() == dict.fromkeys([1, 2, 3, 4], n // 4)
+        assert design["NO"].value_counts().to_dict() == dict.fromkeys(["NA", "no"], n // 2)
+    assert dk.json("evaluate -c study.yaml -d runs.csv")["design"]["latin"]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_rounding_to_a_step_keeps_a_design_latin(seed):
+    design = designkit.generate_lhd(
+        {"factors": {"a": {"low": 0, "high": 1, "step": 0.04}}}, 17, method="random", seed=seed
+    )
+    assert is_latin(design[["a"]].to_numpy())
+
+
+@pytest.mark.parametrize(
+    ("method", "least", "gap"), [("maximin", 0.17, 0.16), ("maxpro", 0.08, 0.22), ("discrepancy", 0.1, 0.25)]
+)
+def test_a_constrained_design_is_feasible_and_well_spread(method, least, gap):
+    study = {"factors": {"a": [0, 1], "b": [0, 1]}, "constraints": ["a + b <= 1"], "seed": 0}
+    x, probes = (
+        designkit.generate_lhd(study, 20, method=method)[["a", "b"]].to_numpy(),
+        np.random.default_rng(0).dirichlet([1] * 3, 2000),
+    )
+    assert (x.sum(axis=1) <= 1).all() and pdist(x).min() > least and cdist(probes[:, :2], x).min(axis=1).max() < gap
+
+
+@pytest.mark.parametrize("options", [{"slices": 3}, {"nested": 4}])
+def test_structured_designs_keep_constraints(options):
+    design = designkit.generate_lhd(
+        {"factors": {"a": [0, 1], "b": [0, 1]}, "constraints": "a^2 + b^2 <= 0.5"}, 12, seed=0, **options
+    )
+    assert (design["a"] ** 2 + design["b"] ** 2 <= 0.5).all() and len(design.drop_duplicates(["a", "b"])) == 12
+
+
+@pytest.mark.parametrize("parts", [3, 10])
+def test_mixtures_are_sampled_uniformly(parts):
+    names = [f"c{k}" for k in range(parts)]
+    space = designkit.load_study(
+        {"factors": {n: [0, 1] for n in names}, "constraints": [" + ".join(names) + " == 1"]}
+    ).space
+    x = space.decode(space.sample(2000, np.random.default_rng(0)))
+    assert x.sum(axis=1) == pytest.approx(1, abs=1e-9) and len(x) > 1900
+    assert max(stats.kstest(column, stats.beta(1, parts - 1).cdf).statistic for column in x.T) < 0.06
+
+
+@pytest.mark.parametrize("constraint", ["a + b >= 3", "a + b == 2.5", "sqrt(-1 - a) > 0"])
+def test_an_impossible_constraint_is_refused(dk, constraint):
+    dk.write("study.yaml", {"factors": {"a": [0, 1], "b": [0, 1]}, "constraints": [constraint], "seed": 0})
+    assert "no setting" in dk.refusal("generate-lhd -c study.yaml -n 5")
+
+
+@pytest.mark.parametrize(
+    ("text", "met"),
+    [
+        ("a + lambda <= 0.3", True),
+        ("a + lambda < 0.3", False),
+        ("0 < a ≤ lambda^2", False),
+        ("`flow rate` = 2*(a + lambda) - 0.1", True),
+        ("gas != 'Ar' and max(a, lambda) >= 2e-1", True),
+        ("not (gas == 'N') or -a > 0", False),
+    ],
+)
+def test_constraint_syntax(text, met):
+    assert (Constraint(text, FACTORS).violation(np.array([[0.1, 0.2, 0.5, 1]]))[0] == 0) == met
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "open('f') > a",
+        "a.real > 0",
+        "a",
+        "a > 'Ar'",
+        "gas > 1",
+        "[a][0] > 0",
+        "(" * 300 + "a" + ")" * 300 + "<1",
+        "-" * 900 + "a<1",
+    ],
+)
+def test_what_is_not_a_constraint_is_refused(text):
+    with pytest.raises(designkit.InputError):
+        Constraint(text, FACTORS)
+
+
+TOKENS = [*"a lambda gas 'Ar' 1 0 1e999 + - * / ^ % ( ) , < >= == != and or not sqrt min pi".split(), "`", '"']
+
+
+@given(st.lists(st.sampled_from(TOKENS), max_size=9).map(" ".join) | st.text(max_size=20))
+def test_any_constraint_is_understood_or_refused(text):
+    for variant in (text, f"a + {text} <= 1"):
+        try:
+            violation = Constraint(variant, FACTORS).violation(np.array([[0.0, 0.5, 1, 0]]))
+        except designkit.InputError:
+            continue
+        assert violation[0] >= 0
+
+
+@pytest.mark.parametrize(
+    ("factor", "distribution"),
+    [
+        ({"distribution": "normal", "mean": 10, "sd": 2}, stats.norm(10, 2)),
+        ({"distribution": {"normal": {"mean": 0, "sd": 1}}, "low": 0, "high": 2}, stats.truncnorm(0, 2)),
+        ({"distribution": "lognormal", "mean": np.exp(0.5), "sd": np.sqrt(np.e**2 - np.e)}, stats.lognorm(1)),
+        ({"distribution": "triangular", "low": 1, "high": 5, "mode": 2}, stats.triang(0.25, 1, 4)),
+    ],
+)
+def test_distributions_are_stratified_by_probability(factor, distribution):
+    study = {"factors": {"a": factor, "b": [0, 1]}, "seed": 0}
+    design = designkit.generate_lhd(study, 10)
+    assert np.sort(distribution.cdf(design["a"])) == pytest.approx(np.arange(10) / 10 + 0.05, abs=1e-5)
+    assert designkit.evaluate(study, design)["design"]["latin"]
