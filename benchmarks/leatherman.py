@@ -11,7 +11,7 @@ from designkit.numerics import halton
 from designkit.simulators.builtin import leatherman
 from designkit.simulators.surfaces import FAMILIES
 
-SURFACES = 15  # per family
+SURFACES = 12  # per family
 DESIGNS: dict[str, dict[str, Any]] = {
     "IMSPE, θ averaged": {},
     "IMSPE, local": {"theta": 0.5},

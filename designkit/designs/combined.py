@@ -19,7 +19,7 @@ _WORK = {"quick": 0.2, "normal": 1.0, "thorough": 5.0}
 def descend(model: CombinedModel, start: Callable[[], Array], free: Array, effort: str) -> Array:
     """The best design that L-BFGS-B reaches from several starts, moving the `free` rows only."""
     cost = 0.5 + len(free) ** 2 * (len(model.thetas()[1]) + 10) / 2e4  # of one evaluation, near enough in milliseconds
-    evaluations = _WORK[effort] * np.clip(2500 * cost, 4000, 30_000) / cost
+    evaluations = _WORK[effort] * np.clip(2500 * cost, 2500, 30_000) / cost
     steps = int(np.clip(evaluations, 20, 400))
     found = [_descend(model, start(), free, steps) for _ in range(max(1, round(evaluations / steps)))]
     return min(found, key=lambda pair: pair[0])[1]

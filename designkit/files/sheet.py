@@ -142,7 +142,11 @@ def parse_sheet(data: bytes, name: str, study: Study, announce: bool = True) -> 
     words = [str(word) for f in study.factors for word in (f.header, f.unit, *f.levels)]
     words += [word for response in study.responses for word in (response.header, response.unit)]
     text, encoding, mark = decode(data, name, study.sheet.encoding, words)
-    found = {delimiter: _find_header(first_rows(text, delimiter), study) for delimiter in DELIMITERS}
+    found = {}
+    for delimiter in [d for d in DELIMITERS if d in text] or [","]:
+        match = found[delimiter] = _find_header(first_rows(text, delimiter), study)
+        if not match.missing and len(match.cells) > 1:
+            break
     delimiter = min(found, key=lambda d: (len(found[d].missing), -len(found[d].cells)))
     table = TextTable.parse(text, delimiter, name, encoding, mark)
     return Sheet(name, data, table, found[delimiter].require(name), study)

@@ -99,7 +99,7 @@ def _refine(
 
 def _tolerance(data: Observations) -> float:
     """Differences in log posterior well under 1 mean nothing, and with many runs rounding alone makes them."""
-    return float(np.clip(3e-6 * len(data) ** 2, 1e-3, 0.5))
+    return float(np.clip(2e-5 * len(data) ** 2, 1e-3, 0.5))
 
 
 def _ranked(found: Iterable[Estimate | None]) -> list[Estimate]:

@@ -16,7 +16,8 @@ LENGTHSCALE = (1.0, 1.5, 0.0, -5.5, 7.5)
 WEIGHT = (-2.0, 2.5, -1.0, -16.0, 10.0)  # a logit
 VARIANCE = (0.0, 4.0, 0.5, -15.0, 20.0)
 NOISE = (-20.0, 10.0, -7.0, -34.0, 7.0)  # the results may well be free of noise
-MEASUREMENT_NOISE = (-5.0, 3.5, -4.0, -18.0, 7.0)  # they come from a rig or an instrument with a limit
+RIG_NOISE = (-5.0, 3.5, -4.0, -18.0, 7.0)  # the physical one of two sources: a rig, or only a better code
+SENSOR_NOISE = (-3.5, 2.0, -4.0, -18.0, 7.0)  # what can be censored is nearly always a measurement
 BIAS_LENGTHSCALE = (-0.3, 1.0, -0.3, -4.0, 5.0)
 BIAS_VARIANCE = (-3.0, 2.5, -3.0, -20.0, 14.0)
 SHARED = {"lengthscales": 1.0, "weights": 3.0}  # sd of a further offset that all factors have in common
@@ -52,7 +53,7 @@ class Parameters:
             "variance": [VARIANCE] * (not self.profiled and not spec.variance),
             "bias_lengthscales": [BIAS_LENGTHSCALE] * int(np.sum(~spec.calibration)) * spec.two_sources,
             "bias_variance": [BIAS_VARIANCE] * spec.two_sources,
-            "noise": [MEASUREMENT_NOISE if censored or spec.two_sources else NOISE] * int(noisy),
+            "noise": [SENSOR_NOISE if censored else RIG_NOISE if spec.two_sources else NOISE] * int(noisy),
         }
         ends = np.cumsum([len(rows) for rows in groups.values()])
         self.slots = {name: slice(end - len(rows), end) for (name, rows), end in zip(groups.items(), ends, strict=True)}
