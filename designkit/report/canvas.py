@@ -91,7 +91,7 @@ def factor_axis(axes: Any, which: str, factor: Factor, labelled: bool = True) ->
         slanted = which == "x" and sum(map(len, shown)) > 18
         axis.set_ticks(settings_along(factor), shown, **({"rotation": 30, "ha": "right"} if slanted else {}))
     else:
-        axis.set_major_locator(MaxNLocator(4, integer=factor.step == 1))
+        axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10], integer=factor.step == 1))
     if labelled:
         axis.set_label_text(factor.label)
     else:
