@@ -1,4 +1,4 @@
-"""Maximin designs against the catalogue of Husslage et al. (2011): catalogue.py FILE, with columns n, d, min_sq_dist."""
+"""Maximin designs against Husslage et al.'s catalogue: catalogue.py FILE, with columns n, d, min_sq_dist."""
 
 import sys
 

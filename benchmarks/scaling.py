@@ -72,12 +72,13 @@ def cases(k: int) -> dict[str, str]:
     command(f"fit-gp {bore} -o model{k}.json")
     command(f"generate-lhd --factors 8 -n {10_000 * k} --method random -o at.csv")
     command(f"generate-lhd --factors 1 -n {100 * k} --method random -o echo{k}.csv")
+    sizes = f"--physical {10 * k} --simulator {15 * k}"
     return {
         "`generate-lhd`, 100 runs × 10": f"generate-lhd --factors 10 -n {100 * k}",
         "`generate-lhd --augment`, 80 + 80 runs": f"generate-lhd --factors 8 --augment bore{80 * k}.csv -n {80 * k}",
         "`sliced-u --optimize`, 64 runs": f"sliced-u --factors 8 --slices 4 -n {64 * k} --optimize",
         "`anls`, 256 runs (large: 4096)": f"anls --factors 3 --levels {16 if k == 1 else 64} --nested-levels 4",
-        "`combined-design`, 10 + 15 runs": f"combined-design -c {configs}/calibration.yaml --physical {10 * k} --simulator {15 * k}",
+        "`combined-design`, 10 + 15 runs": f"combined-design -c {configs}/calibration.yaml {sizes}",
         "`run --command`, 100 rows": f"run --factors 1 -d echo{k}.csv --command 'echo {{x1}}'",
         "`fit-gp`, 80 runs × 8": f"fit-gp {bore}",
         "`fit-gp`, 40 runs, a fifth censored": f"fit-gp {censored}",

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import click
+from designkit_cli.main import main
 
 import designkit
-from designkit_cli.main import main
 
 DOCS = Path(__file__).parent
 INTRODUCTION = """# Commands
@@ -20,7 +20,7 @@ and 1 when a computation, a simulator run or a `--require` fails. `make referenc
 
 
 def _helps(command: click.Command, name: str, parent: click.Context | None) -> Iterator[str]:
-    ctx = click.Context(command, parent, name, terminal_width=110)
+    ctx = click.Context(command, parent, name, terminal_width=110, help_option_names=["-h", "--help"])
     yield f"\n## {ctx.command_path}\n\n```text\n{command.get_help(ctx)}\n```\n"
     for member_name, member in command.commands.items() if isinstance(command, click.Group) else ():
         if member.name == member_name:
@@ -39,7 +39,9 @@ def pages() -> dict[Path, str]:
     api = (DOCS / "api.md").read_text("utf-8")
     return {
         DOCS / "commands.md": INTRODUCTION + "".join(_helps(main, "designkit", None)),
-        DOCS / "api.md": re.sub(r"(?s)(<!-- functions -->\n).*(<!-- end -->)", lambda m: m[1] + "".join(_signatures()) + m[2], api),
+        DOCS / "api.md": re.sub(
+            r"(?s)(<!-- functions -->\n).*(<!-- end -->)", lambda m: m[1] + "".join(_signatures()) + m[2], api
+        ),
     }
 
 

@@ -45,6 +45,9 @@ def open_sheets(data: Data, study: Study) -> list[Sheet]:
 def load_runs(sheets: Sequence[Sheet], test: bool = False) -> Runs:
     """The sheets' rows together, with a notice for each kind of row that the user may not expect."""
     runs, study = Runs.joined([read_runs(sheet, test) for sheet in sheets]), sheets[0].study
+    for sheet in sheets:
+        if sheet.units_row is not None:
+            log.warning(f"{sheet.place(sheet.units_row)} has no numbers, and is taken to be a row of units.")
     failed = np.any([results.status == FAILED for results in runs.results.values()], axis=0)
     if failed.any():
         log.warning(f"Failed, and so not fitted: {runs.name(failed)}.")

@@ -31,10 +31,10 @@ class Chain:
         self.offsets: Array = np.where(distinct < n, 1 / distinct, 1e-9).astype(dtype)  # keeps MaxPro finite at ties
         self.parts = np.full(n, -1) if layout.parts is None else layout.parts
         self.share = n / max(1, int(np.sum(self.parts == self.parts.max()))) if layout.parts is not None else 1.0
+        self.shrink = np.float32(self.share ** (-2 / d))  # a part's fewer runs can be this much further apart
         self.own = np.zeros((2, n))
         self.pairs = self._pairs(by_distance)
         self.structure = _structure(layout, np.maximum(reach, 3 * n / distinct), rng)
-        self.head_start = 0.0
         # Temperature, target squared distance, best score so far, running change in the criterion.
         self.state = np.array([0.0, 0.0, np.inf, 0.0])
         if criterion == "maximin":
@@ -42,18 +42,12 @@ class Chain:
 
     def anneal(self, swaps: float, accept: tuple[float, float], pressure: tuple[float, float] = (1.0, 1.0)) -> None:
         """Try `swaps` exchanges while the share of worsening ones kept, and the pressure, go from first to second."""
-        design = (self.x, self.pairs, self.own, self.best, self.unordered, self.offsets)
+        parts = np.where(self.parts < 0, -1 - np.arange(len(self.parts)), self.parts).astype(np.int32)
+        design = (self.x, self.pairs, parts, self.shrink, self.unordered, self.offsets, self.own, self.best)
+        parted = self.criterion == "maximin" and self.layout.parts is not None
+        loop = swap_loop.anneal_parted_overlap if parted else _LOOPS[self.criterion]
         seed = np.uint64(self.rng.integers(1, 2**63))
-        _LOOPS[self.criterion](design, self.structure, (int(swaps) + 1, *accept, *pressure), self.state, seed)
-
-    def spread_parts(self, target: float) -> None:
-        """Ask rows of one part to be as much further apart than `target` as their smaller number allows."""
-        if self.layout.parts is None:
-            return
-        head_start = target * (self.share ** (2 / len(self.x)) - 1)
-        self.pairs[self._same_part(slice(None))] -= np.float32(head_start - self.head_start)
-        self.head_start = head_start
-        self.state[2] = np.inf
+        loop(design, self.structure, (int(swaps) + 1, *accept, *pressure), self.state, seed)
 
     @property
     def score(self) -> float:
@@ -68,21 +62,17 @@ class Chain:
             points[rows[np.argsort(column[rows], kind="stable")], k] = np.sort(points[rows, k])
         return points
 
-    def _same_part(self, rows: slice) -> Array:
-        return (self.parts[rows, None] == self.parts) & (self.parts >= 0)
-
     def _pairs(self, by_distance: bool) -> Array:
         d, n = self.x.shape
         pairs = np.empty((n, n), self.x.dtype)
         still = self.layout.movable.sum(axis=1) == 0
         neutral = swap_loop.FAR if by_distance else 0.0
         # A part's criterion counts as much as the whole design's, in proportion to its usual size.
-        weight = {"maxpro": self.share, "discrepancy": 1.0}.get(self.criterion, 0.0)
+        weight = {"maxpro": 1 + self.share, "discrepancy": 2.0, "maximin": self.shrink}.get(self.criterion, 1.0)
         for rows in blocks(n, n, 30_000):
             with np.errstate(over="ignore"):  # on the diagonal, which is reset below
                 block = self._block(rows)
-            if weight and self.layout.parts is not None:
-                block *= 1 + weight * self._same_part(rows)
+                block[(self.parts[rows, None] == self.parts) & (self.parts >= 0)] *= weight
             block[np.ix_(still[rows], still)] = neutral
             pairs[rows] = block
         np.fill_diagonal(pairs, neutral)

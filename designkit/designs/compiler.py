@@ -20,7 +20,8 @@ def compiled(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    return numba.njit(inline="always", **_OPTIONS)(function)
+    """A helper of a compiled loop. LLVM does the inlining, which compiles sooner than when numba does."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
 
 
 class _Announcer(event.Listener):

@@ -60,10 +60,6 @@ def _anneal(layout: Layout, criterion: str, swaps: float, keep_shape: bool, rng:
     # so it finds the attainable distance itself; the pressure then drops until only the closest pairs still touch.
     hurried = swaps < 300 * n * d
     chain = Chain(layout, criterion, max(4, (0.15 if hurried or layout.layers else 0.08) * n), rng)
-    if layout.parts is not None:
-        for _ in range(3):
-            chain.anneal(0.01 * swaps, (0.05, 0.05), (0.3, 0.3))
-            chain.spread_parts(chain.state[1])
     chain.anneal(0.75 * swaps, (0.01 if keep_shape else 0.12, 0.01), (0.05 if keep_shape else 0.4, 0.12))
     chain.anneal(0.25 * swaps, (0.01, 0.006), (0.12, 0.005))
     return chain

@@ -1,7 +1,7 @@
 """The compiled annealing loop: exchange two entries of one column, keep the exchange or not.
 
 `pairs[i, m]` holds what rows i and m contribute to the criterion. An exchange between rows i and j changes only
-rows i and j of it, so its cost is one vectorised pass over n entries.
+rows i and j of it, so its cost is one vectorised pass over n entries. `Chain` builds the tuples that are passed in.
 """
 
 from typing import Any
@@ -11,8 +11,8 @@ import numpy as np
 from designkit.designs.compiler import compiled, inlined
 from designkit.numerics import Array
 
-# Criteria. For the first two `pairs` holds squared distances, for the others a product over the columns.
-OVERLAP, RECIPROCAL, MAXPRO, DISCREPANCY = range(4)
+# Criteria. For the first three `pairs` holds squared distances, for the others a product over the columns.
+OVERLAP, PARTED_OVERLAP, RECIPROCAL, MAXPRO, DISCREPANCY = range(5)
 FAR = 1e30  # the squared distance of a pair that does not count
 
 
@@ -58,14 +58,22 @@ def _own_ratios(a: Any, b: Any) -> Any:
 
 
 @inlined
-def _cost(kind: int, x: Array, pairs: Array, k: int, i: int, j: int, target: Any, unordered: Any, offset: Any) -> Any:
+def _weight(kind: int, parts: Array, shrink: Any, i: int, m: int) -> Any:
+    """Two rows of one part count as closer than they are."""
+    return shrink if kind == PARTED_OVERLAP and parts[i] == parts[m] else np.float32(1)
+
+
+@inlined
+def _cost(kind: int, design: Any, k: int, i: int, j: int, target: Any) -> Any:
+    x, pairs, parts, shrink, unordered, offset = design[0], design[1], design[2], design[3], design[4][k], design[5][k]
     a, b, zero = x[k, i], x[k, j], np.float32(0)
-    if kind == OVERLAP:
+    if kind < RECIPROCAL:
         overlap = zero
         for m in range(x.shape[1]):
             s = np.float32(_shift(a, b, x[k, m], unordered))
             p, q = target - np.float32(pairs[i, m]), target - np.float32(pairs[j, m])
-            p0, q0, p1, q1 = max(p, zero), max(q, zero), max(p - s, zero), max(q + s, zero)
+            p0, p1 = max(p, zero), max(p - s * _weight(kind, parts, shrink, i, m), zero)
+            q0, q1 = max(q, zero), max(q + s * _weight(kind, parts, shrink, j, m), zero)
             overlap += (p1 - p0) * (p1 + p0) + (q1 - q0) * (q1 + q0)
         return np.float64(overlap)
     total = 0.0
@@ -82,13 +90,14 @@ def _cost(kind: int, x: Array, pairs: Array, k: int, i: int, j: int, target: Any
 
 
 @inlined
-def _apply(kind: int, x: Array, pairs: Array, k: int, i: int, j: int, unordered: Any, offset: Any) -> None:
+def _apply(kind: int, design: Any, k: int, i: int, j: int) -> None:
+    x, pairs, parts, shrink, unordered, offset = design[0], design[1], design[2], design[3], design[4][k], design[5][k]
     a, b = x[k, i], x[k, j]
     if kind <= RECIPROCAL:
         for m in range(x.shape[1]):
             s = _shift(a, b, x[k, m], unordered)
-            pairs[i, m] += s
-            pairs[j, m] -= s
+            pairs[i, m] += s * _weight(kind, parts, shrink, i, m)
+            pairs[j, m] -= s * _weight(kind, parts, shrink, j, m)
     else:
         for m in range(x.shape[1]):
             f, g = _factors(kind, a, b, x[k, m], unordered, offset)
@@ -124,7 +133,7 @@ def _survey(pairs: Array, target: Any, crowded: Array) -> Any:
 
 @inlined
 def _anneal(kind: int, design: Any, structure: Any, schedule: Any, state: Array, seed: Any) -> None:
-    x, pairs, own, best, unordered, offsets = design
+    x, pairs, unordered, own, best = design[0], design[1], design[4], design[6], design[7]
     columns, order, rank, movable, reach, groups, cells, crowded = structure
     swaps, accept_from, accept_to, pressure_from, pressure_to = schedule
     temperature, target, record, energy = state[0], np.float32(state[1]), state[2], state[3]
@@ -133,14 +142,14 @@ def _anneal(kind: int, design: Any, structure: Any, schedule: Any, state: Array,
     rounds = swaps // period + 1
     for done in range(rounds + 1):
         progress = done / rounds
-        if kind == OVERLAP:
+        if kind < RECIPROCAL:
             total, number, largest, rows = _survey(pairs, target, crowded)
             score = largest - target + 1e-3 * total / ((largest + 1e-9) * n * n)
             wanted = pressure_from * (pressure_to / pressure_from) ** progress * n * target
             target = np.float32(target + min((wanted - total) / max(number, 1.0), 0.03 * target) + 1e-6)
         else:
             score = energy
-        if score < record and (rows > 0 or kind != OVERLAP):
+        if score < record and (rows > 0 or kind >= RECIPROCAL):
             record = score
             for k in range(x.shape[0]):
                 for m in range(n):
@@ -170,7 +179,7 @@ def _anneal(kind: int, design: Any, structure: Any, schedule: Any, state: Array,
                 continue
             between = pairs[i, j]  # an exchange leaves it as it is, so it sits out the pass
             pairs[i, j] = pairs[j, i] = neutral
-            cost = _cost(kind, x, pairs, k, i, j, target, unordered[k], offsets[k])
+            cost = _cost(kind, design, k, i, j, target)
             single, double = 1.0, 1.0
             if kind == DISCREPANCY and unordered[k] == 0:
                 single, double = _own_ratios(x[k, i], x[k, j])
@@ -183,7 +192,7 @@ def _anneal(kind: int, design: Any, structure: Any, schedule: Any, state: Array,
                 keep = cost < 10 * temperature and cost < -temperature * np.log((_below(seed, 20, 1 << 20) + 1) / 2**20)
                 temperature *= cooler if keep else warmer
             if keep:
-                _apply(kind, x, pairs, k, i, j, unordered[k], offsets[k])
+                _apply(kind, design, k, i, j)
                 order[k, r], order[k, t], rank[k, i], rank[k, j] = j, i, t, r
                 energy += cost
                 if kind == DISCREPANCY:
@@ -193,10 +202,15 @@ def _anneal(kind: int, design: Any, structure: Any, schedule: Any, state: Array,
     state[0], state[1], state[2], state[3] = temperature, target, record, energy
 
 
-# One entry point per criterion, so that only the criterion in use is compiled and its branches are resolved.
+# One entry point per criterion: with the criterion a constant, its branches drop out of the inner loops.
 @compiled
 def anneal_overlap(design: Any, structure: Any, schedule: Any, state: Array, seed: Any) -> None:
     _anneal(OVERLAP, design, structure, schedule, state, seed)
+
+
+@compiled
+def anneal_parted_overlap(design: Any, structure: Any, schedule: Any, state: Array, seed: Any) -> None:
+    _anneal(PARTED_OVERLAP, design, structure, schedule, state, seed)
 
 
 @compiled

@@ -52,7 +52,7 @@ def _worth_keeping(path: PathLike, study: Study, replacement: bytes | None) -> s
         return None
     try:
         data = read_bytes(path, limits.MODEL_BYTES)
-        if data.startswith(_OUR_DOCUMENTS) or len(data.strip().splitlines()) < 2:
+        if data.startswith(_OUR_DOCUMENTS) or (len(data.strip().splitlines()) < 2 and not data.startswith(ZIP)):
             return None
         predictions, typed = _typed_cells(data, study)
     except InputError:

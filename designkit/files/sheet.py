@@ -1,6 +1,7 @@
 """Opening a run sheet: finding its form, its header and its rows of runs."""
 
 import logging
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -53,7 +54,7 @@ class Sheet:
             cells = self.table.rows[row]
             if not any(cells[c].strip() for c in known if c < len(cells)) or cells == self.header.cells:
                 continue
-            if self._is_comment(cells) or (row == self.header_row + 1 and self._is_units(row)):
+            if self._is_comment(cells) or row == self.units_row:
                 continue
             if self.table.delimiter and any(cell.strip() for cell in cells[width:]):
                 raise InputError(
@@ -71,20 +72,21 @@ class Sheet:
             return False
         return first.startswith("# ") or not any(cell.strip() for cell in cells[1:])
 
-    def _is_units(self, row: int) -> bool:
+    @cached_property
+    def units_row(self) -> int | None:
+        """The row under the header, if it has text where every numeric factor should be, and no result."""
+        row = self.header_row + 1
+        if row >= len(self.table.rows) or self._is_comment([*self.table.rows[row], ""]):
+            return None
         pairs = [(f, c) for f, c in zip(self.study.factors, self.factor_columns, strict=True) if c is not None]
-        cells = [tidy(self.cell(row, column)).strip("()[]") for _, column in pairs]
-        results = [self.cell(row, column).strip() for column in self.known_columns[len(pairs) :]]
-        if any(cell.lstrip("<>=+-.,")[:1].isdigit() and "/" not in cell for cell in cells + results):
-            return False
-        if not any(
-            factor.unit and same_unit(factor.unit, cell) for (factor, _), cell in zip(pairs, cells, strict=True)
-        ):
-            return False
-        for (factor, column), cell in zip(pairs, cells, strict=True):
-            if factor.unit and cell and not same_unit(factor.unit, cell):
-                raise self.error(row, column, f"the unit is {cell}, but the config says {factor.unit}.")
-        return True
+        units = [(f, c, tidy(self.cell(row, c)).strip("()[]")) for f, c in pairs if not f.is_text]
+        cells = [unit for _, _, unit in units] + [tidy(self.cell(row, c)) for c in self.known_columns[len(pairs) :]]
+        if not any(unit for _, _, unit in units) or any(re.match(r"(?!1/)[-+<>=≥≤., ]*\d", cell) for cell in cells):
+            return None
+        for factor, column, unit in units:
+            if factor.unit and unit.strip("-") and not same_unit(factor.unit, unit):
+                raise self.error(row, column, f"'{unit}' is neither a number nor the config's unit, {factor.unit}.")
+        return row
 
     @cached_property
     def decimal(self) -> tuple[str, bool]:

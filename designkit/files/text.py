@@ -1,6 +1,7 @@
 """Bytes to text, and names as people vary them."""
 
 import codecs
+import re
 import unicodedata
 from collections.abc import Sequence
 
@@ -37,6 +38,9 @@ def _guess(data: bytes, words: Sequence[str]) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
+        lenient = data.decode("utf-8", "replace")
+        if len(re.findall(r"[^\x00-\x7f\ufffd]", lenient)) >= (stray := lenient.count("\ufffd")) and stray <= 2:
+            return "utf-8"  # with a stray byte or two
         telling = [fold(word) for word in words if not word.isascii()]
         shown = {page: fold(data[:200_000].decode(page, "replace")) for page in _CODE_PAGES if telling}
         return max(shown, key=lambda page: sum(word in shown[page] for word in telling), default=_CODE_PAGES[0])

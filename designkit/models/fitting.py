@@ -65,7 +65,9 @@ def _candidates(spec: Spec, data: Observations, theta: Array) -> list[Estimate]:
         return _ranked(_from_scratch(spec, data, theta, spec.kernel, False))
     found: list[Estimate] = []
     # Weights give a posterior with many modes, which a search can pick from but a calibration cannot sample well.
-    can_weight = spec.lengthscales is None and not spec.variance and len(spec.nominal) > 1 and not spec.calibration.any()
+    can_weight = (
+        spec.lengthscales is None and not spec.variance and len(spec.nominal) > 1 and not spec.calibration.any()
+    )
     for weighted in (False, True)[: 1 + can_weight]:
         rough = _ranked(_from_scratch(spec, data, theta, "matern52", weighted))[0]
         tried = [rough, _refine(spec, data, theta, "gaussian", weighted, rough, -0.5)]

@@ -78,6 +78,12 @@ def test_optimised_slices_beat_r_slhd(dk):
     assert min(pdist(cube(part)).min() for _, part in design.groupby("slice")) > 0.913
 
 
+def test_many_slices_in_few_factors_are_spread_as_a_whole_too(dk):
+    design = dk.table("generate-lhd --factors 2 -n 220 --slices 11 --effort quick --seed 0")
+    assert pdist(cube(design)).min() > 0.035
+    assert min(pdist(cube(part)).min() for _, part in design.groupby("slice")) > 0.12
+
+
 def test_an_uneven_split_names_the_nearest_sizes(dk):
     assert "12, 16" in dk.refusal("generate-lhd --factors 2 -n 14 --slices 4")
 

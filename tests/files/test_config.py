@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 
 import designkit
 
-YAML = "factors:\n  on: {low: 1e-4, high: 010, scale: log}\n  é: [0, 1]\nseed: 3\ngenerate-lhd: {runs: 4, method: random}\n"
-TOML = 'seed = 3\n[factors]\non = {low = 1e-4, high = 10, scale = "log"}\n"é" = [0, 1]\n[generate-lhd]\nruns = 4\nmethod = "random"\n'
+YAML = "factors:\n  on: {low: 1e-4, high: 010, scale: log}\n  é: [0, 1]\nseed: 3\n"
+YAML += "generate-lhd: {runs: 4, method: random}\n"
+TOML = 'seed = 3\n[factors]\non = {low = 1e-4, high = 10, scale = "log"}\n"é" = [0, 1]\n'
+TOML += '[generate-lhd]\nruns = 4\nmethod = "random"\n'
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -67,9 +69,9 @@ def test_example_configs_load_and_survive_as_plain_data(dk, path):
     assert len(dk.table(f"next-point maxpro -c {path} -n 1")) == 1
 
 
-KEYS = st.sampled_from(
-    "low high step levels scale role distribution mean sd mode ordered unit column noise times transform censor_above start stop".split()
-)
+NAMES = "low high step levels scale role distribution mean sd mode ordered unit column"
+NAMES += " noise times transform censor_above start stop"
+KEYS = st.sampled_from(NAMES.split())
 ATOMS = st.sampled_from(
     [
         0,

@@ -58,6 +58,7 @@ VARIANTS = {
     "units": CLEAN.replace("temp", "Temp (deg C)"),
     "slash units": CLEAN.replace("temp", "temp /°C"),
     "units row": CLEAN.replace("\n", "\n,°C,,\n", 1),
+    "stray byte": CLEAN.encode() + b"# \xa0\n",
     "minus": CLEAN.replace("-", "−").replace(">", "≥ "),
     "order": "\n".join(",".join(line.split(",")[::-1]) for line in CLEAN.splitlines()),
     "notes": CLEAN.replace("\n", ',"a, ""b""\nc"\n') + "# the end\n",

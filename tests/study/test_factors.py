@@ -121,10 +121,10 @@ def test_what_is_not_a_constraint_is_refused(text):
         Constraint(text, FACTORS)
 
 
-TOKENS = [*"a lambda gas 'Ar' 1 0 1e999 + - * / ^ % ( ) , < >= == != and or not sqrt min pi".split(), "`", '"']
+TOKENS = "a lambda gas 'Ar' 1 0 1e999 + - * / ^ % ( ) , < >= == != and or not sqrt min pi ` '"
 
 
-@given(st.lists(st.sampled_from(TOKENS), max_size=9).map(" ".join) | st.text(max_size=20))
+@given(st.lists(st.sampled_from(TOKENS.split()), max_size=9).map(" ".join) | st.text(max_size=20))
 def test_any_constraint_is_understood_or_refused(text):
     for variant in (text, f"a + {text} <= 1"):
         try:
