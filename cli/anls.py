@@ -18,4 +18,5 @@ from designkit.options import PLACEMENTS
 @shared.output
 def command(config: Any, factors: int | None, **options: Any) -> None:
     """Make nested lattice samples for a cheap and a costly code."""
+    options = shared.flags_win(options, oa="levels nested_levels", levels="oa nested_runs")
     designkit.anls(shared.study_of(config, factors), **options)

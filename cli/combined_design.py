@@ -28,4 +28,5 @@ from designkit.options import COMBINED_METHODS, COMBINED_PARTS, EFFORTS
 @shared.output
 def command(config: Any, factors: int | None, **options: Any) -> None:
     """Plan physical and simulator runs together."""
+    options = shared.flags_win(options, fix_physical="physical", fix_simulator="simulator")
     designkit.combined_design(shared.study_of(config, factors), **options)

@@ -32,4 +32,7 @@ from designkit.options import AUGMENTATIONS, CRITERIA, EFFORTS, PLACEMENTS, SOUR
 @shared.output
 def command(config: Any, factors: int | None, **options: Any) -> None:
     """Make a Latin hypercube: plain, sliced, nested or augmented."""
+    options = shared.flags_win(
+        options, slices="nested augment", nested="slices candidates source", augment="slices candidates"
+    )
     designkit.generate_lhd(shared.study_of(config, factors), **options)

@@ -12,7 +12,7 @@ _common = shared.options(
     shared.data,
     shared.model,
     click.option("-n", "--runs", type=int, default=1, show_default=True, help="The number of new runs."),
-    click.option("--append", is_flag=True, help="Add the new rows to the sheet as well."),
+    click.option("--append/--no-append", help="Add the new rows to the sheet as well."),
     click.option("--candidates", type=shared.FILE, help="Choose among this sheet's settings only."),
     click.option("--scores", type=shared.FILE, help="Write each candidate's criterion as the first new run."),
     click.option("--replicates", is_flag=True, help="Allow settings that have been run already."),

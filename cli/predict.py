@@ -17,4 +17,5 @@ from designkit.options import SOURCES
 @shared.output
 def command(config: Any, factors: int | None, **options: Any) -> None:
     """Predict the responses, with 95% intervals."""
+    options = shared.flags_win(options, at="grid", grid="at")
     designkit.predict(study=shared.study_of(config, factors, required=False), **options)

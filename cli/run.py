@@ -30,6 +30,7 @@ from designkit.options import SOURCES
 @shared.quiet
 def command(config: Any, factors: int | None, **options: Any) -> None:
     """Fill in the pending rows of a sheet by running a simulator."""
+    options = shared.flags_win(options, command="function noise", function="command scheduler timeout logs")
     # Being told to stop is treated as Ctrl-C is, so that the simulators are stopped too.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:

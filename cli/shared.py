@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from designkit.errors import InputError
 
@@ -75,6 +76,15 @@ def _quieten(ctx: click.Context, _: click.Parameter, quiet: bool) -> None:
         _log.setLevel(logging.WARNING)
 
 
+def flags_win(options: dict[str, Any], **displaced: str) -> dict[str, Any]:
+    """A flag also overrides the config's defaults for the options, named in `displaced`, that it cannot go with."""
+    source = click.get_current_context().get_parameter_source
+    given = (names for flag, names in displaced.items() if source(flag) is ParameterSource.COMMANDLINE)
+    return options | {
+        name: None for names in given for name in names.split() if source(name) is ParameterSource.DEFAULT_MAP
+    }
+
+
 def study_of(config: Any, factors: int | None, required: bool = True) -> Any:
     if config is not None and factors is not None:
         raise InputError("give either -c or --factors, not both.")
@@ -103,7 +113,7 @@ seed = click.option("--seed", type=int, help="For repeatable output; without it,
 output = options(
     seed,
     click.option("-o", "--output", type=FILE, default="-", help="Write here, not to standard output."),
-    click.option("--force", is_flag=True, help="Replace a file even if it holds results (a .bak copy is kept)."),
+    click.option("--force", is_flag=True, help="Replace a file even if it holds results (a copy is kept)."),
     quiet,
 )
 as_json = click.option("--json", is_flag=True, help="Write JSON in place of the summary.")

@@ -25,7 +25,8 @@ def suggest(word: str, valid: Iterable[str]) -> str:
 
 
 def listing(items: Sequence[object], most: int = 8) -> str:
-    shown = ", ".join(str(item) for item in items[:most])
+    words = [str(item) for item in items[:most]]
+    shown = ("; " if any(", row " in word for word in words) else ", ").join(words)
     return shown if len(items) <= most else f"{shown} and {len(items) - most} more"
 
 

@@ -91,6 +91,7 @@ class Fit:
             "censored_runs": int(np.count_nonzero(training.side)),
             "kernel": ", ".join(sorted({term.family + ("" if term.is_plain else " (weighted)") for term in terms})),
             "trend": self.study.model.trend if self.study.model.mean is None else "known mean",
+            "scale": "log" if self.response.log else "linear",
             "noise_sd": float(np.sqrt(surrogate.noise.mean())),
         }
         if training.two_sources:

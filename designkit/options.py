@@ -8,6 +8,7 @@ SOURCES = {"physical": True, "high": True, "simulator": False, "low": False}  # 
 KERNELS = ("auto", "gaussian", "matern52", "matern32")
 TRENDS = ("constant", "linear", "quadratic")
 CALIBRATIONS = ("mcmc", "plugin")
+MODEL_CHOICES = {"kernel": KERNELS, "trend": TRENDS, "calibration": CALIBRATIONS}
 COMBINED_METHODS = ("imspe", "anlhd", "i-optimal")
 COMBINED_PARTS = ("both", "physical", "simulator")
 NEXT_CRITERIA = ("imspe", "icmse", "smmd", "smdd", "maxpro", "ei")

@@ -111,7 +111,7 @@ def combined_design(
     points = study.points(values, is_physical)
     log.info(
         f"IMSPE* {model.criterion(points, domain_of(study)).current:.6g}"
-        + (", averaged over θ." if model.theta is None else ".")
+        + (", averaged over θ." if model.theta is None and study.calibration.any() else ".")
     )
     spread = points[~is_physical][:, np.flatnonzero(study.calibration)].std(axis=0)
     if model.theta is not None and method == "imspe" and (spread < 0.12).any():

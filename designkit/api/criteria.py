@@ -24,17 +24,14 @@ from designkit.study.runs import Runs
 from designkit.study.study import Study
 
 
-def integrated_variance(fits: Sequence[Fit], censoring: bool = False) -> IntegratedVariance:
-    """Averaged over a curve's times. Several responses are added, each relative to the variance of its results."""
-    shares, floor = [], 0.0
-    for fit in fits:
-        surrogate = fit.surrogate.few()
-        unit = 1.0 if len(fits) == 1 else float(surrogate.noise_loadings.mean(axis=0).sum())
-        floor += surrogate.detail.mean() / unit
-        for process, weight in zip(surrogate.processes, surrogate.variance_loadings.mean(axis=0), strict=True):
-            low, high = (np.array(fit.limits if censoring else NO_LIMITS) - process.data.shift) / process.data.scale
-            shares.append(Share(process, weight / unit, (low, high)))
-    return IntegratedVariance(shares, domain_of(fits[0].study), floor)
+def integrated_variance(fit: Fit, censoring: bool = False, relative: bool = False) -> IntegratedVariance:
+    """Averaged over a curve's times; if `relative`, as a share of the variance of the results."""
+    surrogate, shares = fit.surrogate.few(), []
+    unit = float(surrogate.noise_loadings.mean(axis=0).sum()) if relative else 1.0
+    for process, weight in zip(surrogate.processes, surrogate.variance_loadings.mean(axis=0), strict=True):
+        low, high = (np.array(fit.limits if censoring else NO_LIMITS) - process.data.shift) / process.data.scale
+        shares.append(Share(process, weight / unit, (low, high)))
+    return IntegratedVariance(shares, domain_of(fit.study), surrogate.detail.mean() / unit)
 
 
 def bounds_as_exact(model: Model, seed: int | None) -> Model:
@@ -53,7 +50,13 @@ def expected_improvement(model: Model, maximize: bool) -> ExpectedImprovement:
 
 
 def maximum_projection(study: Study, points: Array) -> MaxPro:
-    return MaxPro(points, study.space.nominal, np.array([1 / factor.count for factor in study.factors]))
+    def by_probability(rows: Array) -> Array:
+        columns = zip(study.factors, rows.T, strict=False)
+        return np.column_stack([f.probability(f.value_of(u)) if f.distribution else u for f, u in columns])
+
+    offsets = np.array([1 / factor.count for factor in study.factors])
+    tailed = np.array([factor.distribution is not None for factor in study.factors])
+    return MaxPro(by_probability(points), study.space.nominal, offsets, by_probability, tailed)
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from designkit.diagnostics.requirements import Requirement
 from designkit.diagnostics.verdict import POOR, judge
 from designkit.errors import InputError
 from designkit.files.model_file import plain
-from designkit.files.output import guard
+from designkit.files.output import check_distinct, guard
 from designkit.files.storage import PathLike
 from designkit.model import Fit, Model, domain_of
 from designkit.models.integrated import integrate
@@ -58,6 +58,7 @@ def evaluate(
     study, model = resolve(study, model, sheet)
     requirements = [Requirement.parse(part) for text in as_list(require) for part in text.split(",")]
     responses = study.select(response)
+    check_distinct(output, report)
     for path in (output, report):
         guard(path, study, force)
     given = load_runs(open_sheets(data, study)) if as_list(data) or model is None else None
@@ -78,7 +79,8 @@ def evaluate(
             result["responses"][name]["calibration"] = calibration
             result.setdefault("calibration", calibration)
     result = plain(result)
-    result["unmet"] = [failure for requirement in requirements for failure in requirement.failures(result)]
+    names = [each.name for each in responses]
+    result["unmet"] = [failure for requirement in requirements for failure in requirement.failures(result, names)]
     if report is not None or plots is not None:
         from designkit.report.gallery import evaluation_pictures
 
@@ -155,7 +157,7 @@ def _describe_fit(fit: Fit, checked: dict[str, checks.Check]) -> dict[str, Any]:
         for caution in cautions(fit)
     ]
     scores = {key: check.scores() for key, check in checked.items()}
-    mpv = integrated_variance([fit]).current
+    mpv = integrated_variance(fit).current
     return fit.describe() | scores | {"mpv": mpv, "trusted": verdict["level"] != POOR, "verdict": verdict}
 
 

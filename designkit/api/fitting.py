@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from designkit.models.fitting import fit
 from designkit.models.observations import Observations
 from designkit.models.parameters import Spec
 from designkit.models.prior import independent_powers, place, polynomial_powers
-from designkit.options import CALIBRATIONS, KERNELS, TRENDS
+from designkit.options import MODEL_CHOICES, TRENDS
 from designkit.report.text import fit_summary
 from designkit.study.response import Response
 from designkit.study.runs import Runs
@@ -49,14 +50,15 @@ def fit_gp(
 ) -> Model:
     """Fit every response, or the one named. The config and the sheet decide the kind of model."""
     study = as_study(study, sheet)
-    given = (("kernel", kernel, KERNELS), ("trend", trend, TRENDS), ("calibration", calibration, CALIBRATIONS))
-    study = replace(study, model=replace(study.model, **{k: choice(f"--{k}", v, valid) for k, v, valid in given if v}))  # type: ignore[arg-type]
-    if calibration and not study.calibration.any():
-        log.warning("--calibration has no effect: no factor has role: calibration.")
+    given = {"kernel": kernel, "trend": trend, "calibration": calibration}
+    chosen: dict[str, Any] = {k: choice(f"--{k}", word, MODEL_CHOICES[k]) for k, word in given.items() if word}
+    study = replace(study, model=replace(study.model, **chosen))
+    if (calibration or study.model.calibration != "mcmc") and not study.calibration.any():
+        log.warning("The calibration method has no effect: no factor has role: calibration.")
     guard(output, study, force)
     model = fit_model(study, load_runs(open_sheets(data, study)), study.select(response), seed)
     for each in model.fits.values():
-        log.info(fit_summary(each.response, each.describe(), each.calibration()))
+        log.info(fit_summary(each.response.name, each.describe(), each.calibration()))
     if output is not None:
         save(output, model_bytes(model), study, force)
     return model
@@ -87,7 +89,8 @@ def current_model(
         if runs is None:
             raise InputError("give a model with -m, or a run sheet with -d.")
         return fit_model(study, runs, responses, seed)
-    options = replace(model.study.model, **{k: getattr(study.model, k) for k in ("lengthscales", "variance", "mean")})
+    # The model's own options may have come from fit-gp's flags, so they stand unless the config's have changed.
+    options = model.study.model if study.config.get("model") == model.study.config.get("model") else study.model
     same_study = replace(study, model=options) == model.study
     if response is None:
         responses = tuple(r for r in responses if r.name in model.fits) or responses

@@ -13,8 +13,9 @@ import numpy as np
 from designkit.errors import InputError
 from designkit.files.cells import read_runs
 from designkit.files.config import load_study
+from designkit.files.output import check_distinct
 from designkit.files.sheet import Sheet, open_sheet
-from designkit.files.storage import PathLike
+from designkit.files.storage import STANDARD, PathLike
 from designkit.numerics import Rng
 from designkit.study.response import FAILED
 from designkit.study.runs import Runs
@@ -39,28 +40,32 @@ def as_list(data: Data) -> list[Any]:
 def open_sheets(data: Data, study: Study) -> list[Sheet]:
     if not (sources := as_list(data)):
         raise InputError("give the run sheet with -d.")
+    check_distinct(*(source for source in sources if not hasattr(source, "columns") and source != STANDARD))
     return [open_sheet(source, study) for source in sources]
 
 
-def load_runs(sheets: Sequence[Sheet], test: bool = False) -> Runs:
+def load_runs(sheets: Sequence[Sheet], test: bool = False, failures: bool = True) -> Runs:
     """The sheets' rows together, with a notice for each kind of row that the user may not expect."""
     runs, study = Runs.joined([read_runs(sheet, test) for sheet in sheets]), sheets[0].study
-    for sheet in sheets:
-        if sheet.units_row is not None:
-            log.warning(f"{sheet.place(sheet.units_row)} has no numbers, and is taken to be a row of units.")
+    for notice in (notice for sheet in sheets for notice in sheet.notices):
+        log.warning(notice)
+    if study.sheet.name and not test and all(sheet.table.delimiter for sheet in sheets):
+        log.warning(f"The worksheet name '{study.sheet.name}' has no effect, since the runs are not in a workbook.")
     failed = np.any([results.status == FAILED for results in runs.results.values()], axis=0)
-    if failed.any():
+    if failures and failed.any():
         log.warning(f"Failed, and so not fitted: {runs.name(failed)}.")
-    warn_outside(study, runs)
+    _warn_outside(study, runs)
     return runs
 
 
-def warn_outside(study: Study, runs: Runs) -> None:
+def _warn_outside(study: Study, runs: Runs) -> None:
     for factor, column in zip(study.factors, study.space.encode(runs.values).T, strict=True):
         if (outside := np.abs(column - 0.5) > 0.5 + 1e-6).any():
             log.warning(
                 f"{factor.name} is outside {factor.low:g} to {factor.high:g} in {runs.name(outside)}; used as is."
             )
+        elif factor.levels and (between := np.abs(factor.encode(factor.decode(column)) - column) > 1e-9).any():
+            log.warning(f"{factor.name} is not one of its levels in {runs.name(between)}; used as is.")
     if (infeasible := study.space.violation(runs.values) > 0).any():
         log.warning(f"The constraints are not met in {runs.name(infeasible)}; used as is.")
 

@@ -13,7 +13,7 @@ from designkit.api.tables import Columns, deliver, encode, factor_columns, note_
 from designkit.designs import latin
 from designkit.designs.subset import deal
 from designkit.errors import InputError, choice, listing
-from designkit.files.output import guard, save
+from designkit.files.output import check_distinct, guard, save
 from designkit.files.storage import PathLike
 from designkit.numerics import Array
 from designkit.options import AUGMENTATIONS, CRITERIA, EFFORTS, PLACEMENTS, SOURCES
@@ -50,6 +50,9 @@ def generate_lhd(
     if placement and study.constraints:
         log.warning("--placement has no effect with constraints.")
     placement = choice("--placement", placement or ("random" if method == "random" else "center"), PLACEMENTS)
+    if method == "random" and effort != "normal":
+        log.warning("--effort has no effect with --method random.")
+    check_distinct(output, candidates)
     for path in (output, candidates):
         guard(path, study, force)
     physical = SOURCES[choice("--source", source, [*SOURCES])] if source else False
@@ -71,7 +74,7 @@ def generate_lhd(
         rest = factor_columns(study, values[runs // slices :])
         save(
             candidates,
-            encode([*rest, ("slice", _slice_numbers(runs, slices)[runs // slices :])], candidates),
+            encode([*rest, ("slice", _slice_numbers(runs, slices)[runs // slices :])], candidates, study),
             study,
             force,
         )

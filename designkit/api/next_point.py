@@ -10,13 +10,23 @@ import numpy as np
 from designkit import limits
 from designkit.api import criteria
 from designkit.api.fitting import ModelLike, TooFewResults, resolve
-from designkit.api.inputs import Data, StudyLike, as_list, at_least, choose_seed, load_runs, log, one_thread
+from designkit.api.inputs import (
+    Data,
+    StudyLike,
+    as_list,
+    at_least,
+    choose_seed,
+    load_runs,
+    log,
+    one_thread,
+    open_sheets,
+)
 from designkit.api.planning import Plan
 from designkit.api.tables import deliver, encode, run_sheet
 from designkit.errors import InputError, choice, counted
 from designkit.files.cells import read_runs
 from designkit.files.editing import Edit, SheetFile
-from designkit.files.output import guard, save
+from designkit.files.output import check_distinct, guard, save
 from designkit.files.sheet import Sheet, open_sheet, parse_sheet
 from designkit.files.storage import STANDARD, PathLike, locked
 from designkit.files.table import csv_bytes
@@ -24,6 +34,7 @@ from designkit.files.text import printable
 from designkit.model import Model
 from designkit.numerics import Array
 from designkit.options import NEXT_CRITERIA
+from designkit.sequential.search import Criterion
 from designkit.study.study import Study
 
 if TYPE_CHECKING:
@@ -70,17 +81,17 @@ def next_point(
     sources = as_list(data)
     if not sources and (append or name != "maxpro"):
         raise InputError("give the run sheet with -d.")
-    if scores is not None and str(scores) == str(output):
-        raise InputError("--scores and the new rows cannot go to the same place.")
     for path in (output, scores):
         guard(path, study, force)
     if append and any(hasattr(each, "columns") or str(each) == STANDARD for each in sources):
         raise InputError("--append needs -d to be a file.")
+    check_distinct(output, scores, *(sources if append else ()))
     with contextlib.ExitStack() as locks:  # held throughout, so that two commands at once propose different runs
         for path in sorted(set(map(os.path.realpath, sources))) if append else ():
             locks.enter_context(locked(path))
-        sheets = [open_sheet(each, study) for each in sources] or [_blank_sheet(study)]
+        sheets = open_sheets(sources, study) if sources else [_blank_sheet(study)]
         plan = Plan.of(study, load_runs(sheets), source, response, choose_seed(seed, study), name)
+        rule: Criterion
         try:
             if name == "smmd":
                 if model is not None:
@@ -97,12 +108,11 @@ def next_point(
             log.warning(f"{problem} Until then, runs are chosen to fill the space, as by maxpro.")
             rule, model = plan.criterion("maxpro", None)
         given = None if candidates is None else plan.candidates(open_sheet(candidates, study))
-        scored = None if scores is None else plan.scores(rule, given)
         values = plan.choose(rule, given, runs, replicates, polish=name != "smmd")
+        if scores is not None:  # before the sheet changes, so that a failure here leaves it as it was
+            save(scores, encode(plan.scores(rule, given), scores, study), study, force)
         target = _target(sheets, plan)
         edit = _add(plan, values, sheets[target], sources[target] if append else None)
-    if scores is not None and scored is not None:
-        save(scores, encode(scored, scores), study, force)
     rows = edit.added_rows
     frame = deliver(
         [(printable(h).strip(), [row[c] for row in rows]) for c, h in enumerate(edit.header)], study, output, force
@@ -113,7 +123,7 @@ def next_point(
 
 def _blank_sheet(study: Study) -> Sheet:
     header = [name for name, _ in run_sheet(study, np.zeros((0, len(study.factors))))]
-    return parse_sheet(csv_bytes([header]), "the new sheet", study)
+    return parse_sheet(csv_bytes([header], study.sheet), "the new sheet", study)
 
 
 def _target(sheets: list[Sheet], plan: Plan) -> int:

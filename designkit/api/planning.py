@@ -1,6 +1,7 @@
 """Choosing runs for a sheet: what is planned already, what may not be proposed, and the batch."""
 
 from dataclasses import dataclass
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -15,11 +16,13 @@ from designkit.files.sheet import Sheet
 from designkit.model import Model
 from designkit.numerics import Array, blocks
 from designkit.options import SOURCES
+from designkit.sequential.imspe import IntegratedVariance
 from designkit.sequential.search import Criterion, Search
-from designkit.study.response import DONE, FAILED
+from designkit.study.response import FAILED, PENDING
 from designkit.study.runs import Runs
 from designkit.study.study import Study
 
+AnyCriterion = TypeVar("AnyCriterion", bound=Criterion)
 _CLEAR_OF_RUN, _CLEAR_OF_FAILURE = 1e-3, 0.02  # distances on the unit cube
 
 
@@ -30,8 +33,6 @@ class Plan:
     physical: bool  # the source of the new runs
     response: str | None
     seed: int
-    pending: Array
-    failed: Array
 
     @classmethod
     def of(
@@ -41,9 +42,14 @@ class Plan:
             raise InputError("--source needs a sheet with a 'source' column.")
         default = criterion != "smmd" or bool(runs.is_physical.all())
         physical = SOURCES[choice("--source", source, [*SOURCES])] if source else default
-        status = np.array([runs.results[r.name].status for r in study.select(response)])
+        return cls(study, runs, physical, response, seed)
+
+    def status(self, response: str | None = None) -> tuple[Array, Array]:
+        """The rows that are planned, and those that failed, for one response or for any that is in use."""
+        names = [response] if response else [each.name for each in self.study.select(self.response)]
+        status = np.array([self.runs.results[name].status for name in names])
         failed = (status == FAILED).any(axis=0)
-        return cls(study, runs, physical, response, seed, ~failed & ~(status == DONE).any(axis=0), failed)
+        return ~failed & (status == PENDING).any(axis=0), failed
 
     def criterion(
         self, name: str, model: Model | None, maximize: bool = False, impute: bool = False
@@ -60,15 +66,20 @@ class Plan:
             log.info("Lowering the relative variance of all responses together; --response picks one.")
         if name == "icmse":
             _explain_limits(model)
-        return self.informed(criteria.integrated_variance(fits, censoring=name == "icmse")), model
+        parts = [
+            self.informed(criteria.integrated_variance(f, name == "icmse", len(fits) > 1), f.response.name)
+            for f in fits
+        ]
+        shares = [share for part in parts for share in part.shares]
+        return IntegratedVariance(shares, parts[0].domain, sum(part.floor for part in parts)), model
 
-    def informed(self, criterion: Criterion) -> Criterion:
+    def informed(self, criterion: AnyCriterion, response: str | None = None) -> AnyCriterion:
         """With the sheet's pending and failed runs counted."""
         points = self.study.points_of(self.runs)
-        for rows, failed in ((self.pending, False), (self.failed, True)):
+        for rows, failed in zip(self.status(response), (False, True), strict=True):
             if rows.any():
                 limits.check(rows.sum(), limits.FITTED_RUNS, "pending or failed runs")
-                criterion = criterion.after(points[rows], failed)
+                criterion = cast("AnyCriterion", criterion.after(points[rows], failed))
         return criterion
 
     def candidates(self, sheet: Sheet) -> Array:
@@ -77,6 +88,13 @@ class Plan:
             raise InputError(f"{sheet.name} has no candidates in it.")
         if not self.physical and np.isnan(values).any():
             raise InputError(f"{sheet.name}: a candidate for a simulator run needs its calibration factors.")
+        for k, factor in enumerate(self.study.factors):
+            inside = np.abs(factor.encode(values[:, k]) - 0.5) <= 0.5
+            if factor.count < np.inf and inside.any():
+                settable = factor.settable(values[inside, k])
+                if not np.allclose(settable, values[inside, k], rtol=1e-12, atol=0):
+                    log.warning(f"{sheet.name}: {factor.name} is rounded to the nearest value that can be set.")
+                values[inside, k] = settable
         return values
 
     def _default_candidates(self, count: int) -> Array:
@@ -102,14 +120,15 @@ class Plan:
             candidates = self._default_candidates(5 * len(space.factors) * max(20, 2 * count) + len(self.runs))
         elif candidates is not None:
             candidates = self._feasible(candidates)
-        taken = (self.runs.is_physical == self.physical) & (self.failed | (not replicates))
+        failed = self.status()[1]
+        taken = (self.runs.is_physical == self.physical) & (failed | (not replicates))
         search = Search(
             space,
             lambda settings: np.column_stack(
                 [study.widen(settings, self.physical), np.full(len(settings), self.physical)]
             ),
             space.encode(self.runs.values[taken][:, columns]),
-            np.where(self.failed[taken] & (clearance == _CLEAR_OF_RUN), _CLEAR_OF_FAILURE, clearance),
+            np.where(failed[taken] & (clearance == _CLEAR_OF_RUN), _CLEAR_OF_FAILURE, clearance),
             np.random.default_rng([self.seed, len(self.runs)]),
         )
         chosen: list[Array] = []

@@ -10,9 +10,8 @@ from pathlib import Path
 
 import numpy as np
 
-from designkit.api.inputs import StudyLike, as_list, as_study, at_least, choose_seed, log, progress
+from designkit.api.inputs import StudyLike, as_list, as_study, at_least, choose_seed, load_runs, log, progress
 from designkit.errors import ComputationError, InputError, choice, counted
-from designkit.files.cells import read_runs
 from designkit.files.editing import Edit
 from designkit.files.journal import Recorder, as_typed, row_keys
 from designkit.files.numbers import format_number
@@ -110,7 +109,7 @@ class _Batch:
             log.info(f"Entering the results that were left in {recorder.journal}.")
             recorder.save()
             sheet = open_sheet(path, sheet.study)
-        runs = read_runs(sheet)
+        runs = load_runs([sheet], failures=False)
         keys, held = row_keys(sheet, runs), {key for key, _ in recorder.waiting}
         status = np.array([runs.results[response.name].status for response in responses])
         due = np.where((status == FAILED).any(axis=0), retry, (status == PENDING).any(axis=0))
@@ -129,7 +128,8 @@ class _Batch:
 
     def _record(self, results: dict[int, dict[str, list[str]]]) -> None:
         self.failures += sum(any(cells[0] == FAILED_CELL for cells in row.values()) for row in results.values())
-        self.recorder.record([(self.keys[i], row) for i, row in results.items()])
+        wanted = {i: {n: c for n, c in row.items() if not self.runs.results[n].done[i]} for i, row in results.items()}
+        self.recorder.record([(self.keys[i], row) for i, row in wanted.items()])
 
     def evaluate(self, function: BoundFunction, noise: float | None, seed: int | None) -> None:
         """A row's noise depends on the seed and its position only, not on which rows are run together."""

@@ -1,7 +1,6 @@
 """Turning results into files and data frames."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -24,13 +23,15 @@ if TYPE_CHECKING:
 Columns: TypeAlias = list[tuple[str, Sequence[Any]]]  # headers may repeat
 
 
-def encode(columns: Columns, path: PathLike) -> bytes:
-    return table_bytes([[name for name, _ in columns], *zip(*(cells for _, cells in columns), strict=True)], path)
+def encode(columns: Columns, path: PathLike, study: Study) -> bytes:
+    return table_bytes(
+        [[name for name, _ in columns], *zip(*(cells for _, cells in columns), strict=True)], path, study
+    )
 
 
 def deliver(columns: Columns, study: Study, output: PathLike | None, force: bool) -> "DataFrame":
     if output is not None:
-        save(output, encode(columns, output), study, force)
+        save(output, encode(columns, output, study), study, force)
     return to_frame(columns, study)
 
 
@@ -78,11 +79,10 @@ def copied_columns(sheet: Sheet) -> Columns:
 
 def deliver_edit(edit: Edit, output: PathLike | None, force: bool) -> "DataFrame":
     """The edited sheet as a new file, in the old one's own form where the file type allows."""
-    study = edit.sheet.study
-    same_form = bool(edit.sheet.table.delimiter) and not (output and is_workbook(output))
-    data = edit.to_bytes() if same_form else table_bytes(edit.all_rows(), output or "")
+    study, table = edit.sheet.study, edit.sheet.table
+    to_workbook = output is not None and is_workbook(output)
+    same_form = getattr(table, "is_editable", False) if to_workbook else bool(table.delimiter)
+    data = edit.to_bytes() if same_form else table_bytes(edit.all_rows(), output or "", study)
     if output is not None:
         save(output, data, study, force)
-    return to_frame(
-        copied_columns(parse_sheet(data, "the new sheet", replace(study, sheet=replace(study.sheet, name=None)))), study
-    )
+    return to_frame(copied_columns(parse_sheet(data, "the new sheet", study, announce=False)), study)

@@ -2,7 +2,7 @@
 
 import operator
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -36,7 +36,7 @@ class Requirement:
             text.strip(), match[1].split("."), match[2] or "==", float({"true": "1", "false": "0"}.get(bound, bound))
         )
 
-    def failures(self, result: dict[str, Any]) -> list[str]:
+    def failures(self, result: dict[str, Any], responses: Sequence[str]) -> list[str]:
         """The keys given must appear, in order, in a measure's path. Test scores go before leave-one-out scores."""
         leaves = dict(_leaves(result, ()))
         paths = [path for path in leaves if path[-1] == self.keys[-1] and _contains(path, self.keys)]
@@ -54,7 +54,10 @@ class Requirement:
         paths = [path for path in paths if len(path) == min(map(len, paths))]
         paths = [path for path in paths if not (path[-2] == "loo" and (*path[:-2], "test", path[-1]) in paths)]
         missed = [path for path in paths if leaves[path] is None or not _OPERATORS[self.sign](leaves[path], self.bound)]
-        return [f"{self.text}: {'.'.join(path)} is {_show(leaves[path])}" for path in missed]
+        covered = {path[1] for path in paths if path[0] == "responses"}
+        of_all = bool(covered) and not any(_contains(tuple(self.keys), name.split(".")) for name in covered)
+        unscored = [f"{self.text}: {name} has no such score" for name in responses if of_all and name not in covered]
+        return unscored + [f"{self.text}: {'.'.join(path)} is {_show(leaves[path])}" for path in missed]
 
 
 def _show(value: Any) -> str:

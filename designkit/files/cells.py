@@ -188,12 +188,16 @@ def _censor(sheet: Sheet, response: Response, runs: Runs, results: Results, test
     """Mark as bounds the values that a flag column or the config's limits say are."""
     values, side = results.values[:, 0], results.side
     unmarked = results.done & (side == 0)
-    if (column := _flag_column(sheet, response)) is not None:
+    if (column := _flag_column(sheet, response, bool((unmarked & runs.is_physical).any()) and not test)) is not None:
         for i, word in enumerate(map(fold, sheet.column(column))):
             if word and results.done[i]:
                 if word not in _FLAGS:
                     raise sheet.error(sheet.rows[i], column, f"'{word[:40]}' is not 1 or 0, yes or no, true or false.")
                 side[i], unmarked[i] = side[i] or _FLAGS[word], False
+    if response.censor_below is not None and (odd := (side > 0) & (values <= response.censor_below)).any():
+        log.warning(
+            f"In {runs.name(odd)} the truth is marked as above the value. If it is below, type <{values[odd][0]:g}."
+        )
     for sign, limit in ((1, response.censor_above), (-1, response.censor_below)):
         if limit is None:
             continue
@@ -206,9 +210,11 @@ def _censor(sheet: Sheet, response: Response, runs: Runs, results: Results, test
         side[censored], values[censored] = sign, limit
 
 
-def _flag_column(sheet: Sheet, response: Response) -> int | None:
+def _flag_column(sheet: Sheet, response: Response, needed: bool) -> int | None:
     if response.censored_column:
-        return sheet.header.find(response.censored_column)
+        if (named := sheet.header.find(response.censored_column)) is None and needed:
+            raise InputError(f"{sheet.name} has no column '{response.censored_column}', which censored_column names.")
+        return named
     column = sheet.header.companion(response, "censored")
     if column is None and len(sheet.study.responses) == 1:
         column = sheet.header.find("censored")

@@ -13,7 +13,7 @@ from designkit.files.config_factors import read_factor
 from designkit.files.document import Node, from_data, read_document
 from designkit.files.storage import PathLike
 from designkit.files.text import tidy
-from designkit.options import CALIBRATIONS, KERNELS, TRENDS
+from designkit.options import MODEL_CHOICES
 from designkit.study.constraint import Constraint
 from designkit.study.factor import Factor
 from designkit.study.response import Response
@@ -139,8 +139,7 @@ def _constraint(node: Node, factors: tuple[Factor, ...]) -> str:
 
 def _model(node: Node, factors: tuple[Factor, ...]) -> ModelOptions:
     keys = node.mapping(("kernel", "trend", "calibration", "lengthscales", "variance", "mean"))
-    choices = {"kernel": KERNELS, "trend": TRENDS, "calibration": CALIBRATIONS}
-    chosen: dict[str, Any] = {key: keys[key].choice(valid) for key, valid in choices.items() if key in keys}
+    chosen: dict[str, Any] = {key: keys[key].choice(valid) for key, valid in MODEL_CHOICES.items() if key in keys}
     chosen |= {key: keys[key].number(positive=key == "variance") for key in ("variance", "mean") if key in keys}
     if "lengthscales" in keys:
         given, names = keys["lengthscales"], [factor.name for factor in factors]

@@ -70,6 +70,8 @@ def _with_range(factor: Factor, keys: dict[str, Node], node: Node) -> Factor:
         below, above = distribution.mass_below(low, high)
         if above - below < 1e-9:
             raise node.error("the distribution has almost no weight between low and high.")
+    if distribution and distribution.kind == "lognormal" and "scale" not in keys and low > 0:
+        factor = replace(factor, log=True)  # on a linear scale its long tail would be nearly all of the range
     return replace(factor, low=low, high=high, step=step, distribution=distribution)
 
 

@@ -1,5 +1,6 @@
 """Getting results into a sheet without losing one: each goes to a journal first, and leaves it once it is saved."""
 
+import contextlib
 import json
 import logging
 import os
@@ -12,9 +13,9 @@ from designkit.files.cells import parse_result, read_runs
 from designkit.files.editing import Edit, SheetFile
 from designkit.files.numbers import format_number
 from designkit.files.sheet import Sheet
-from designkit.files.storage import PathLike, WriteError, beside, locked, read_bytes, write_bytes
+from designkit.files.storage import PathLike, WriteError, beside, locked, read_bytes
 from designkit.files.table import Numeral
-from designkit.study.response import DONE
+from designkit.study.response import DONE, PENDING
 from designkit.study.runs import Runs
 from designkit.study.study import Study
 
@@ -24,7 +25,7 @@ Entry = tuple[str, dict[str, list[str]]]  # a row's key, and the cells of each r
 
 def as_typed(study: Study) -> Study:
     """The study without the rules that interpret a result, so that any number a simulator gives can be stored."""
-    plain = (replace(r, log=False, censor_above=None, censor_below=None) for r in study.responses)
+    plain = (replace(r, log=False, censor_above=None, censor_below=None, censored_column="") for r in study.responses)
     return replace(study, responses=tuple(plain))
 
 
@@ -62,13 +63,7 @@ class Recorder:
         if not entries:
             return
         self.waiting += entries
-        try:
-            with open(self.journal, "ab") as file:
-                file.write(b"\n" + _lines(entries))
-                file.flush()
-                os.fsync(file.fileno())
-        except OSError as error:
-            log.warning(f"cannot write {self.journal} ({error.strerror}). The results are:\n{_lines(entries).decode()}")
+        _keep(self.journal, entries)
         self.save()
 
     def save(self) -> None:
@@ -78,11 +73,12 @@ class Recorder:
         try:
             with locked(self.path):
                 self.file.update(self._fill)
-            self.waiting, self.problem = self._unplaced, None
-            if self.waiting:
-                write_bytes(self.journal, _lines(self.waiting))
-            else:
-                self.journal.unlink(missing_ok=True)
+            if self._unplaced:
+                _keep(unplaced := beside(self.path, ".unplaced"), self._unplaced)
+                log.warning(f"A row of {self.path} was changed or filled in while it ran. Its result is in {unplaced}.")
+            self.waiting, self.problem = [], None
+            with contextlib.suppress(OSError):  # entering the same results twice does no harm
+                self.journal.unlink()
         except DesignkitError as error:
             if self.problem is None:
                 log.warning(f"{error} Results are being kept in {self.journal}.")
@@ -91,14 +87,9 @@ class Recorder:
     def finish(self) -> None:
         if self.problem:
             self.save()
-        if self.problem and self.waiting:
+        if self.problem:
             raise WriteError(
                 f"{self.problem} The results are in {self.journal}; the same command again will enter them."
-            )
-        if self.waiting:
-            log.warning(
-                f"{len(self.waiting)} result(s) have no place in {self.path}, as their rows were changed or filled "
-                f"in meanwhile. They are in {self.journal}; delete it if they are not needed."
             )
 
     def _fill(self, edit: Edit) -> None:
@@ -113,7 +104,7 @@ class Recorder:
                 continue
             for name, cells in results.items():
                 old, (status, value, _) = runs.results[name], parse_result(cells[0])
-                if old.status[rows[key]] != DONE:
+                if old.status[rows[key]] == PENDING or (old.status[rows[key]] != DONE and status == DONE):
                     for found, header, cell in zip(
                         sheet.response_columns[name], responses[name].columns(), cells, strict=False
                     ):
@@ -122,5 +113,13 @@ class Recorder:
                     self._unplaced.append((key, {name: cells}))
 
 
-def _lines(entries: list[Entry]) -> bytes:
-    return "".join(json.dumps({"row": key, "results": results}) + "\n" for key, results in entries).encode()
+def _keep(path: PathLike, entries: list[Entry]) -> None:
+    """Add them to a file of JSON lines, or as a last resort print them."""
+    lines = "".join(json.dumps({"row": key, "results": results}) + "\n" for key, results in entries)
+    try:
+        with open(path, "a", encoding="utf-8") as file:
+            file.write("\n" + lines)  # a crash may have left a line unfinished
+            file.flush()
+            os.fsync(file.fileno())
+    except OSError as error:
+        log.warning(f"cannot write {path} ({error.strerror}). The results are:\n{lines}")

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from designkit import __version__, limits
-from designkit.errors import InputError
+from designkit.errors import InputError, choice
 from designkit.files.config import build_study
 from designkit.files.document import from_data
 from designkit.files.storage import PathLike, read_bytes
@@ -21,7 +21,7 @@ from designkit.models.kernels import Term
 from designkit.models.prior import Prior
 from designkit.models.process import Hyperparameters
 from designkit.numerics import Array
-from designkit.options import KERNELS
+from designkit.options import KERNELS, MODEL_CHOICES
 from designkit.study.response import Response
 from designkit.study.study import Study
 from designkit.study.training import Training
@@ -30,12 +30,12 @@ FORMAT, VERSION = "designkit-model", 1
 
 
 def model_bytes(model: Model) -> bytes:
-    options = {key: value for key, value in asdict(model.study.model).items() if value is not None}
     document = {
         "format": FORMAT,
         "version": VERSION,
         "written_by": f"designkit {__version__}",
-        "study": model.study.config | {"model": options},
+        "study": model.study.config,
+        "options": {key: getattr(model.study.model, key) for key in MODEL_CHOICES},
         "responses": {name: _fit_data(fit) for name, fit in model.fits.items()},
     }
     return (_layout(plain(document), 0) + "\n").encode("utf-8", "replace")
@@ -100,6 +100,8 @@ def read_model(path: PathLike) -> Model:
         )
     try:
         study = build_study(from_data(document["study"], str(path)))
+        chosen: dict[str, Any] = {k: choice(k, document["options"][k], valid) for k, valid in MODEL_CHOICES.items()}
+        study = replace(study, model=replace(study.model, **chosen))
         fits = {name: _fit(study, study.select(name)[0], data) for name, data in document["responses"].items()}
         if not fits:
             raise ValueError("it has no responses")

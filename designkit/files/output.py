@@ -1,7 +1,10 @@
 """Writing new files, and never over a measurement."""
 
+import logging
+import os
 import re
 from collections.abc import Iterable, Sequence
+from itertools import count
 from pathlib import Path
 
 from designkit import limits
@@ -14,19 +17,30 @@ from designkit.files.text import fold
 from designkit.study.study import Study
 
 _OUR_DOCUMENTS = (b"{", b"<!doctype html>", b"\x89PNG", b"Design: ", b"Verdict: ", b"Sensitivity of ")
-_COMPUTED = re.compile(r"x\d+|criterion|.*_p_censored|.*_(mean|sd|lower|upper|discrepancy)")
+_PREDICTED = ("_mean", "_sd", "_lower", "_upper", "_p_censored", "_discrepancy", "_discrepancy_sd")
 
 
 def is_workbook(path: PathLike) -> bool:
     return str(path).lower().endswith(".xlsx")
 
 
-def table_bytes(rows: Iterable[Sequence[Cell]], path: PathLike) -> bytes:
+def table_bytes(rows: Iterable[Sequence[Cell]], path: PathLike, study: Study) -> bytes:
     if not is_workbook(path):
-        return csv_bytes(rows)
+        return csv_bytes(rows, study.sheet)
     from designkit.files.workbook import workbook_bytes
 
-    return workbook_bytes(rows)
+    return workbook_bytes(rows, study.sheet.name)
+
+
+def check_distinct(*paths: PathLike | None) -> None:
+    """Of the files that one command writes, or of its sheets."""
+    seen = set()
+    for path in filter(None, paths):
+        if (real := os.path.realpath(path)) in seen and str(path) != os.devnull:
+            raise InputError(
+                f"{'standard output' if path == STANDARD else path} is named twice. Use two different files."
+            )
+        seen.add(real)
 
 
 def guard(path: PathLike | None, study: Study, force: bool, replacement: bytes | None = None) -> None:
@@ -43,7 +57,9 @@ def guard(path: PathLike | None, study: Study, force: bool, replacement: bytes |
 def save(path: PathLike, data: bytes, study: Study, force: bool) -> None:
     guard(path, study, force, data)
     if force and _worth_keeping(path, study, data):
-        write_bytes(beside(path, ".bak"), Path(path).read_bytes())
+        copy = next(name for k in count(1) if not (name := beside(path, f".replaced-{k}.bak")).exists())
+        write_bytes(copy, Path(path).read_bytes())
+        logging.getLogger("designkit").info(f"What {path} held is kept in {copy}.")
     write_bytes(path, data)
 
 
@@ -52,7 +68,7 @@ def _worth_keeping(path: PathLike, study: Study, replacement: bytes | None) -> s
         return None
     try:
         data = read_bytes(path, limits.MODEL_BYTES)
-        if data.startswith(_OUR_DOCUMENTS) or (len(data.strip().splitlines()) < 2 and not data.startswith(ZIP)):
+        if _is_replaceable(data):
             return None
         predictions, typed = _typed_cells(data, study)
     except InputError:
@@ -64,6 +80,13 @@ def _worth_keeping(path: PathLike, study: Study, replacement: bytes | None) -> s
     return f"holds results or notes (column '{min(typed)[0]}')" if typed else None
 
 
+def _is_replaceable(data: bytes) -> bool:
+    """A document of ours that is not a config, or a single line with no number in it."""
+    if data.startswith(_OUR_DOCUMENTS):
+        return not re.match(rb'\{\s*"?(factors|responses|seed|constraints|model)"?\s*:', data)
+    return len(data.strip().splitlines()) < 2 and not re.search(rb"(?<![A-Za-z_])\d", data) and not data.startswith(ZIP)
+
+
 def _typed_cells(data: bytes, study: Study) -> tuple[bool, set[tuple[str, int, str]]]:
     """Whether this is a file of predictions, and the filled cells that are neither settings nor computed."""
     if data.startswith(ZIP):
@@ -73,14 +96,15 @@ def _typed_cells(data: bytes, study: Study) -> tuple[bool, set[tuple[str, int, s
             raise InputError("other worksheets")
     sheet = parse_sheet(data, "", study, announce=False)
     names = [fold(cell) for cell in sheet.header.cells]
-    predictions = any(name.endswith("_mean") for name in names) and any(name.endswith("_upper") for name in names)
+    stems = [name[:-5] for name in names if name.endswith("_mean")]
+    stems = [stem for stem in stems if {stem + suffix for suffix in _PREDICTED[:4]} <= set(names)]
+    computed = {*RESERVED, "criterion", *(stem + suffix for stem in stems for suffix in _PREDICTED)}
+    if names[0] == "run" and names[-1] == "y":  # an earlier design, made with a larger --factors
+        computed |= {f"x{k}" for k in range(len(names))}
     results = {column for columns in sheet.response_columns.values() for column in columns}
-    ours = {
-        column
-        for column, name in enumerate(names)
-        if name in RESERVED or (_COMPUTED.fullmatch(name) and (predictions or "_" not in name or "_p_" in name))
-    }
-    ours = ours - results | {column for column in sheet.factor_columns if column is not None}
+    ours = {column for column, name in enumerate(names) if name in computed} - results
+    ours |= {column for column in sheet.factor_columns if column is not None}
+    predictions = bool(stems)
     rows = enumerate(sheet.table.rows[sheet.header_row + 1 :])
     filled = ((column, row, cell) for row, cells in rows for column, cell in enumerate(cells) if cell.strip())
     return predictions, {(names[c] if c < len(names) else "", row, cell) for c, row, cell in filled if c not in ours}

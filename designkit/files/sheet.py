@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
 from typing import Any
@@ -11,11 +11,11 @@ from typing import Any
 from designkit import limits
 from designkit.errors import InputError, listing, suggest
 from designkit.files.header import Header, same_unit
-from designkit.files.numbers import PLAIN, decimal_marks
+from designkit.files.numbers import PLAIN, decimal_marks, parse_number
 from designkit.files.storage import STANDARD, read_bytes
 from designkit.files.table import DELIMITERS, HEADER_ROWS, Numeral, Table, TextTable, csv_bytes, first_rows
 from designkit.files.text import decode, fold, printable, tidy
-from designkit.study.study import SheetOptions, Study
+from designkit.study.study import Study
 
 log = logging.getLogger("designkit")
 ZIP = b"PK\x03\x04"
@@ -28,6 +28,7 @@ class Sheet:
     table: Table
     header_row: int
     study: Study
+    notices: list[str] = field(default_factory=list)  # about rows passed over; filled in by `rows`
 
     @cached_property
     def header(self) -> Header:
@@ -47,14 +48,26 @@ class Sheet:
         return [column for group in groups for column in group if column is not None]
 
     @cached_property
+    def numeric_columns(self) -> list[int]:
+        text = {c for f, c in zip(self.study.factors, self.factor_columns, strict=True) if f.is_text}
+        return [column for column in self.known_columns if column not in text]
+
+    @cached_property
     def rows(self) -> list[int]:
         """Where the runs are: not blank rows, comments, repeats of the header or a row of units."""
         rows, width, known = [], len(self.header.cells), self.known_columns
         for row in range(self.header_row + 1, len(self.table.rows)):
             cells = self.table.rows[row]
+            if self.table.delimiter and "\n" in "".join(cells).replace("\r", "\n"):
+                self._check_quotes(row)
             if not any(cells[c].strip() for c in known if c < len(cells)) or cells == self.header.cells:
                 continue
-            if self._is_comment(cells) or row == self.units_row:
+            if row == self.units_row:
+                self.notices.append(f"{self.place(row)} has no numbers, and is taken to be a row of units.")
+                continue
+            if self._is_comment(cells):
+                if any(re.search(r"\d", cell) for cell in cells[1:]):
+                    self.notices.append(f"{self.place(row)} starts with '# ', so it is a comment and is not read.")
                 continue
             if self.table.delimiter and any(cell.strip() for cell in cells[width:]):
                 raise InputError(
@@ -64,6 +77,14 @@ class Sheet:
             rows.append(row)
         limits.check(len(rows), limits.SHEET_ROWS, f"rows in {self.name}")
         return rows
+
+    def _check_quotes(self, row: int) -> None:
+        """Two stray quotes make one cell of all the rows between them."""
+        for column, cell in enumerate(self.table.rows[row][: len(self.header.cells)]):
+            for line in cell.splitlines()[1:]:
+                parts = line.split(self.table.delimiter)
+                if len(parts) > max(1, *self.known_columns) and any(re.fullmatch(r"[-\d., ]+", p) for p in parts):
+                    raise self.error(row, column, 'a quote (") here takes the next rows into this cell. Remove it.')
 
     def _is_comment(self, cells: list[str]) -> bool:
         """It starts with '#', and is not a run numbered '#3', a level or a spreadsheet's error value."""
@@ -92,9 +113,8 @@ class Sheet:
     def decimal(self) -> tuple[str, bool]:
         """The decimal mark, and whether it is so certain that the other mark can only group thousands."""
         if self.study.sheet.decimal:
-            return self.study.sheet.decimal, True
-        text = {c for f, c in zip(self.study.factors, self.factor_columns, strict=True) if f.is_text}
-        marks = decimal_marks(cell for c in self.known_columns if c not in text for cell in self.column(c))
+            return self.study.sheet.decimal, self.study.sheet.decimal != self.table.delimiter
+        marks = decimal_marks(cell for c in self.numeric_columns for cell in self.column(c))
         if self.table.delimiter in (",", ""):
             return "," if marks == {","} and self.table.delimiter else ".", marks == {"."}
         marks = marks or decimal_marks(cell for row in self.rows for cell in self.table.rows[row])
@@ -105,10 +125,19 @@ class Sheet:
         return cells[column] if column is not None and column < len(cells) else ""
 
     def copy(self, row: int, column: int) -> str:
-        """A cell for a new file: as typed, but with a decimal comma turned into a point."""
+        """A cell for a new file: a number without the sheet's own marks, and anything else as typed."""
         cell = printable(self.cell(row, column))
-        pointed = cell.strip().replace(self.decimal[0], ".")
-        return Numeral(pointed) if PLAIN.fullmatch(pointed.lstrip("<>")) else cell
+        text = tidy(cell)
+        if column not in self.numeric_columns:  # it may be a label, as 007 is
+            ordinary = re.fullmatch(rf"-?(0|[1-9][0-9]{{0,11}})([{self.decimal[0]}][0-9]+)?", text)
+            return Numeral(text.replace(",", ".")) if ordinary else cell
+        number = text.lstrip("<>=≥≤ ")
+        try:
+            value = parse_number(number, *self.decimal)
+        except ValueError:
+            return cell
+        digits = number if PLAIN.fullmatch(number) and float(number) == value else repr(value).removesuffix(".0")
+        return Numeral(text.removesuffix(number) + digits)
 
     def column(self, column: int | None) -> list[str]:
         return [self.cell(row, column) for row in self.rows]
@@ -116,8 +145,8 @@ class Sheet:
     def only(self, kept: Iterable[bool]) -> "Sheet":
         """A copy with just these runs."""
         rows = (self.header_row, *compress(self.rows, kept))
-        data = csv_bytes([self.copy(row, c) for c in range(len(self.header.cells))] for row in rows)
-        return parse_sheet(data, self.name, replace(self.study, sheet=SheetOptions()))
+        data = csv_bytes(([self.copy(row, c) for c in range(len(self.header.cells))] for row in rows), self.study.sheet)
+        return parse_sheet(data, self.name, self.study)
 
     def place(self, row: int) -> str:
         return f"{self.name}, row {row + 1}"
@@ -130,10 +159,13 @@ def open_sheet(source: Any, study: Study) -> Sheet:
     """From a path, '-' for standard input, or a pandas data frame."""
     if hasattr(source, "columns"):
         cells = source.astype(object).where(source.notna(), "").itertuples(index=False)
-        rows = ([repr(float(c)) if isinstance(c, float) else str(c) for c in row] for row in cells)
-        return parse_sheet(csv_bytes([[str(name) for name in source.columns], *rows]), "the data frame", study)
+        rows = ([Numeral(float(c)) if isinstance(c, float) else str(c) for c in row] for row in cells)
+        data = csv_bytes([[str(name) for name in source.columns], *rows], study.sheet)
+        return parse_sheet(data, "the data frame", study)
     name = "standard input" if str(source) == STANDARD else str(source)
-    return parse_sheet(read_bytes(source, limits.SHEET_BYTES), name, study)
+    if not (data := read_bytes(source, limits.SHEET_BYTES)) and str(source) == STANDARD:
+        raise InputError("standard input is empty. It can be read only once, so use - for one option only.")
+    return parse_sheet(data, name, study)
 
 
 def parse_sheet(data: bytes, name: str, study: Study, announce: bool = True) -> Sheet:

@@ -11,6 +11,7 @@ from typing import Protocol, TypeAlias
 from designkit import limits
 from designkit.errors import InputError
 from designkit.files.numbers import PLAIN, format_number
+from designkit.study.study import SheetOptions
 
 Cell: TypeAlias = float | str  # text is written as text; NaN as nothing
 Changes: TypeAlias = Mapping[tuple[int, int], Cell]  # by row and column
@@ -47,10 +48,16 @@ def _quote(text: str, delimiter: str) -> str:
     return '"' + text.replace('"', '""') + '"' if any(c in text for c in special) else text
 
 
-def csv_bytes(rows: Iterable[Sequence[Cell]]) -> bytes:
-    """A new file: UTF-8, commas and points."""
-    lines = (",".join(_quote(show(c), ",") if isinstance(c, str) else format_number(c) for c in row) for row in rows)
-    return "".join(line + "\n" for line in lines).encode("utf-8", "replace")
+def csv_bytes(rows: Iterable[Sequence[Cell]], options: SheetOptions | None = None) -> bytes:
+    """A new file: UTF-8, commas and points, unless it has to differ to be read back under the config's `options`."""
+    decimal = (options and options.decimal) or "."
+    delimiter = "," if decimal == "." else ";"
+    lines = (
+        delimiter.join(_quote(show(c, decimal), delimiter) if isinstance(c, str) else show(c, decimal) for c in row)
+        for row in rows
+    )
+    marked = options is not None and options.encoding not in (None, "utf-8")
+    return "".join(line + "\n" for line in lines).encode("utf-8-sig" if marked else "utf-8", "replace")
 
 
 def _records(text: str, delimiter: str, name: str) -> Iterator[tuple[list[str], str]]:

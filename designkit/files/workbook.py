@@ -29,8 +29,14 @@ class WorkbookTable:
     data: bytes
     delimiter: str = ""
 
+    @property
+    def is_editable(self) -> bool:
+        return not (
+            _has_formulas(self.data) or any("drawings/drawing" in part for part in _parts(self.data).namelist())
+        )
+
     def edited(self, changes: Changes, added: Sequence[Sequence[Cell]], decimal: str) -> bytes:
-        if _has_formulas(self.data) or any("drawings/drawing" in part for part in _parts(self.data).namelist()):
+        if not self.is_editable:
             raise InputError(
                 f"{self.name} holds formulas, charts or pictures, which saving it from here would damage. "
                 "Save the run sheet as CSV, or in a workbook of its own with values only."
@@ -60,8 +66,9 @@ def read_workbook(data: bytes, name: str) -> list[WorkbookTable]:
     return tables
 
 
-def workbook_bytes(rows: Iterable[Sequence[Cell]]) -> bytes:
+def workbook_bytes(rows: Iterable[Sequence[Cell]], title: str | None) -> bytes:
     book = openpyxl.Workbook()
+    book.active.title = re.sub(r"[][:*?/\\]", " ", title or "runs")[:31]
     return _with_rows(book, book.active, 0, rows)
 
 

@@ -6,7 +6,6 @@ from typing import Any
 
 from designkit.diagnostics.verdict import HEADLINES
 from designkit.errors import counted
-from designkit.study.response import Response
 
 
 @dataclass(frozen=True)
@@ -22,8 +21,8 @@ def number(value: Any) -> str:
     return "-" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
-def fit_summary(response: Response, fit: dict[str, Any], calibration: dict[str, dict[str, Any]]) -> str:
-    lines = [f"{response.name}: {_model_line(fit)}" + (" (log scale)" if response.log else "")]
+def fit_summary(name: str, fit: dict[str, Any], calibration: dict[str, dict[str, Any]]) -> str:
+    lines = [f"{name}: {_model_line(fit)}"]
     if "lengthscales" in fit:
         lines.append(
             "  lengthscales: " + ", ".join(f"{name} {value:.3g}" for name, value in fit["lengthscales"].items())
@@ -48,8 +47,9 @@ def _model_line(fit: dict[str, Any]) -> str:
     ]
     runs = counted(fit["runs"], "run") + (f" ({', '.join(parts)})" if parts else "")
     knots = f", {fit['knots']} spline knots" if "knots" in fit else ""
+    noise = f"noise sd {fit['noise_sd']:.4g}" + " (log scale)" * (fit["scale"] == "log")
     trend = fit["trend"] + ("" if fit["trend"] == "known mean" else " trend")
-    return f"{fit['model']} model of {runs}{knots}; kernel {fit['kernel']}, {trend}, noise sd {fit['noise_sd']:.4g}"
+    return f"{fit['model']} model of {runs}{knots}; kernel {fit['kernel']}, {trend}, {noise}"
 
 
 def verdicts(result: dict[str, Any]) -> list[tuple[str, str, list[str]]]:

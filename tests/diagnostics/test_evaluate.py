@@ -52,6 +52,12 @@ def test_requirements(dk):
     assert "'nse'" in dk.refusal(f"{base} --require nze>0.9") and "understood" in dk.refusal(f"{base} --require nse>>1")
 
 
+def test_a_requirement_fails_for_a_response_with_no_score():
+    study = config(1) | {"responses": ["y", "z"]}
+    assert designkit.evaluate(study, sine(), require="rmse<100")["unmet"] == ["rmse<100: z has no such score"]
+    assert designkit.evaluate(study, sine(), require="y.rmse<100")["unmet"] == []
+
+
 def test_stratification_and_means_by_slice(dk):
     dk("sliced-u --factors 2 --slices 3 -n 18 --seed 0 -o runs.csv")
     dk("run --factors 2 -d runs.csv --function branin")

@@ -33,6 +33,30 @@ def test_results_are_never_overwritten_without_force(dk, command):
     assert "--force" in dk.refusal(command) and path.read_bytes() == before
 
 
+@pytest.mark.parametrize(
+    "text", ["x1,x2\n0.1,55\n", "x1,y_mean,y_upper\n0.1,5,6\n", "factors: {x1: [0, 1]}", '{"factors": {}}']
+)
+def test_files_that_only_look_like_ours_are_kept(dk, text):
+    dk.write("mine", text)
+    assert "--force" in dk.refusal("generate-lhd --factors 1 -n 2 -o mine")
+
+
+@pytest.mark.parametrize("options", ["--scores ./o.csv -o o.csv", "--append -o runs.csv --force", "-d ./runs.csv"])
+def test_one_file_cannot_serve_twice(dk, options):
+    dk.write("runs.csv", sine())
+    assert "twice" in dk.refusal(f"next-point imspe --factors 1 -d runs.csv {options}")
+
+
+def test_a_changed_config_is_noticed_but_fit_flags_stand(dk):
+    dk.write("runs.csv", sine())
+    dk.write("s.yaml", "factors: {x1: [0, 1]}\nmodel: {kernel: gaussian, lengthscales: [3e-1]}")
+    dk("fit-gp -c s.yaml -d runs.csv --kernel matern32 -o model.json")
+    command = "evaluate -c s.yaml -d runs.csv -m model.json"
+    assert dk.json(command)["responses"]["y"]["kernel"] == "matern32" and not dk(command).stderr
+    dk.write("s.yaml", "factors: {x1: [0, 1]}\nmodel: {kernel: matern52}")
+    assert dk.json(command)["responses"]["y"]["kernel"] == "matern52" and "config has changed" in dk(command).stderr
+
+
 def test_force_keeps_a_copy_and_computed_files_can_be_made_again(dk, tmp_path):
     before = dk.write("runs.csv", sine()).read_bytes()
     for _ in range(2):
@@ -44,7 +68,7 @@ def test_force_keeps_a_copy_and_computed_files_can_be_made_again(dk, tmp_path):
     dk.write("typed.csv", pd.read_csv("predicted.csv").assign(y=7))
     assert "--force" in dk.refusal("predict -m model.json --at runs.csv -o typed.csv")
     dk("generate-lhd --factors 1 -n 5 -o runs.csv --force")
-    assert (tmp_path / "runs.csv.bak").read_bytes() == before
+    assert (tmp_path / "runs.csv.replaced-1.bak").read_bytes() == before
 
 
 def test_a_failed_write_leaves_the_old_file_and_nothing_else(dk, tmp_path, monkeypatch):

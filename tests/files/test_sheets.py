@@ -114,6 +114,7 @@ def test_limits_do_not_apply_to_simulator_rows_or_past_the_limit_in_a_test_file(
         (CLEAN.replace("temp", "tmp"), "no column.*'temp'"),
         (CLEAN.replace("failed", '"oops'), "row 5.*never closes"),
         (workbook(runs=CLEAN.replace("2.25", "=1+1")), "row 2, column 'y'.*formula"),
+        ('temp,gas,y,note\n1,Argon,1,"5 in\n2,Argon,2,\n3,Argon,3,"2 in\n', "row 2.*quote"),
         (b"PK\x03\x04 cut short", "workbook"),
         ("", "empty"),
         ("temp,gas\n" + "\n" * 600_000, "too many rows"),
@@ -127,6 +128,30 @@ def test_what_is_wrong_or_ambiguous_is_named(text, words):
 
 def test_the_config_can_settle_the_decimal_mark():
     assert read(GERMAN.replace("1200", "1.200"), sheet={"decimal": ","})[1][0] == 1200
+
+
+@pytest.mark.parametrize("options", [{"decimal": ","}, {"encoding": "cp1251"}, {"name": "Data"}])
+@pytest.mark.parametrize("name", ["new.csv", "new.xlsx"])
+def test_new_sheets_read_back_under_the_configs_options(dk, options, name):
+    study = {"factors": {"ж": [1, 2]}, "sheet": options, "seed": 0}
+    design = designkit.generate_lhd(study, 4, output=name)
+    assert designkit.evaluate(study, name)["design"]["latin"] and designkit.evaluate(study, design)["design"]["latin"]
+
+
+def test_copying_to_another_form_keeps_numbers_and_labels(dk):
+    dk.write("s.yaml", {"factors": {"x": [0, 1]}, "sheet": {"decimal": ","}, "seed": 0})
+    dk.write("old.csv", "x;y;id\n0,1;2.500;007\n0,5;>1,5;1e3\n")
+    dk("generate-lhd -c s.yaml --augment old.csv -n 1 -o new.xlsx")
+    assert list(openpyxl.load_workbook("new.xlsx").active.values)[1:3] == [(0.1, 2500, "007"), (0.5, ">1.5", "1e3")]
+
+
+def test_rows_and_flags_that_may_be_misread_are_named(dk):
+    dk.write("runs.csv", "run,x,y,y_censored\n# 1,0,5\n2,0.2,0.01,1\n3,0.5,2\n4,0.9,3\n")
+    dk.write("s.yaml", {"factors": {"x": [0, 1]}, "responses": {"y": {"censor_below": 0.01}}})
+    messages = dk("fit-gp -c s.yaml -d runs.csv").stderr
+    assert "row 2 starts with '# '" in messages and "type <0.01" in messages
+    dk.write("s.yaml", {"factors": {"x": [0, 1]}, "responses": {"y": {"censored_column": "Runout"}}})
+    assert "Runout" in dk.refusal("fit-gp -c s.yaml -d runs.csv")
 
 
 def test_standard_input_and_worksheets(dk):

@@ -53,6 +53,31 @@ def test_proposals_keep_steps_levels_and_constraints(criterion):
     ).all(axis=None)
 
 
+def test_a_half_filled_row_counts_as_planned():
+    runs = sheet([0, 0.1, 0.5, 0.9, 1], a=[0, 1, 2, 1, 0], b=[0, 1, None, 1, 0])
+    assert (
+        abs(
+            designkit.next_point("imspe", config(1) | {"responses": {name: {"noise": "none"} for name in "ab"}}, runs)[
+                "x1"
+            ][0]
+            - 0.5
+        )
+        > 0.1
+    )
+
+
+def test_candidates_are_rounded_to_what_can_be_set():
+    study = {"factors": {"x": {"levels": [10, 20, 50]}, "n": {"low": 1, "high": 4, "step": 1}}, "seed": 0}
+    new = designkit.next_point("maxpro", study, candidates=pd.DataFrame({"x": [33], "n": [1.7]}))
+    assert new[["x", "n"]].to_numpy().tolist() == [[20, 2]]
+
+
+def test_maxpro_spreads_a_distribution_by_probability():
+    study = {"factors": {"a": {"distribution": "lognormal", "mean": 1, "sd": 3}}, "seed": 0}
+    new = designkit.next_point("maxpro", study, designkit.generate_lhd(study, 6), 5)["a"]
+    assert new.median() < 1 and new.max() < 20
+
+
 def test_maxpro_needs_no_sheet(dk):
     x = cube(dk.table("next-point maxpro --factors 3 -n 6 --seed 0"))
     assert min(pdist(column[:, None]).min() for column in x.T) > 0.05

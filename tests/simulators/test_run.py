@@ -74,6 +74,21 @@ def test_only_pending_cells_change(dk):
     assert b"0,75;0,75" in path.read_bytes()
 
 
+def test_partly_filled_rows_keep_what_was_typed(dk):
+    dk.write("s.yaml", "factors: {x: [0, 1]}\nresponses: {a: {}, v: {times: [0, 1]}}")
+    path = dk.write("runs.csv", "x,a,v@0,v@1\n0.1,5,,\n0.2,6,1.5,NA\n")
+    assert "Warning" not in dk("run -c s.yaml -d runs.csv --command 'echo 1 2 3'").stderr
+    dk("run -c s.yaml -d runs.csv --command false --retry-failed", status=1)
+    assert path.read_text() == "x,a,v@0,v@1\n0.1,5,2,3\n0.2,6,1.5,NA\n"
+
+
+def test_a_flag_displaces_the_configs_alternative(dk):
+    dk.write("s.yaml", "factors: {a: [-5, 10], b: [0, 15]}\nrun: {command: 'false', timeout: 5}")
+    dk.write("runs.csv", "a,b\n0,0\n")
+    dk("run -c s.yaml -d runs.csv --function branin")
+    assert pd.read_csv("runs.csv")["y"][0] == pytest.approx(55.602113)
+
+
 def test_failures_are_marked_and_logged(dk):
     pending(dk, 5)
     body = "k = round(1000 * float(sys.argv[1]))\nk == 1 and sys.exit('broke')\nk == 2 and time.sleep(60)\n"
@@ -113,7 +128,7 @@ def test_an_edit_made_during_a_run_is_kept(dk):
     edit = "run,x1,y,note\\n1,0.001,99,typed\\n0,0.0,,moved\\n"
     result = dk(BASE + script(dk, f"sys.argv[1] == '0' and pathlib.Path('runs.csv').write_text('{edit}')\nprint(5)"))
     assert Path("runs.csv").read_text() == "run,x1,y,note\n1,0.001,99,typed\n0,0.0,5,moved\n"
-    assert "changed meanwhile" in result.stderr and '["5"]' in Path("runs.csv.unsaved").read_text()
+    assert "changed meanwhile" in result.stderr and '["5"]' in Path("runs.csv.unplaced").read_text()
 
 
 def test_a_sheet_that_cannot_be_written_costs_no_result(dk, monkeypatch):
