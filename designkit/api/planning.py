@@ -16,6 +16,7 @@ from designkit.files.sheet import Sheet
 from designkit.model import Model
 from designkit.numerics import Array, blocks
 from designkit.options import SOURCES
+from designkit.sequential.improvement import ExpectedImprovement
 from designkit.sequential.imspe import IntegratedVariance
 from designkit.sequential.search import Criterion, Search
 from designkit.study.response import FAILED, PENDING
@@ -23,7 +24,7 @@ from designkit.study.runs import Runs
 from designkit.study.study import Study
 
 AnyCriterion = TypeVar("AnyCriterion", bound=Criterion)
-_CLEAR_OF_RUN, _CLEAR_OF_FAILURE = 1e-3, 0.02  # distances on the unit cube
+_SAME, _CLEAR_OF_FAILURE = 1e-9, 0.02  # distances on the unit cube
 
 
 @dataclass(frozen=True)
@@ -114,8 +115,8 @@ class Plan:
         """One run at a time, each counting those before it as planned. Without `polish`, from a spread of settings."""
         study, space = self.study, self.study.space_for(self.physical)
         columns = study.settable(self.physical)
-        discrete = all(factor.count < np.inf for factor in space.factors)
-        clearance = 1e-9 if discrete or candidates is not None else _CLEAR_OF_RUN
+        listed = candidates is not None or all(factor.count < np.inf for factor in space.factors)
+        clearance = _SAME if listed else self._clearance(criterion, count)
         if candidates is None and not polish:
             candidates = self._default_candidates(5 * len(space.factors) * max(20, 2 * count) + len(self.runs))
         elif candidates is not None:
@@ -128,7 +129,7 @@ class Plan:
                 [study.widen(settings, self.physical), np.full(len(settings), self.physical)]
             ),
             space.encode(self.runs.values[taken][:, columns]),
-            np.where(failed[taken] & (clearance == _CLEAR_OF_RUN), _CLEAR_OF_FAILURE, clearance),
+            np.where(failed[taken] & (not listed), _CLEAR_OF_FAILURE, clearance),
             np.random.default_rng([self.seed, len(self.runs)]),
         )
         chosen: list[Array] = []
@@ -145,6 +146,15 @@ class Plan:
         if len(chosen) < count:
             log.warning(f"Only {counted(len(chosen), 'untried setting')} could be proposed; none remain after that.")
         return np.array(chosen)
+
+    def _clearance(self, criterion: Criterion, count: int) -> float:
+        """A tenth of the runs' spacing, except when closing in on an optimum.
+
+        To a smooth model a near twin of a run is worth a derivative, which a real experiment would not deliver.
+        """
+        if isinstance(criterion, ExpectedImprovement):
+            return 1e-4
+        return min(0.02, 0.1 * (len(self.runs) + count) ** (-1 / len(self.study.factors)))
 
     def _best(self, search: Search, criterion: Criterion, candidates: Array | None) -> Array | None:
         space = self.study.space_for(self.physical)

@@ -18,7 +18,7 @@ def test_pending_runs_count_as_planned(dk, criterion):
     for _ in range(2):
         dk(f"next-point {criterion} --factors 1 -d runs.csv -n 3 --append --seed 0")
     x = cube(pd.read_csv("runs.csv"))
-    assert len(x) == 12 and pdist(x).min() > 5e-4
+    assert len(x) == 12 and pdist(x).min() > (1e-4 if criterion == "ei" else 5e-3)
 
 
 @pytest.mark.parametrize("criterion", CRITERIA)
@@ -57,9 +57,15 @@ def test_a_half_filled_row_counts_as_planned():
     runs = sheet([0, 0.1, 0.5, 0.9, 1], a=[0, 1, 2, 1, 0], b=[0, 1, None, 1, 0])
     assert (
         abs(
-            designkit.next_point("imspe", config(1) | {"responses": {name: {"noise": "none"} for name in "ab"}}, runs)[
-                "x1"
-            ][0]
+            designkit.next_point(
+                "imspe",
+                config(1)
+                | {
+                    "responses": {name: {"noise": "none"} for name in "ab"},
+                    "model": {"kernel": "matern32", "lengthscales": [0.3]},
+                },
+                runs,
+            )["x1"][0]
             - 0.5
         )
         > 0.1
