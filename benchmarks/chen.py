@@ -68,7 +68,10 @@ def main() -> None:
     rows = []
     for name, options in METHODS.items():
         *found, censored, seconds = medians("chen-2d", True, options, [5, 15, 40])
-        rows += [[name, *found, f"{censored:.0%}", seconds], [f"{name}, paper", *PAPER[name], None, None]]
+        rows += [
+            [name, *found, f"{censored:.0%}", seconds if name == "ICMSE" else None],
+            [f"{name}, paper", *PAPER[name], None, None],
+        ]
     publish(
         "chen-2d", ["method", "RMSE at 5", "15", "40", "interval score at 5", "15", "40", "censored", "seconds"], rows
     )

@@ -20,8 +20,8 @@ def lhd(d: int, n: int, rng: np.random.Generator, **options: Any) -> np.ndarray:
     return cube(designkit.generate_lhd(d, n, method="random", seed=int(rng.integers(2**31)), **options))
 
 
-def sliced_u(rng: np.random.Generator) -> np.ndarray:
-    return cube(designkit.sliced_u(8, 4, 64, seed=int(rng.integers(2**31))))
+def sliced_u(rng: np.random.Generator, factors: int = 8) -> np.ndarray:
+    return cube(designkit.sliced_u(factors, 4, 64, seed=int(rng.integers(2**31))))[:, :8]
 
 
 def table_2_5(rng: np.random.Generator) -> None:
@@ -31,7 +31,8 @@ def table_2_5(rng: np.random.Generator) -> None:
         "ILHD": (lambda: np.vstack([lhd(8, 16, rng) for _ in range(4)]), 2.45, 1.25),
         "SLHD": (lambda: lhd(8, 64, rng, slices=4), 2.40, 1.17),
         "OU": (lambda: rng.permutation(sliced_u(rng)), 9.84, 0.445),
-        "SU": (lambda: sliced_u(rng), 2.16, 0.436),
+        "SU, any 9 of the array's 21 columns": (lambda: sliced_u(rng, 20), 2.16, 0.436),
+        "SU, the columns that designkit picks": (lambda: sliced_u(rng), None, None),
     }
     rows = []
     for name, (make, one, whole) in methods.items():

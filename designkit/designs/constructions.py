@@ -15,10 +15,28 @@ def prime_power_array(runs: int, s: int, k: int, strength: int) -> Array | None:
     if strength == 3:
         array = _foldover(runs, k) if s == 2 else _from_cap(runs, s, k)
     elif r := _exponent(runs, s):
-        array = field(s).product(vectors(s, r), directions(s, r)[:k])  # Rao–Hamming
+        array = _rao_hamming(s, r, k)
     else:
         array = _hadamard_array(runs, k) if s == 2 else _from_scheme(runs, s, k)
     return array if array is not None and array.shape[1] >= k else None
+
+
+def _rao_hamming(s: int, r: int, k: int) -> Array | None:
+    """One column per direction of GF(s)^r, each chosen to be a combination of as few earlier pairs as can be.
+
+    Three dependent columns alias two factors within every slice that is cut by the third.
+    """
+    f, options, place = field(s), directions(s, r), s ** np.arange(r)
+    if len(options) < k:
+        return None
+    load, chosen = np.zeros(s**r), np.zeros((0, r), np.int64)
+    for _ in range(k):
+        new = options[np.argmin(load[options @ place])]
+        sums = f.add[chosen[:, None], f.times[1:, new]].reshape(-1, r)
+        leading = sums[np.arange(len(sums)), np.argmax(sums > 0, axis=1)]
+        np.add.at(load, f.times[f.inverse(leading)[:, None], sums] @ place, 1)
+        load[new @ place], chosen = np.inf, np.vstack([chosen, new])
+    return f.product(vectors(s, r), chosen)
 
 
 def _exponent(n: int, s: int) -> int:

@@ -56,6 +56,10 @@ def test_built_arrays_avoid_repeated_rows():
         assert len(np.unique(orthogonal_array(n, s, k, 2, np.random.default_rng(0)), axis=0)) == n
 
 
+def test_spare_room_in_an_array_goes_to_balancing_triples():
+    assert is_even((orthogonal_array(64, 4, 6, 2, np.random.default_rng(0)) + 0.5) / 4, 4, 3)
+
+
 L9 = np.array([[a, b, (a + b) % 3, (a + 2 * b) % 3] for a, b in itertools.product(range(3), repeat=2)])
 
 
