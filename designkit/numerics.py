@@ -33,7 +33,8 @@ def halton(n: int, d: int, rng: Rng | None = None) -> Array:
     rng = rng or np.random.default_rng(0)
     points = np.zeros((n, d))
     for k, base in enumerate(_primes(d)):
-        index, width = np.arange(n), 1.0
+        index: Array = np.arange(n)
+        width = 1.0
         while width * n > 1:
             width /= base
             index, digit = np.divmod(index, base)
@@ -62,7 +63,7 @@ def gauss_rule(n: int) -> tuple[Array, Array]:
 
 def cartesian(axes: list[Array]) -> Array:
     """Every combination of one value from each axis, the last axis changing fastest."""
-    rows = np.empty((1, 0))
+    rows: Array = np.empty((1, 0))
     for axis in axes:
         rows = np.column_stack([np.repeat(rows, len(axis), axis=0), np.tile(axis, len(rows))])
     return rows

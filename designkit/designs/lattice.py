@@ -40,8 +40,7 @@ def _sequences(n: int, rng: Rng) -> Array:
     found = [_multiples(n, np.arange(1, n + 1))]
     sizes = [m for m in (n, n - 1, n + 1, n - 2, n - 3) if m >= 2]
     for m in sizes:
-        period = np.arange(1, m // 2 + 1)
-        period = rng.permutation(period)[: max(1, _ENTRIES // (n * 16 * len(sizes)))]
+        period = rng.permutation(np.arange(1, m // 2 + 1))[: max(1, _ENTRIES // (n * 16 * len(sizes)))]
         family = [_multiples(m, period)]
         for shift in (1 - period, -1, 1, period - 1):
             family += [_shifted(m, period, shift, start) for start in (period - 1, period, period // 2, 0)]

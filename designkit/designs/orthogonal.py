@@ -50,7 +50,8 @@ def orthogonal_array(runs: int | None, s: int, k: int, strength: int, rng: Rng) 
     """A verified OA(runs, s^k, strength) with as few repeated rows as we can find; the smallest if `runs` is None."""
     limits.check(max(runs or 0, s**strength), limits.ARRAY_RUNS, "runs in an orthogonal array")
     pieces = _pieces(runs, s, k, strength)
-    best, distinct = np.zeros((0, k), np.int64), 0
+    best: Array = np.zeros((0, k), np.int64)
+    distinct = 0
     for _ in range(30):
         array = np.vstack([shuffle(rng.permutation(piece.T)[:k].T, rng) for piece in pieces])
         if (count := len(np.unique(array, axis=0))) > distinct:

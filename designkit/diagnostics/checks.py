@@ -87,7 +87,7 @@ def on_test(fit: Fit, test: Training) -> Check:
     mean, latent = fit.surrogate.predict(points)
     rows = np.flatnonzero(test.side == 0)[:_MOST_EIGEN_ERRORS]
     time = int(np.argmax(test.values.var(axis=0)))  # a curve's errors are taken where the test curves differ most
-    errors = np.zeros(0)
+    errors: Array = np.zeros(0)
     if len(rows):
         covariance = fit.surrogate.few(16).covariance(points[rows], time) + np.diag(noise[rows, time])
         floor = fit.surrogate.variance_loadings[time] @ [process.nugget for process in fit.surrogate.processes]

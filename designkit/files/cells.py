@@ -172,7 +172,7 @@ def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Result
         _refuse(sheet, column, (own == PENDING) & (status == DONE), "the curve has a gap. Fill it, or type 'failed'.")
         _refuse(sheet, column, side != 0, "a curve cannot be censored.")
     values = np.where((status == DONE)[:, None], np.column_stack([part[1] for part in parts]), np.nan)
-    sd = np.full(len(runs), np.nan)
+    sd: Array = np.full(len(runs), np.nan)
     if (sd_column := sheet.header.companion(response, "sd")) is not None:
         sd = _numbers(sheet, sd_column)
         _refuse(sheet, sd_column, sd < 0, "a standard deviation cannot be negative.")

@@ -91,7 +91,7 @@ def sample(
             sizes = np.array([effective_size(draws[:, :, j]) for j in range(k)])
             if hats[:k].max() < 1.015 and hats.max() < 1.04 and sizes.min() > 400:
                 break
-    flat = draws.reshape(-1, draws.shape[2])
+    flat: Array = draws.reshape(-1, draws.shape[2])
     flat = flat[np.argsort(flat[:, 0], kind="stable")]  # so that thinning stratifies θ
     hypers = [sampler.parameters.unpack(x[k:], _full(spec, expit(x[:k]))) for x in _thin(flat, _KEPT)]
     return hypers, Calibration(expit(_thin(flat, 2000)[:, :k]), hats[:k], sizes, float(hats.max()))

@@ -28,7 +28,7 @@ def minimise(objective: Objective, start: Array, tolerance: float, steps: int = 
     corrected, radius = curvature, 2.0
     for _ in range(steps if len(start) else 0):
         free = ~(((at.vector <= parameters.low) & (gradient > 0)) | ((at.vector >= parameters.high) & (gradient < 0)))
-        step = np.zeros(len(start))
+        step: Array = np.zeros(len(start))
         step[free] = _bounded_step(gradient[free], corrected[np.ix_(free, free)], radius)
         promise = -(gradient @ step + step @ corrected @ step / 2)
         if promise < tolerance:

@@ -31,8 +31,9 @@ class System:
         self.log_determinant = 2 * (np.log(self.factor.diagonal()).sum() + np.log(np.abs(self.r.diagonal())).sum())
         self.z = lower_solve(self.factor, y)
         self.orthant: Orthant | None = None
-        self.excess, self.spread = np.zeros(len(self.bounds)), np.zeros((0, 0))
-        self.picks = np.zeros((len(y), 0))  # L⁻¹ times a signed unit vector for each censored row
+        self.excess: Array = np.zeros(len(self.bounds))
+        self.spread: Array = np.zeros((0, 0))
+        self.picks: Array = np.zeros((len(y), 0))  # L⁻¹ times a signed unit vector for each censored row
         if len(self.bounds):
             self._censor(sites)
         else:

@@ -37,7 +37,7 @@ def kriging_surface(d: int, rho: float, mean: float, variance: float, rng: Rng) 
 
 def _exponents(calibration: Array, equal: bool) -> Array:
     """The paper gives not b but its effect: main effects make 50% of the variance, or 95% with 75% of it from t."""
-    shares = np.ones(len(calibration))
+    shares: Array = np.ones(len(calibration))
     if not equal and calibration.any():
         shares = np.where(calibration, 0.75 / calibration.sum(), 0.25 / np.sum(~calibration))
     ratios = np.geomspace(1e-4, 50, 2000)[:, None] * shares  # each factor's variance over its squared mean
