@@ -107,7 +107,12 @@ def run_on_cluster(commands: Sequence[list[str]], address: str, timeout: float |
         # Not pure: replicates have equal arguments, and each must be run.
         futures = {client.submit(execute, c, timeout, os.getcwd(), pure=False): i for i, c in enumerate(commands)}
         for batch in as_completed(futures, loop=client.loop).batches():
-            yield [(futures[future], future.result()) for future in batch if future.status == "finished"]
-            if lost := [future for future in batch if future.status != "finished"]:
-                cause = lost[0].exception() if lost[0].status == "error" else "the connection was lost"
-                raise ComputationError(f"the cluster could not run a row ({cause}). Unfinished rows are still pending.")
+            fetched = []
+            try:
+                for future in sorted(batch, key=lambda future: not future.done()):
+                    fetched.append((futures[future], future.result()))  # waits, if its worker has just been lost
+                    future.release()  # or the scheduler would run it again when that worker is lost
+            except Exception as error:  # a worker's own exception, or one of dask's about a lost connection
+                yield fetched
+                raise ComputationError(f"the cluster could not run a row ({error}). The rest are pending.") from None
+            yield fetched
