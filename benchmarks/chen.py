@@ -7,9 +7,9 @@ import pandas as pd
 from harness import publish, rmse, settings, sheet, timed
 
 import designkit
-from designkit.diagnostics.validation import interval_score
+from designkit.diagnostics.scores import interval_score
 from designkit.numerics import cartesian
-from designkit.simulators.builtin import BUILTINS
+from designkit.testbed.builtin import BUILTINS
 
 METHODS: dict[str, dict[str, Any]] = {
     "ICMSE": {"criterion": "icmse"},

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from designkit.simulators.builtin import BoundFunction
 from designkit.study.study import Study
+from designkit.testbed.builtin import BoundFunction
 
 ROOT = Path(__file__).resolve().parent.parent
 logging.getLogger("designkit").setLevel(logging.ERROR)

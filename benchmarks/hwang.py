@@ -6,8 +6,8 @@ import numpy as np
 from harness import ROOT, publish, rmse, settings, simulate, timed
 
 import designkit
-from designkit.simulators import formulas
-from designkit.simulators.builtin import BUILTINS
+from designkit.testbed import formulas
+from designkit.testbed.builtin import BUILTINS
 
 REPEATS = 1000
 

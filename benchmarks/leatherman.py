@@ -8,8 +8,8 @@ from harness import publish, settings, sheet, timed
 
 import designkit
 from designkit.numerics import halton
-from designkit.simulators.builtin import leatherman
-from designkit.simulators.surfaces import FAMILIES
+from designkit.testbed.builtin import leatherman
+from designkit.testbed.surfaces import FAMILIES
 
 SURFACES = 12  # per family
 DESIGNS: dict[str, dict[str, Any]] = {

@@ -9,7 +9,7 @@ from harness import one_core, publish, rmse, sheet, timed
 from scipy.stats import qmc
 
 import designkit
-from designkit.simulators.builtin import BUILTINS
+from designkit.testbed.builtin import BUILTINS
 
 Predictor = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 OWN = {

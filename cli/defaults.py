@@ -5,8 +5,8 @@ from typing import Any
 import click
 from designkit_cli.shared import Numbers
 
-from designkit.files.config import COMMAND_SECTIONS, build_study
-from designkit.files.document import Node, read_document
+from designkit.files.config.document import Node, read_document
+from designkit.files.config.study import COMMAND_SECTIONS, build_study
 from designkit.study.study import Study
 
 _COMMAND_LINE_ONLY = ("config", "factors", "force")

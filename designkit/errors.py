@@ -38,3 +38,8 @@ def choice(name: str, value: str, valid: Sequence[str]) -> str:
     if value not in valid:
         raise InputError(f"{name} '{value}' is not known. {suggest(str(value), valid)}")
     return value
+
+
+def at_least(value: float, least: float, option: str) -> None:
+    if not value >= least:
+        raise InputError(f"{option} must be {least} or more, not {value}.")

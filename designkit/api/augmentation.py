@@ -5,14 +5,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from designkit.api.arrangement import Arranger
-from designkit.api.inputs import Data, load_runs, log
-from designkit.api.tables import deliver_edit
+from designkit.api.arguments import Data
 from designkit.designs import latin
+from designkit.designs.arranger import Arranger
 from designkit.errors import InputError, listing
-from designkit.files.editing import Edit
-from designkit.files.sheet import open_sheet
+from designkit.files.sheets.editing import Edit
+from designkit.files.sheets.loading import load_runs
+from designkit.files.sheets.sheet import open_sheet
 from designkit.files.storage import PathLike
+from designkit.files.tables import deliver_edit
+from designkit.messages import log
 from designkit.numerics import Array
 from designkit.options import SOURCES
 from designkit.study.response import PENDING

@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from designkit import limits
-from designkit.api.fitting import TooFewResults, fit_response
-from designkit.api.inputs import log
+from designkit.api.fit_gp import TooFewResults, fit_response
 from designkit.errors import InputError, counted, listing
-from designkit.model import Fit, Model, domain_of
-from designkit.models.fitting import fit as fit_process
-from designkit.models.observations import Observations
-from designkit.models.parameters import Spec
-from designkit.models.process import Process
+from designkit.gp.estimation.parameters import Spec
+from designkit.gp.estimation.selection import fit as fit_process
+from designkit.gp.integrals.variance import NO_LIMITS, IntegratedVariance, Share
+from designkit.gp.observations import Observations
+from designkit.gp.process import Process
+from designkit.messages import log
+from designkit.modelling.model import Fit, Model, domain_of
 from designkit.numerics import Array
-from designkit.sequential.improvement import ExpectedImprovement
-from designkit.sequential.imspe import NO_LIMITS, IntegratedVariance, Share
-from designkit.sequential.maxpro import MaxPro
-from designkit.sequential.smmd import MixedDistance, principal_components
+from designkit.planning.criteria.ei import ExpectedImprovement
+from designkit.planning.criteria.maxpro import MaxPro
+from designkit.planning.criteria.smmd import MixedDistance, principal_components
 from designkit.study.response import Response
 from designkit.study.runs import Runs
 from designkit.study.study import Study

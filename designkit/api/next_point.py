@@ -9,32 +9,26 @@ import numpy as np
 
 from designkit import limits
 from designkit.api import criteria
-from designkit.api.fitting import ModelLike, TooFewResults, resolve
-from designkit.api.inputs import (
-    Data,
-    StudyLike,
-    as_list,
-    at_least,
-    choose_seed,
-    load_runs,
-    log,
-    one_thread,
-    open_sheets,
-)
-from designkit.api.planning import Plan
-from designkit.api.tables import deliver, encode, run_sheet
-from designkit.errors import InputError, choice, counted
-from designkit.files.cells import read_runs
-from designkit.files.editing import Edit, SheetFile
+from designkit.api.arguments import Data, StudyLike, as_list, open_sheets
+from designkit.api.fit_gp import ModelLike, TooFewResults, resolve
+from designkit.cores import one_thread
+from designkit.errors import InputError, at_least, choice, counted
 from designkit.files.output import check_distinct, guard, save
-from designkit.files.sheet import Sheet, open_sheet, parse_sheet
+from designkit.files.sheets.cells import read_runs
+from designkit.files.sheets.editing import Edit, SheetFile
+from designkit.files.sheets.loading import load_runs
+from designkit.files.sheets.sheet import Sheet, open_sheet, parse_sheet
+from designkit.files.sheets.table import csv_bytes
 from designkit.files.storage import STANDARD, PathLike, locked
-from designkit.files.table import csv_bytes
+from designkit.files.tables import deliver, encode, run_sheet
 from designkit.files.text import printable
-from designkit.model import Model
+from designkit.messages import log
+from designkit.modelling.model import Model
 from designkit.numerics import Array
 from designkit.options import NEXT_CRITERIA
-from designkit.sequential.search import Criterion
+from designkit.planning.plan import Plan
+from designkit.planning.search import Criterion
+from designkit.study.seeds import choose_seed
 from designkit.study.study import Study
 
 if TYPE_CHECKING:

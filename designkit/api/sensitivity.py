@@ -4,18 +4,21 @@ from typing import Any
 
 import numpy as np
 
-from designkit.api.documents import write_document, write_pictures
-from designkit.api.fitting import ModelLike, current_model, resolve
-from designkit.api.inputs import Data, StudyLike, as_list, load_runs, log, one_thread, open_sheets
-from designkit.diagnostics.checks import leave_one_out
+from designkit.api.arguments import Data, StudyLike, as_list, open_sheets
+from designkit.api.fit_gp import ModelLike, current_model, resolve
+from designkit.cores import one_thread
+from designkit.diagnostics.held_out import leave_one_out
 from designkit.diagnostics.sobol import Anova, decompose
 from designkit.errors import InputError
 from designkit.files.model_file import plain
 from designkit.files.output import guard
+from designkit.files.sheets.loading import load_runs
 from designkit.files.storage import PathLike
-from designkit.model import Fit, domain_of
+from designkit.messages import log
+from designkit.modelling.model import Fit, domain_of
 from designkit.numerics import Array
 from designkit.report.text import sensitivity_summary
+from designkit.report.writing import write_document, write_pictures
 
 
 @one_thread()

@@ -5,18 +5,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from designkit.api.arrangement import Arranger
-from designkit.api.inputs import StudyLike, as_study, at_least, generator, log
-from designkit.api.tables import Columns, deliver, note_repeats, run_sheet, two_source_sheet
+from designkit.api.arguments import StudyLike, as_study
 from designkit.designs import anls as lattice
 from designkit.designs import sliced_u as slicing
-from designkit.designs.orthogonal import orthogonal_array, relabel, verify
-from designkit.errors import InputError, choice, listing
+from designkit.designs.arranger import Arranger
+from designkit.designs.arrays.orthogonal import orthogonal_array, relabel, verify
+from designkit.errors import InputError, at_least, choice, listing
 from designkit.files.arrays import read_array
 from designkit.files.output import guard
 from designkit.files.storage import PathLike
+from designkit.files.tables import Columns, deliver, note_repeats, run_sheet, two_source_sheet
+from designkit.messages import log
 from designkit.numerics import Array
 from designkit.options import EFFORTS, PLACEMENTS
+from designkit.study.seeds import generator
 from designkit.study.study import Study
 
 if TYPE_CHECKING:

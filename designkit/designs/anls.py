@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from designkit import limits
-from designkit.designs.galois import Field, directions, field, prime_powers, vectors
+from designkit.designs.arrays.galois import Field, directions, field, prime_powers, vectors
+from designkit.designs.arrays.orthogonal import relabel, verify
 from designkit.designs.latin import place
-from designkit.designs.orthogonal import relabel, verify
 from designkit.errors import InputError, listing
 from designkit.numerics import Array, Rng
 

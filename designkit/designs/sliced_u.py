@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from designkit.designs.arrays.orthogonal import shuffle
 from designkit.designs.latin import refine
 from designkit.designs.layout import Layout
-from designkit.designs.orthogonal import shuffle
 from designkit.numerics import Array, Rng
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from designkit.diagnostics.measures import design_measures
+from designkit.diagnostics.space_filling import design_measures
 from designkit.diagnostics.stratification import stratification
 from designkit.numerics import Array
 from designkit.study.runs import Runs

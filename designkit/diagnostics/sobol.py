@@ -9,9 +9,9 @@ from itertools import combinations
 
 import numpy as np
 
-from designkit.models.domain import Domain, Rule
-from designkit.models.process import Process
-from designkit.models.surrogate import Surrogate
+from designkit.gp.integrals.domain import Domain, Rule
+from designkit.gp.process import Process
+from designkit.gp.surrogate import Surrogate
 from designkit.numerics import Array, blocks, gauss_rule
 
 _SAMPLE = 4096

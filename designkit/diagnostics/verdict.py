@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from designkit.diagnostics.checks import Check
+from designkit.diagnostics.held_out import Check
 from designkit.errors import counted
-from designkit.model import Fit
+from designkit.modelling.model import Fit
 
 GOOD, ROUGH, POOR = "good", "rough", "poor"
 HEADLINES = {

@@ -11,20 +11,20 @@ import numpy as np
 
 from designkit import __version__, limits
 from designkit.errors import InputError, choice
-from designkit.files.config import build_study
-from designkit.files.document import from_data
+from designkit.files.config.document import from_data
+from designkit.files.config.study import build_study
 from designkit.files.storage import PathLike, read_bytes
 from designkit.files.text import decode
-from designkit.model import Fit, Model
-from designkit.models.calibration import Calibration
-from designkit.models.kernels import Term
-from designkit.models.prior import Prior
-from designkit.models.process import Hyperparameters
+from designkit.gp.calibration.sampler import Calibration
+from designkit.gp.prior import Prior
+from designkit.gp.process import Hyperparameters
+from designkit.gp.term import Term
+from designkit.modelling.model import Fit, Model
+from designkit.modelling.training import Training
 from designkit.numerics import Array
 from designkit.options import KERNELS, MODEL_CHOICES
 from designkit.study.response import Response
 from designkit.study.study import Study
-from designkit.study.training import Training
 
 FORMAT, VERSION = "designkit-model", 1
 

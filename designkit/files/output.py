@@ -1,6 +1,5 @@
 """Writing new files, and never over a measurement."""
 
-import logging
 import os
 import re
 from collections.abc import Iterable, Sequence
@@ -9,11 +8,12 @@ from pathlib import Path
 
 from designkit import limits
 from designkit.errors import InputError
-from designkit.files.config import RESERVED
-from designkit.files.sheet import ZIP, parse_sheet
+from designkit.files.config.study import RESERVED
+from designkit.files.sheets.sheet import ZIP, parse_sheet
+from designkit.files.sheets.table import Cell, csv_bytes
 from designkit.files.storage import STANDARD, PathLike, beside, check_destination, read_bytes, write_bytes
-from designkit.files.table import Cell, csv_bytes
 from designkit.files.text import fold
+from designkit.messages import log
 from designkit.study.study import Study
 
 _OUR_DOCUMENTS = (b"{", b"<!doctype html>", b"\x89PNG", b"Design: ", b"Verdict: ", b"Sensitivity of ")
@@ -27,7 +27,7 @@ def is_workbook(path: PathLike) -> bool:
 def table_bytes(rows: Iterable[Sequence[Cell]], path: PathLike, study: Study) -> bytes:
     if not is_workbook(path):
         return csv_bytes(rows, study.sheet)
-    from designkit.files.workbook import workbook_bytes
+    from designkit.files.sheets.workbook import workbook_bytes
 
     return workbook_bytes(rows, study.sheet.name)
 
@@ -59,7 +59,7 @@ def save(path: PathLike, data: bytes, study: Study, force: bool) -> None:
     if force and _worth_keeping(path, study, data):
         copy = next(name for k in count(1) if not (name := beside(path, f".replaced-{k}.bak")).exists())
         write_bytes(copy, Path(path).read_bytes())
-        logging.getLogger("designkit").info(f"What {path} held is kept in {copy}.")
+        log.info(f"What {path} held is kept in {copy}.")
     write_bytes(path, data)
 
 
@@ -90,7 +90,7 @@ def _is_replaceable(data: bytes) -> bool:
 def _typed_cells(data: bytes, study: Study) -> tuple[bool, set[tuple[str, int, str]]]:
     """Whether this is a file of predictions, and the filled cells that are neither settings nor computed."""
     if data.startswith(ZIP):
-        from designkit.files.workbook import read_workbook
+        from designkit.files.sheets.workbook import read_workbook
 
         if sum(bool(table.rows) for table in read_workbook(data, "")) > 1:
             raise InputError("other worksheets")

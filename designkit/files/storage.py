@@ -1,7 +1,6 @@
 """Reading and writing bytes so that a crash, a full disk or a second process loses nothing."""
 
 import contextlib
-import logging
 import os
 import shutil
 import sys
@@ -12,10 +11,10 @@ from typing import TypeAlias
 
 from designkit import limits
 from designkit.errors import ComputationError, InputError
+from designkit.messages import log
 
 PathLike: TypeAlias = str | os.PathLike[str]
 STANDARD = "-"  # standard input or output
-log = logging.getLogger("designkit")
 
 
 class WriteError(ComputationError):

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from designkit.diagnostics.checks import Check
-from designkit.model import Fit
+from designkit.diagnostics.held_out import Check
+from designkit.modelling.model import Fit
 from designkit.numerics import Z95, Array
 from designkit.report.canvas import BLUE, GREY, RED, Picture, finish, log_axis, panels
 

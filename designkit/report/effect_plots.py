@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.colors import CenteredNorm
 
 from designkit.diagnostics.sobol import Anova
-from designkit.model import Fit
+from designkit.modelling.model import Fit
 from designkit.report.canvas import BLUE, COLOURS, GREY, RED, Picture, factor_axis, finish, panels
 
 _MOST = 12

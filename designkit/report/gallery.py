@@ -1,12 +1,12 @@
 """Which pictures a study gets."""
 
-import logging
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
-from designkit.diagnostics.checks import Check
+from designkit.diagnostics.held_out import Check
 from designkit.diagnostics.sobol import Anova, decompose
-from designkit.model import Fit, Model, domain_of
+from designkit.messages import log
+from designkit.modelling.model import Fit, Model, domain_of
 from designkit.report import check_plots, design_plots, effect_plots
 from designkit.report.canvas import Picture
 from designkit.report.surface_plots import Slices
@@ -20,9 +20,7 @@ _MOST_RESPONSES = 12
 
 def _shown(model: Model) -> list[Fit]:
     if len(model.fits) > _MOST_RESPONSES:
-        logging.getLogger("designkit").warning(
-            f"Only the first {_MOST_RESPONSES} responses are drawn; --response picks another."
-        )
+        log.warning(f"Only the first {_MOST_RESPONSES} responses are drawn; --response picks another.")
     return list(model.fits.values())[:_MOST_RESPONSES]
 
 

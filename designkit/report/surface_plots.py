@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import CenteredNorm
 
-from designkit.model import Fit
+from designkit.modelling.model import Fit
 from designkit.numerics import Z95, Array, cartesian
 from designkit.report.canvas import BLUE, GREY, RED, Picture, factor_axis, finish, panels, settings_along
 

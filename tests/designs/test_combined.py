@@ -5,9 +5,9 @@ from helpers import ROOT, is_latin
 from scipy.spatial.distance import pdist
 
 import designkit
-from designkit.api.combined import combined_model
-from designkit.designs.combined_gradient import imspe_and_gradient
-from designkit.model import domain_of
+from designkit.api.combined_design import combined_model
+from designkit.designs.combined.gradient import imspe_and_gradient
+from designkit.modelling.model import domain_of
 
 STUDY = f"-c {ROOT / 'configs/calibration.yaml'}"
 MODEL = "--theta 0.5 --rho 0.25 --rho-bias 0.25 --bias-ratio 0.1 --noise-ratio 0.01"

@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 from scipy.stats import qmc
 
 from designkit.designs import latin
-from designkit.designs.chain import Chain
+from designkit.designs.annealing.chain import Chain
 
 
 def psi(x):

@@ -5,7 +5,7 @@ import pytest
 from helpers import cube, is_even, is_latin
 
 from designkit.designs.anls import nested_array
-from designkit.designs.orthogonal import orthogonal_array
+from designkit.designs.arrays.orthogonal import orthogonal_array
 
 SIZES = [(s, s * s, min(s, 3) - (s == 6)) for s in range(2, 10)]
 SIZES += [(3, 18, 6), (4, 32, 8), (3, 36, 4), (5, 50, 10), (4, 64, 8), (3, 81, 4), (2, 12, 10), (2, 20, 5), (3, 45, 5)]

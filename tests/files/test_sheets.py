@@ -7,8 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import designkit
-from designkit.files.cells import read_runs
-from designkit.files.sheet import parse_sheet
+from designkit.files.sheets.cells import read_runs
+from designkit.files.sheets.sheet import parse_sheet
 
 CONFIG = {
     "factors": {"temp": {"low": -10, "high": 2000, "unit": "°C"}, "gas": {"levels": ["Argon", "Né"]}},

@@ -1,0 +1,76 @@
+"""From a design on the unit cube to values that a study allows."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from designkit import limits
+from designkit.designs import latin
+from designkit.designs.layout import Layout
+from designkit.designs.subset import spread_subset
+from designkit.errors import InputError, counted
+from designkit.numerics import Array, Rng, squared_distances
+from designkit.study.space import Space
+
+
+@dataclass(frozen=True)
+class Arranger:
+    space: Space
+    criterion: str
+    effort: str
+    placement: str
+    rng: Rng
+
+    @property
+    def dimension(self) -> int:
+        return len(self.space.factors)
+
+    def arrange(self, layout: Layout, old: Array | None = None) -> Array:
+        """Values for the layout's rows. `old` holds the values of its first rows, which are runs made already."""
+        old = np.zeros((0, self.dimension)) if old is None else old
+        points, n = layout.points.copy(), len(layout.points)
+        for k, factor in enumerate(self.space.factors):
+            points[len(old) :, k] = factor.fit_column(points[len(old) :, k], old[:, k], n)
+        if self.criterion != "random" and n > 2 and (self.dimension > 1 or layout.parts is not None):
+            from designkit.designs.annealing.optimise import optimise
+
+            points = optimise(
+                replace(layout, points=points, nominal=self.space.nominal), self.criterion, self.effort, self.rng
+            )
+        values = self.space.quantile(points)
+        if layout.fixed is not None:
+            values[: len(old)] = old
+        return values
+
+    def fresh(self, n: int) -> Array:
+        return self.extend(np.zeros((0, self.dimension)), n)
+
+    def extend(self, old: Array, added: int) -> Array:
+        """`added` more runs around the `old` ones."""
+        if self.space.constraints:
+            return self._feasible(old, added)
+        if not len(old):
+            return self.arrange(latin.plain(added, self.dimension, self.placement, self.rng))
+        return self.arrange(latin.augmented(self.space.probability(old), added, self.placement, self.rng), old)[
+            len(old) :
+        ]
+
+    def pick(self, pool: Array, count: int, old: Array) -> Array:
+        """Indices of `count` rows of `pool` that go well with `old`; both are values."""
+        balanced = np.array([factor.is_balanced(count + len(old)) for factor in self.space.factors])
+        if self.space.is_mixture or (self.space.constraints and self.criterion != "random"):
+            balanced &= np.array([bool(factor.levels) for factor in self.space.factors])
+        pool, old = self.space.probability(pool), self.space.probability(old)
+        return spread_subset(pool, count, old, self.criterion, self.space.nominal, balanced, self.rng)
+
+    def _feasible(self, old: Array, added: int) -> Array:
+        limits.check(added + len(old), limits.CONSTRAINED_RUNS, "runs in a design with constraints")
+        size = {"quick": 2000, "normal": 6000, "thorough": 20_000}[self.effort] + 2 * (added + len(old))
+        pool = self.space.sample(size, self.rng)
+        pool = pool[squared_distances(pool, self.space.encode(old)).min(axis=1, initial=1) > 1e-16]
+        if len(pool) < added:
+            raise InputError(
+                f"the constraints and steps leave only {counted(len(pool), 'new setting')}; ask for fewer runs."
+            )
+        values = self.space.decode(pool)
+        return values[self.pick(values, added, old)]

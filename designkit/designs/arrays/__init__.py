@@ -1,0 +1,1 @@
+"""Orthogonal arrays, and the finite fields that they are built on."""

@@ -1,0 +1,1 @@
+"""Physical and simulator runs planned together (Leatherman et al.)."""

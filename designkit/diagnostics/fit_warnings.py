@@ -1,0 +1,53 @@
+"""What a user should know about a fit before any validation."""
+
+import numpy as np
+
+from designkit.modelling.model import Fit
+
+_PRIOR_SD = 12**-0.5  # of a uniform θ on the unit interval
+
+
+def cautions(fit: Fit) -> list[str]:
+    training, found = fit.training, []
+    if training.side.all():
+        found.append(
+            "every run is censored, so the results give only bounds and the predictions rest on the prior. "
+            "Use next-point icmse to look for a setting that can be measured."
+        )
+    elif not np.ptp(training.values, axis=0).any():
+        found.append("every result is the same, so the model is a constant and cannot judge its own error.")
+    if not training.physical.any():
+        found.append("there are no physical results yet, so the discrepancy and the noise are guesses.")
+    elif fit.surrogate.calibration is not None:
+        found += _about_calibration(fit)
+    return found
+
+
+def _about_calibration(fit: Fit) -> list[str]:
+    calibration, found = fit.surrogate.calibration, []
+    assert calibration is not None
+    factors = [factor for factor in fit.study.factors if factor.calibration]
+    for factor, draws in zip(factors, calibration.theta.T, strict=True):
+        if max(np.mean(draws < 0.1), np.mean(draws > 0.9)) > 0.3:
+            end = "lower" if draws.mean() < 0.5 else "upper"
+            found.append(
+                f"{factor.name} piles up at the {end} end of its range; the true value may lie outside. Widen it."
+            )
+        elif draws.std() > 0.8 * _PRIOR_SD:
+            found.append(
+                f"the posterior of {factor.name} is close to its prior: the runs cannot tell it from the discrepancy. "
+                "Do not read its mean as an estimate."
+            )
+    training = fit.training
+    physical = fit.response.modelled(training.values[training.physical])
+    bias = fit.surrogate.few().discrepancy(fit.study.points(training.settings[training.physical]))[0]
+    if len(physical) > 2 and np.mean(bias**2) > max(0.5 * physical.var(), 2 * fit.surrogate.noise[0]):
+        found.append(
+            "the discrepancy is about as large as the response's own variation: no value within the calibration range "
+            "makes the simulator match the physical results. Check that range."
+        )
+    if (calibration.worst_r_hat or 1) > 1.05:
+        found.append(
+            f"the sampler has not converged (R-hat {calibration.worst_r_hat:.2f}); treat the intervals as rough."
+        )
+    return found

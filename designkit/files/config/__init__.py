@@ -1,0 +1,1 @@
+"""From a YAML or TOML file to a study."""

@@ -1,0 +1,164 @@
+"""From a config document to a study, with every key checked."""
+
+import codecs
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from designkit import limits
+from designkit.errors import InputError
+from designkit.files.config.document import Node, from_data, read_document
+from designkit.files.config.factors import read_factor
+from designkit.files.storage import PathLike
+from designkit.files.text import tidy
+from designkit.options import MODEL_CHOICES
+from designkit.study.constraint import Constraint
+from designkit.study.factor import Factor
+from designkit.study.response import Response
+from designkit.study.study import ModelOptions, SheetOptions, Study
+
+COMMAND_SECTIONS = (
+    "generate-lhd",
+    "sliced-u",
+    "anls",
+    "combined-design",
+    "fit-gp",
+    "predict",
+    "next-point",
+    "evaluate",
+    "sensitivity",
+    "run",
+)
+RESERVED = ("run", "slice", "subslice", "source")
+_STUDY_KEYS = ("factors", "responses", "constraints", "model", "seed", "sheet")
+_RESPONSE_KEYS = ("unit", "column", "transform", "noise", "censor_above", "censor_below", "censored_column", "times")
+
+
+def load_study(config: PathLike | Mapping[str, Any]) -> Study:
+    """The study in a YAML or TOML file, or in a dictionary with the same keys."""
+    return build_study(from_data(config, "the config") if isinstance(config, Mapping) else read_document(config))
+
+
+def build_study(document: Node) -> Study:
+    if not isinstance(document.value, dict | None):
+        raise document.error("a config starts with 'factors:', followed by one indented line per factor.")
+    top = document.mapping((*_STUDY_KEYS, *COMMAND_SECTIONS))
+    if "factors" not in top or not top["factors"].mapping():
+        raise document.error("the config needs 'factors', such as factors: {power: [10, 60]}.")
+    limits.check(len(top["factors"].mapping()), limits.FACTORS, f"factors in {document.where}")
+    factors = tuple(read_factor(name, node) for name, node in top["factors"].mapping().items())
+    if all(factor.calibration for factor in factors):
+        raise top["factors"].error("at least one factor must be a control factor, not role: calibration.")
+    missing = Node(None, document.where)
+    responses = _responses(top.get("responses", missing))
+    _check_headers(factors, responses, top["factors"])
+    return Study(
+        factors,
+        responses,
+        tuple(_constraint(node, factors) for node in top.get("constraints", missing).items()),
+        _model(top.get("model", missing), factors),
+        top["seed"].whole() if top.get("seed", missing).value is not None else None,
+        _sheet(top.get("sheet", missing)),
+        {key: top[key].plain() for key in _STUDY_KEYS if key in top and key != "seed"},
+    )
+
+
+def _check_headers(factors: tuple[Factor, ...], responses: tuple[Response, ...], node: Node) -> None:
+    names: set[str] = set()
+    headers = set(RESERVED)
+    entries: list[Factor | Response] = [*factors, *responses]
+    for entry in entries:
+        header = tidy(entry.header)
+        if not header or not tidy(entry.name):
+            raise InputError(f"{node.where}: a factor or response has an empty name.")
+        if header.casefold() in RESERVED:
+            raise InputError(f"{node.where}: '{header}' is one of the run sheet's own columns. Choose another name.")
+        if entry.name in names or header in headers:
+            raise InputError(f"{node.where}: '{header}' names two factors or responses. Rename one.")
+        names.add(entry.name)
+        headers.add(header)
+
+
+def _responses(node: Node) -> tuple[Response, ...]:
+    entries = list(node.value.items()) if isinstance(node.value, dict) else []
+    for item in [] if isinstance(node.value, dict) else node.items():
+        entries += item.value.items() if isinstance(item.value, dict) else [(item.text(), replace(item, value=None))]
+    limits.check(len(entries), limits.RESPONSES, f"responses in {node.where}")
+    responses = tuple(_response(name, entry) for name, entry in entries)
+    limits.check(sum(len(response.times) for response in responses), limits.TIMES, f"times in {node.where}")
+    return responses or (Response("y"),)
+
+
+def _response(name: str, node: Node) -> Response:
+    keys = node.mapping(_RESPONSE_KEYS)
+    log = "transform" in keys and keys["transform"].choice(("log", "none")) == "log"
+    above, below = (keys[k].number(positive=log) if k in keys else None for k in ("censor_above", "censor_below"))
+    if above is not None and below is not None and below >= above:
+        raise node.error("censor_below must be less than censor_above.")
+    times = _times(keys["times"]) if "times" in keys else ()
+    if times and (above is not None or below is not None):
+        raise node.error("a curve cannot be censored. Remove the limit, or model single times as separate responses.")
+    unit, column, flags = (keys[k].text() if k in keys else "" for k in ("unit", "column", "censored_column"))
+    return Response(
+        name, log, _noise(keys["noise"]) if "noise" in keys else None, above, below, times, unit, column, flags
+    )
+
+
+def _noise(node: Node) -> float | None:
+    if node.text()[:1].isalpha():
+        return None if node.choice(("estimate", "none")) == "estimate" else 0.0
+    if node.number() < 0:
+        raise node.error("a standard deviation cannot be negative.")
+    return node.number()
+
+
+def _times(node: Node) -> tuple[float, ...]:
+    if isinstance(node.value, dict):
+        keys = node.mapping(("start", "stop", "step"))
+        if len(keys) < 3:
+            raise node.error("give start, stop and step, or a list of times.")
+        grid = Factor("time", keys["start"].number(), keys["stop"].number(), step=keys["step"].number(positive=True))
+        limits.check(grid.count, limits.TIMES, f"times in {node.where}")
+        times = grid.value_at(np.arange(max(grid.count, 0))).tolist()
+    else:
+        times = [item.number() for item in node.items()]
+    if len(times) < 2 or (np.diff(times) <= 1e-9 * np.abs(times[1:])).any():
+        raise node.error("a curve needs two or more times, in rising order.")
+    return tuple(times)
+
+
+def _constraint(node: Node, factors: tuple[Factor, ...]) -> str:
+    text = node.text()
+    try:
+        return Constraint(text, factors).text
+    except InputError as error:
+        raise InputError(f"{node.where}: {error}") from None
+
+
+def _model(node: Node, factors: tuple[Factor, ...]) -> ModelOptions:
+    keys = node.mapping(("kernel", "trend", "calibration", "lengthscales", "variance", "mean"))
+    chosen: dict[str, Any] = {key: keys[key].choice(valid) for key, valid in MODEL_CHOICES.items() if key in keys}
+    chosen |= {key: keys[key].number(positive=key == "variance") for key in ("variance", "mean") if key in keys}
+    if "lengthscales" in keys:
+        given, names = keys["lengthscales"], [factor.name for factor in factors]
+        by_name = given.mapping(names) if isinstance(given.value, dict) else None
+        items = given.items() if by_name is None else [by_name[name] for name in names if name in by_name]
+        if len(items) != len(factors):
+            raise given.error(f"give one lengthscale per factor ({len(factors)}), not {len(items)}.")
+        chosen["lengthscales"] = tuple(item.number(positive=True) for item in items)
+    if "mean" in chosen and chosen.get("trend", "constant") != "constant":
+        raise node.error("a pinned mean needs trend: constant.")
+    return ModelOptions(**chosen)
+
+
+def _sheet(node: Node) -> SheetOptions:
+    keys = node.mapping(("name", "encoding", "decimal"))
+    options = SheetOptions(**{key: entry.text() for key, entry in keys.items()})
+    if "decimal" in keys:
+        keys["decimal"].choice((".", ","))
+    try:
+        return replace(options, encoding=codecs.lookup(options.encoding).name) if options.encoding else options
+    except (LookupError, ValueError):
+        raise keys["encoding"].error("this encoding is not known. Try utf-8, cp1252 or cp1251.") from None

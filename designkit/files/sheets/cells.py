@@ -1,0 +1,219 @@
+"""What the cells of a run sheet mean."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from designkit.errors import InputError, listing, suggest
+from designkit.files.numbers import parse_number
+from designkit.files.sheets.sheet import Sheet
+from designkit.files.text import fold, tidy
+from designkit.messages import log
+from designkit.numerics import Array
+from designkit.options import SOURCES
+from designkit.study.factor import Factor
+from designkit.study.response import DONE, FAILED, PENDING, Response, Results
+from designkit.study.runs import Runs
+
+_FAILED = re.compile(r"fail(ed)?|error|[-+]?nan|n/?a|[-+]?(inf(inity)?|∞)|#[\w/ ¡¿]+[!?]?|err:\d+")
+_BOUND = re.compile(r"([<>]=?|[≥≤⩾⩽]) ?(.*)")
+_NOT_PLAIN = re.compile(r"[^-+0-9.eE]")
+_FLAGS = dict.fromkeys(("1", "1.0", "1,0", "yes", "y", "true", "wahr", "vrai"), True)
+_FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "no", "n", "false", "falsch", "faux"), False)
+
+
+def read_settings(sheet: Sheet) -> Array:
+    """(n, d) factor values. A calibration factor may be empty or absent."""
+    values = np.full((len(sheet.rows), len(sheet.study.factors)), np.nan)
+    for k, (factor, column) in enumerate(zip(sheet.study.factors, sheet.factor_columns, strict=True)):
+        if column is None:
+            continue
+        values[:, k] = _levels(sheet, column, factor) if factor.is_text else _numbers(sheet, column, factor)
+        if not factor.calibration:
+            _refuse(sheet, column, np.isnan(values[:, k]), "the setting is empty. Fill it in, or delete the row.")
+        if factor.log:
+            _refuse(sheet, column, values[:, k] <= 0, "a factor with scale: log must be greater than 0.")
+    return values
+
+
+def read_runs(sheet: Sheet, test: bool = False) -> Runs:
+    """In a `test` sheet a value past a censoring limit is taken as exact."""
+    values = read_settings(sheet)
+    physical, names = _sources(sheet, values)
+    places = [sheet.place(row) for row in sheet.rows]
+    runs = Runs(values, physical, _slices(sheet), {}, places, names)
+    return replace(runs, results={r.name: _results(sheet, r, runs, test) for r in sheet.study.responses})
+
+
+def parse_result(cell: str, decimal: str = ".", certain: bool = False, unit: str = "") -> tuple[int, float, int]:
+    """Status, value and censored side. Raises ValueError."""
+    text = tidy(cell).lstrip("'")
+    if not text:
+        return PENDING, np.nan, 0
+    if _FAILED.fullmatch(text.casefold()):
+        return FAILED, np.nan, 0
+    side = 0
+    if bound := _BOUND.fullmatch(text):
+        side, text = 1 if bound[1][0] in ">≥⩾" else -1, bound[2]
+    return DONE, parse_number(text.removesuffix(tidy(unit)), decimal, certain), side
+
+
+def _refuse(sheet: Sheet, column: int, wrong: Array, problem: str) -> None:
+    if wrong.any():
+        raise sheet.error(sheet.rows[int(np.argmax(wrong))], column, problem)
+
+
+def _plain(sheet: Sheet, cells: list[str]) -> Array | None:
+    """The whole column at once, if it holds nothing but ordinary numbers and blanks."""
+    if _NOT_PLAIN.search("".join(cells)) or sheet.decimal[0] != ".":
+        return None
+    try:
+        values = np.array([float(cell or "nan") for cell in cells])
+    except ValueError:
+        return None
+    return None if (np.abs(values) > 1e100).any() else values
+
+
+def _numbers(sheet: Sheet, column: int, factor: Factor | None = None) -> Array:
+    cells = sheet.column(column)
+    if (values := _plain(sheet, cells)) is not None:
+        return values
+    values = np.full(len(cells), np.nan)
+    optional = factor is None or factor.calibration
+    for i, text in enumerate(map(tidy, cells)):
+        if text and not (optional and (text == "-" or _FAILED.fullmatch(text.casefold()))):
+            try:
+                values[i] = parse_number(text.removesuffix(tidy(factor.unit) if factor else ""), *sheet.decimal)
+            except ValueError as error:
+                raise sheet.error(sheet.rows[i], column, f"{error} Correct it, or delete the row.") from None
+    return values
+
+
+def _levels(sheet: Sheet, column: int, factor: Factor) -> Array:
+    levels = [str(level) for level in factor.levels]
+    folded = [fold(level) for level in levels]
+    known: dict[str, float] = {"": np.nan} | {tidy(level): i for i, level in enumerate(levels)}
+    cells = [tidy(cell) for cell in sheet.column(column)]
+    for row, cell in zip(sheet.rows, cells, strict=True):
+        if cell not in known:
+            bare = cell.removeprefix("'")
+            if bare not in known and folded.count(fold(bare)) != 1:
+                raise sheet.error(
+                    row, column, f"'{cell[:40]}' is not a level of {factor.name}. {suggest(cell, levels)}"
+                )
+            known[cell] = known[bare] if bare in known else folded.index(fold(bare))
+    return np.array([known[cell] for cell in cells], float)
+
+
+def _sources(sheet: Sheet, values: Array) -> tuple[Array | None, tuple[str, str]]:
+    """Without a source column, a row that sets the calibration factors is a simulator run."""
+    column, calibration = sheet.header.find("source"), sheet.study.calibration
+    words = [fold(cell) for cell in sheet.column(column)]
+    names = ("low", "high") if {"low", "high"} & set(words) else ("simulator", "physical")
+    if not calibration.any() and not SOURCES.keys() & set(words):
+        if any(words):
+            log.warning(f"{sheet.name}: the column 'source' is ignored, as it holds none of {listing([*SOURCES])}.")
+        return None, names
+    physical: Array = np.isnan(values[:, calibration]).sum(axis=1) == calibration.sum()
+    for i, word in enumerate(words):
+        if word in SOURCES:
+            physical[i] = SOURCES[word]
+        elif column is not None and (word or not calibration.any()):
+            raise sheet.error(sheet.rows[i], column, f"'{word[:40]}' is not a source. {suggest(word, SOURCES)}")
+    for k in np.flatnonzero(calibration):
+        unset, name = np.isnan(values[:, k]), sheet.study.factors[k].header
+        if (wrong := unset != physical).any():
+            i = int(np.argmax(wrong))
+            rule = "unknown in a physical run: leave it empty" if physical[i] else "needed for a simulator run"
+            raise InputError(f"{sheet.place(sheet.rows[i])}: the calibration factor '{name}' is {rule}.")
+    return physical, names
+
+
+def _slices(sheet: Sheet) -> Array:
+    found = []
+    for name in ("slice", "subslice"):
+        if (column := sheet.header.find(name)) is None:
+            break
+        numbers = np.nan_to_num(_numbers(sheet, column))
+        _refuse(sheet, column, (numbers % 1 != 0) | (numbers < 0) | (numbers > 1e9), "expected 1, 2, 3, …")
+        found.append(numbers.astype(int))
+    return np.column_stack(found) if found else np.zeros((len(sheet.rows), 0), int)
+
+
+def _result_column(sheet: Sheet, column: int, response: Response) -> tuple[Array, Array, Array]:
+    cells = sheet.column(column)
+    if (values := _plain(sheet, cells)) is not None:
+        return np.where(np.isnan(values), PENDING, DONE), values, np.zeros(len(cells), int)
+    parsed = []
+    for row, cell in zip(sheet.rows, cells, strict=True):
+        try:
+            parsed.append(parse_result(cell, *sheet.decimal, response.unit))
+        except ValueError as error:
+            remedy = "Type a number, a bound such as >350, or 'failed', or leave it empty."
+            raise sheet.error(row, column, f"{error} {remedy}") from None
+    status, values, side = np.array(parsed).reshape(-1, 3).T
+    return status.astype(int), values, side.astype(int)
+
+
+def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Results:
+    found = sheet.response_columns[response.name]
+    columns = [column for column in found if column is not None]
+    if not columns:
+        return Results.pending(len(runs), len(found))
+    if None in found:
+        absent = [name for name, column in zip(response.columns(), found, strict=True) if column is None]
+        raise InputError(f"{sheet.name} lacks the curve's columns {listing(absent)}. Add them, or correct 'times'.")
+    parts = [_result_column(sheet, column, response) for column in columns]
+    status = np.max([part[0] for part in parts], axis=0)
+    for column, (own, _, side) in zip(columns, parts, strict=True) if response.times else ():
+        _refuse(sheet, column, (own == PENDING) & (status == DONE), "the curve has a gap. Fill it, or type 'failed'.")
+        _refuse(sheet, column, side != 0, "a curve cannot be censored.")
+    values = np.where((status == DONE)[:, None], np.column_stack([part[1] for part in parts]), np.nan)
+    sd: Array = np.full(len(runs), np.nan)
+    if (sd_column := sheet.header.companion(response, "sd")) is not None:
+        sd = _numbers(sheet, sd_column)
+        _refuse(sheet, sd_column, sd < 0, "a standard deviation cannot be negative.")
+    results = Results(status, values, parts[0][2], sd)
+    if not response.times:
+        _censor(sheet, response, runs, results, test)
+    for j, column in enumerate(columns) if response.log else ():
+        _refuse(sheet, column, values[:, j] <= 0, "transform: log needs results that are greater than 0.")
+    return results
+
+
+def _censor(sheet: Sheet, response: Response, runs: Runs, results: Results, test: bool) -> None:
+    """Mark as bounds the values that a flag column or the config's limits say are."""
+    values, side = results.values[:, 0], results.side
+    unmarked = results.done & (side == 0)
+    if (column := _flag_column(sheet, response, bool((unmarked & runs.is_physical).any()) and not test)) is not None:
+        for i, word in enumerate(map(fold, sheet.column(column))):
+            if word and results.done[i]:
+                if word not in _FLAGS:
+                    raise sheet.error(sheet.rows[i], column, f"'{word[:40]}' is not 1 or 0, yes or no, true or false.")
+                side[i], unmarked[i] = side[i] or _FLAGS[word], False
+    if response.censor_below is not None and (odd := (side > 0) & (values <= response.censor_below)).any():
+        log.warning(
+            f"In {runs.name(odd)} the truth is marked as above the value. If it is below, type <{values[odd][0]:g}."
+        )
+    for sign, limit in ((1, response.censor_above), (-1, response.censor_below)):
+        if limit is None:
+            continue
+        excess = np.where(unmarked & runs.is_physical, sign * (values - limit), np.nan)
+        if not test and (excess > 0).any():
+            log.warning(
+                f"{response.name} is past its limit of {limit:g} in {runs.name(excess > 0)}: taken as censored."
+            )
+        censored = excess == 0 if test else excess >= 0
+        side[censored], values[censored] = sign, limit
+
+
+def _flag_column(sheet: Sheet, response: Response, needed: bool) -> int | None:
+    if response.censored_column:
+        if (named := sheet.header.find(response.censored_column)) is None and needed:
+            raise InputError(f"{sheet.name} has no column '{response.censored_column}', which censored_column names.")
+        return named
+    column = sheet.header.companion(response, "censored")
+    if column is None and len(sheet.study.responses) == 1:
+        column = sheet.header.find("censored")
+    return None if column in sheet.known_columns else column

@@ -1,0 +1,88 @@
+"""Turning results into files and data frames."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from designkit.errors import counted
+from designkit.files.numbers import PLAIN
+from designkit.files.output import is_workbook, save, table_bytes
+from designkit.files.sheets.editing import Edit
+from designkit.files.sheets.sheet import Sheet, parse_sheet
+from designkit.files.sheets.table import Cell
+from designkit.files.storage import PathLike
+from designkit.files.text import printable
+from designkit.messages import log
+from designkit.numerics import Array
+from designkit.study.study import Study
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Columns: TypeAlias = list[tuple[str, Sequence[Any]]]  # headers may repeat
+
+
+def encode(columns: Columns, path: PathLike, study: Study) -> bytes:
+    return table_bytes(
+        [[name for name, _ in columns], *zip(*(cells for _, cells in columns), strict=True)], path, study
+    )
+
+
+def deliver(columns: Columns, study: Study, output: PathLike | None, force: bool) -> "DataFrame":
+    if output is not None:
+        save(output, encode(columns, output, study), study, force)
+    return to_frame(columns, study)
+
+
+def to_frame(columns: Columns, study: Study) -> "DataFrame":
+    import pandas as pd
+
+    text = {factor.header for factor in study.factors if factor.is_text}
+    frame = pd.DataFrame({i: cells if name in text else _typed(cells) for i, (name, cells) in enumerate(columns)})
+    frame.columns = [name for name, _ in columns]
+    return frame
+
+
+def _typed(cells: Sequence[Cell]) -> Sequence[Any]:
+    """Numbers if every cell is one or is empty."""
+    if all(not isinstance(cell, str) or not cell or PLAIN.fullmatch(cell) for cell in cells):
+        return [float(cell or "nan") if isinstance(cell, str) else cell for cell in cells]
+    return [str(cell) if isinstance(cell, str) else cell for cell in cells]
+
+
+def factor_columns(study: Study, values: Array) -> Columns:
+    return [(factor.header, factor.cells(column)) for factor, column in zip(study.factors, values.T, strict=True)]
+
+
+def run_sheet(study: Study, values: Array, labels: Columns | None = None) -> Columns:
+    """A new sheet: run, the factors, any `labels` such as slice or source, and empty responses."""
+    n = len(values)
+    empty = [(name, [np.nan] * n) for response in study.responses for name in response.columns()]
+    return [("run", list(range(1, n + 1))), *factor_columns(study, values), *(labels or []), *empty]
+
+
+def two_source_sheet(study: Study, values: Array, physical: Array, names: tuple[str, str]) -> Columns:
+    values = np.where(physical[:, None] & study.calibration, np.nan, values)
+    return run_sheet(study, values, [("source", [names[int(flag)] for flag in physical])])
+
+
+def note_repeats(values: Array) -> None:
+    if repeats := len(values) - len(np.unique(np.nan_to_num(values), axis=0)):
+        log.warning(f"The design has {counted(repeats, 'run')} at the settings of another run.")
+
+
+def copied_columns(sheet: Sheet) -> Columns:
+    named = [(c, printable(name).strip()) for c, name in enumerate(sheet.header.cells)]
+    return [(name, [sheet.copy(row, c) for row in sheet.rows]) for c, name in named if name or any(sheet.column(c))]
+
+
+def deliver_edit(edit: Edit, output: PathLike | None, force: bool) -> "DataFrame":
+    """The edited sheet as a new file, in the old one's own form where the file type allows."""
+    study, table = edit.sheet.study, edit.sheet.table
+    to_workbook = output is not None and is_workbook(output)
+    same_form = getattr(table, "is_editable", False) if to_workbook else bool(table.delimiter)
+    data = edit.to_bytes() if same_form else table_bytes(edit.all_rows(), output or "", study)
+    if output is not None:
+        save(output, data, study, force)
+    return to_frame(copied_columns(parse_sheet(data, "the new sheet", study, announce=False)), study)

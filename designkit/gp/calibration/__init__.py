@@ -1,0 +1,1 @@
+"""The posterior of a simulator's unknown inputs."""

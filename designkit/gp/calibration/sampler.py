@@ -1,0 +1,175 @@
+"""Kennedy–O'Hagan calibration: the physical mean is the simulator at an unknown θ, plus a discrepancy.
+
+θ has a uniform prior on its range. The trend is integrated out; θ and the covariance parameters are sampled.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import expit, logit
+
+from designkit.errors import ComputationError
+from designkit.gp.calibration.convergence import effective_size, r_hat
+from designkit.gp.estimation.likelihood import Objective
+from designkit.gp.estimation.newton import Estimate, minimise
+from designkit.gp.estimation.parameters import Parameters, Spec
+from designkit.gp.estimation.selection import estimate
+from designkit.gp.observations import Observations
+from designkit.gp.process import SINGULAR, Hyperparameters
+from designkit.numerics import Array, Rng, halton
+
+CHAINS, ROUND, WARM_ROUNDS, MOST_ROUNDS = 4, 500, 3, 27
+_KEPT = 64  # draws that the predictor averages over
+_FREEDOM = 5  # of the t distribution that proposes jumps
+
+
+@dataclass(frozen=True)
+class Calibration:
+    theta: Array  # (draws, calibration factors), on the unit cube
+    r_hat: Array | None = None  # per calibration factor; None for the plug-in estimate
+    effective_size: Array | None = None
+    worst_r_hat: float | None = None  # over the covariance parameters too
+
+
+def plug_in(spec: Spec, data: Observations, rng: Rng) -> tuple[list[Hyperparameters], Calibration]:
+    """Predict at the joint mode. The draws of θ come from its profile posterior, so they are approximate."""
+    estimates, weights = _profile(spec, data)
+    theta = np.array([e.hyper.prior.theta[spec.calibration] for e in estimates])
+    return [estimates[int(np.argmax(weights))].hyper], Calibration(theta[rng.choice(len(theta), 2000, p=weights)])
+
+
+def _profile(spec: Spec, data: Observations) -> tuple[list[Estimate], Array]:
+    """The best hyperparameters at many θ, in a box that closes in on the posterior, and each θ's probability."""
+    unknown = np.full(len(spec.calibration), np.nan)
+    alone = estimate(replace(spec, two_sources=False), data.subset(data.points[:, -1] == 0), unknown)
+    parameters = Parameters(spec, data, alone.parameters.family, alone.parameters.weighted)
+    start = parameters.adopt(alone.parameters, alone.vector)
+    start[parameters.slots["variance"]] = np.log(alone.hyper.prior.terms[0].variance)
+    start = np.clip(start, parameters.low, parameters.high)
+    k = int(spec.calibration.sum())
+    low, high, count = np.zeros(k), np.ones(k), min(40 * k, 160)
+    for _ in range(4):
+        points = low + (high - low) * halton(count, k)
+        tried = (minimise(Objective(parameters, data, _full(spec, t)), start, 0.02, 12) for t in points)
+        estimates = [e for e in tried if e is not None]
+        if not estimates:
+            raise ComputationError(SINGULAR)
+        values = np.array([e.value for e in estimates])
+        start, weights = estimates[int(np.argmin(values))].vector, np.exp(values.min() - values)
+        likely = np.array([e.hyper.prior.theta[spec.calibration] for e in estimates])[weights > 1e-3]
+        margin = (high - low) / count ** (1 / k)
+        inner = np.maximum(likely.min(axis=0) - margin, 0), np.minimum(likely.max(axis=0) + margin, 1)
+        if np.prod((inner[1] - inner[0]) / (high - low)) > 0.6:
+            break
+        low, high = inner
+    return estimates, weights / weights.sum()
+
+
+def _full(spec: Spec, theta: Array) -> Array:
+    full = np.full(len(spec.calibration), np.nan)
+    full[spec.calibration] = theta
+    return full
+
+
+def sample(
+    spec: Spec, data: Observations, rng: Rng, progress: Callable[[], object] = lambda: None
+) -> tuple[list[Hyperparameters], Calibration]:
+    """Draws for the fully Bayesian predictor (Leatherman, eq. 7). Sampling goes on until the chains agree."""
+    estimates, weights = _profile(spec, data)
+    sampler = _Sampler(estimates, weights, data, rng)
+    k, rounds = sampler.k, []
+    for done in range(MOST_ROUNDS):
+        rounds.append(sampler.advance(ROUND))
+        progress()
+        if done < WARM_ROUNDS or done == MOST_ROUNDS // 3:  # a slow start gets one more lesson, and starts afresh
+            sampler.learn(np.concatenate(rounds[len(rounds) // 2 :], axis=1))
+            first = done + 1
+        elif done > first:
+            draws = np.concatenate(rounds[first:], axis=1)
+            hats = np.array([r_hat(draws[:, :, j]) for j in range(draws.shape[2])])
+            sizes = np.array([effective_size(draws[:, :, j]) for j in range(k)])
+            if hats[:k].max() < 1.015 and hats.max() < 1.04 and sizes.min() > 400:
+                break
+    flat: Array = draws.reshape(-1, draws.shape[2])
+    flat = flat[np.argsort(flat[:, 0], kind="stable")]  # so that thinning stratifies θ
+    hypers = [sampler.parameters.unpack(x[k:], _full(spec, expit(x[:k]))) for x in _thin(flat, _KEPT)]
+    return hypers, Calibration(expit(_thin(flat, 2000)[:, :k]), hats[:k], sizes, float(hats.max()))
+
+
+def _thin(draws: Array, count: int) -> Array:
+    return draws[((np.arange(count) + 0.5) * len(draws) / count).astype(int)]
+
+
+class _Sampler:
+    """Metropolis–Hastings on (logit θ, log hyperparameters), with a mixture of moves.
+
+    Random walks explore locally, jumps from a fitted t distribution cross the bulk in one step, and redrawing θ
+    from its prior crosses between separate modes.
+    """
+
+    def __init__(self, estimates: list[Estimate], weights: Array, data: Observations, rng: Rng) -> None:
+        best = estimates[int(np.argmax(weights))]
+        self.parameters, self.rng, spec = best.parameters, rng, best.parameters.spec
+        self.k = int(spec.calibration.sum())
+        self.objective = Objective(self.parameters, data, best.hyper.prior.theta)
+        modes = np.array([np.r_[logit(e.hyper.prior.theta[spec.calibration]), e.vector] for e in estimates])
+        self.centre = weights @ modes
+        covariance = (modes - self.centre).T * weights @ (modes - self.centre) + 1e-6 * np.eye(modes.shape[1])
+        covariance[self.k :, self.k :] += np.linalg.inv(best.curvature)
+        self._set(covariance)
+        self.states = modes[rng.choice(len(modes), CHAINS, p=np.sqrt(weights) / np.sqrt(weights).sum())]
+        self.costs = np.array([self._cost(state) for state in self.states])
+
+    def _set(self, covariance: Array) -> None:
+        self.root = np.linalg.cholesky(covariance)
+        self.whiten = np.linalg.inv(self.root)
+
+    def learn(self, draws: Array) -> None:
+        flat = draws.reshape(-1, draws.shape[2])
+        self.centre = flat.mean(axis=0)
+        self._set(0.9 * np.atleast_2d(np.cov(flat.T)) + 0.1 * self.root @ self.root.T)
+
+    def _cost(self, state: Array) -> float:
+        z, vector = state[: self.k], state[self.k :]
+        if (vector < self.parameters.low).any() or (vector > self.parameters.high).any():
+            return np.inf
+        self.objective.move(_full(self.parameters.spec, expit(z)))
+        at = self.objective(vector)
+        return np.inf if at is None else at.value + _logistic_cost(z)
+
+    def _jump_cost(self, state: Array) -> float:
+        whitened = self.whiten @ (state - self.centre)
+        return (_FREEDOM + len(state)) / 2 * float(np.log1p(whitened @ whitened / _FREEDOM))
+
+    def _propose(self, state: Array) -> tuple[Array, float]:
+        """A new state, and the log of the ratio of the proposal's densities back and forth."""
+        rng, k, move = self.rng, self.k, self.rng.random()
+        if move < 0.4:
+            new = self.centre + self.root @ rng.normal(size=len(state)) / np.sqrt(rng.chisquare(_FREEDOM) / _FREEDOM)
+            return new, self._jump_cost(new) - self._jump_cost(state)
+        if move < 0.8:
+            return state + self.root @ rng.normal(size=len(state)) * rng.uniform(0.5, 2.5) / np.sqrt(len(state)), 0.0
+        new = state.copy()
+        if move < 0.93:
+            new[:k] += self.root[:k, :k] @ rng.normal(size=k) * 2 ** rng.uniform(-3, 1)
+            return new, 0.0
+        new[rng.integers(k)] = rng.logistic()
+        return new, _logistic_cost(new[:k]) - _logistic_cost(state[:k])
+
+    def advance(self, steps: int) -> Array:
+        """(chains, steps, parameters)."""
+        draws = np.empty((CHAINS, steps, self.states.shape[1]))
+        for chain in range(CHAINS):
+            for step in range(steps):
+                new, correction = self._propose(self.states[chain])
+                cost = self._cost(new)
+                if cost - correction - self.rng.exponential() < self.costs[chain]:
+                    self.states[chain], self.costs[chain] = new, cost
+                draws[chain, step] = self.states[chain]
+        return draws
+
+
+def _logistic_cost(z: Array) -> float:
+    """The negative log density of logit θ when θ is uniform."""
+    return float(np.sum(np.logaddexp(0, z) + np.logaddexp(0, -z)))

@@ -1,0 +1,78 @@
+"""A normal vector that is known only to lie beyond bounds: its probability, moments and draws."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import erfcx, log_ndtr, ndtri_exp
+
+from designkit.gp.linalg import cholesky, inverse_from
+from designkit.numerics import Array, halton
+
+
+def mills(z: Array) -> Array:
+    """φ(z) / Φ(z)."""
+    return np.sqrt(2 / np.pi) / erfcx(-np.minimum(z, 30) / np.sqrt(2))
+
+
+@dataclass(frozen=True)
+class Orthant:
+    """N(centre, precision⁻¹) given that every entry is positive, approximated by expectation propagation.
+
+    Entry i's bound is replaced by a Gaussian site exp(ν_i w − τ_i w² / 2); `sites` holds τ and ν.
+    """
+
+    log_probability: float
+    mean: Array
+    covariance: Array
+    sites: Array
+    cavity_mean: Array  # of each entry given the others' bounds but not its own
+    cavity_variance: Array
+
+    @classmethod
+    def solve(cls, centre: Array, precision: Array, sites: Array | None = None) -> "Orthant":
+        """All sites move at once, damped because neighbouring runs say much the same."""
+        tau, nu = np.zeros((2, len(centre))) if sites is None else sites
+        pull, damping, last = precision @ centre, 1.0, np.inf
+        floor = 1e-10 * np.diag(precision)
+        for _ in range(200):
+            factor = cholesky(precision + np.diag(tau))
+            covariance = inverse_from(factor)
+            variance, mean = np.diag(covariance), covariance @ (pull + nu)
+            cavity_variance = 1 / np.maximum(1 / variance - tau, floor)
+            cavity_mean = cavity_variance * (mean / variance - nu)
+            z = cavity_mean / np.sqrt(cavity_variance)
+            ratio = mills(z)
+            new_mean = cavity_mean + ratio * np.sqrt(cavity_variance)
+            new_variance = cavity_variance * np.where(z < -300, 1 / (z * z + 6), 1 - ratio * (z + ratio))
+            change = np.max(np.abs(new_mean - mean) / np.sqrt(variance) + np.abs(new_variance / variance - 1))
+            if change < 1e-4:
+                break
+            damping, last = max(0.7 * damping, 0.1) if change > 0.8 * last else min(1.1 * damping, 1.0), change
+            tau = tau + damping * (np.maximum(1 / new_variance - 1 / cavity_variance, 0) - tau)
+            nu = nu + damping * (new_mean / new_variance - cavity_mean / cavity_variance - nu)
+        # Both the prior and the cavities are compared with the approximation at its mean, where nothing cancels.
+        offset = mean - centre
+        whole = np.log(np.diag(cholesky(precision)) / np.diag(factor)).sum() - offset @ precision @ offset / 2
+        each = log_ndtr(z) + (np.log(cavity_variance / variance) + (mean - cavity_mean) ** 2 / cavity_variance) / 2
+        return cls(float(whole + each.sum()), mean, covariance, np.array([tau, nu]), cavity_mean, cavity_variance)
+
+    def draws(self, count: int) -> tuple[Array, Array]:
+        """Quasi-random draws (count, m) from the exact distribution, and their importance weights.
+
+        Each entry is drawn given the earlier ones under the approximation, but with its own site swapped back for
+        the true bound. The later sites steer it, which keeps the weights even with hundreds of bounds.
+        """
+        order = np.argsort(self.cavity_mean / np.sqrt(self.cavity_variance))
+        factor, uniform = cholesky(self.covariance[np.ix_(order, order)]), halton(count, len(order))
+        draws, scores, log_weights = np.empty_like(uniform), np.zeros_like(uniform), np.zeros(count)
+        for step, i in enumerate(order):
+            tau, nu = self.sites[:, i]
+            mean, variance = self.mean[i] + scores[:, :step] @ factor[step, :step], factor[step, step] ** 2
+            free_variance = variance / max(1 - tau * variance, 1e-10)
+            free_mean = free_variance * (mean / variance - nu)
+            log_mass = log_ndtr(free_mean / np.sqrt(free_variance))
+            draws[:, i] = free_mean - np.sqrt(free_variance) * ndtri_exp(log_mass + np.log(uniform[:, step]))
+            scores[:, step] = (draws[:, i] - mean) / factor[step, step]
+            log_weights += log_mass + (free_mean**2 / free_variance - mean**2 / variance) / 2
+        weights = np.exp(log_weights - log_weights.max())
+        return draws, weights / weights.sum()

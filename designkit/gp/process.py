@@ -1,0 +1,143 @@
+"""The Gaussian process given the results. Every model in designkit is one of these, or a weighted sum of several."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import LinAlgError
+
+from designkit.errors import ComputationError
+from designkit.gp.linalg import lower_solve
+from designkit.gp.observations import Observations
+from designkit.gp.prior import Prior
+from designkit.gp.system import System
+from designkit.numerics import Array, blocks
+
+_FEW_BOUNDS = 30  # up to here, draws give better moments than expectation propagation
+DRAWS = 8192
+SINGULAR = "the covariance matrix is singular. Check any pinned parameters, or allow some noise."
+
+
+@dataclass(frozen=True)
+class Hyperparameters:
+    """In the observations' standardised units."""
+
+    prior: Prior
+    noise: float  # the estimated noise variance
+    jitter: float  # added to the diagonal, relative to the first term's variance
+    inflation: float = 1.0  # on the variances that are reported, for not knowing the hyperparameters
+
+    @property
+    def nugget(self) -> float:
+        return self.jitter * self.prior.terms[0].variance
+
+
+@dataclass(frozen=True)
+class Features:
+    """Points as the posterior sees them: given every row as exact, cov = k − aᵀa + bᵀb."""
+
+    points: Array
+    a: Array  # (n, m)
+    b: Array  # (p, m)
+    c: Array  # (censored, m): the weight of each censored value in the mean
+    mean: Array
+
+
+class Process:
+    """Predicts the noise-free response, in the observations' standardised units."""
+
+    def __init__(self, hyper: Hyperparameters, data: Observations) -> None:
+        self.hyper, self.prior, self.data = hyper, hyper.prior, data
+        self.points = self.prior.place(data.points)
+        self.system = self._factorise()
+        if 1 < len(self.system.bounds) <= _FEW_BOUNDS:
+            draws, weights = self.draws
+            mean = weights @ draws
+            self.system.settle(mean, (draws - mean).T * weights @ (draws - mean))
+
+    def _factorise(self) -> System:
+        covariance, trend = self.prior.covariance(self.points, self.points), self.prior.trend(self.points)
+        diagonal, self.nugget = covariance.diagonal() + self.data.noise(self.hyper.noise), self.hyper.nugget
+        for _ in range(10):
+            np.fill_diagonal(covariance, diagonal + self.nugget)
+            try:
+                return System(covariance, trend, self.prior.trend_precision, self.data.y, self.data.side)
+            except LinAlgError:
+                self.nugget = max(10 * self.nugget, 1e-13 * diagonal.max())
+        raise ComputationError(SINGULAR)
+
+    @cached_property
+    def draws(self) -> tuple[Array, Array]:
+        """Of how far the censored values lie past their bounds, with weights."""
+        assert self.system.orthant is not None
+        return self.system.orthant.draws(DRAWS)
+
+    def features(self, points: Array) -> Features:
+        system, points = self.system, self.prior.place(points)
+        cross, trend = self.prior.covariance(points, self.points), self.prior.trend(points)
+        a = lower_solve(system.factor, cross.T)
+        b = system.r_solve(trend.T, transposed=True) - system.q.T @ a
+        c = system.picks.T @ a + (system.picks.T @ system.q) @ b
+        return Features(points, a, b, c, cross @ system.alpha + trend @ system.beta)
+
+    def bordered_weights(self, at: Features) -> Array:
+        """(n + p, m): M [k; f], where M is the inverse of the covariance matrix bordered by the trend."""
+        system = self.system
+        return np.vstack([lower_solve(system.factor, at.a + system.q @ at.b, transposed=True), -system.r_solve(at.b)])
+
+    def exact_variance(self, at: Features) -> Array:
+        """As if the censored values were known."""
+        variance = self.prior.variance(at.points) - np.einsum("ij,ij->j", at.a, at.a) + np.sum(at.b**2, axis=0)
+        return np.maximum(variance, 0)
+
+    def variance(self, at: Features) -> Array:
+        return self.exact_variance(at) + np.sum(at.c * (self.system.spread @ at.c), axis=0)
+
+    def exact_covariance(self, one: Features, other: Features) -> Array:
+        return self.prior.covariance(one.points, other.points) - one.a.T @ other.a + one.b.T @ other.b
+
+    def covariance(self, one: Features, other: Features) -> Array:
+        return self.exact_covariance(one, other) + one.c.T @ self.system.spread @ other.c
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        """Mean and variance, worked out in blocks so that memory does not grow with the number of points."""
+        mean, variance = np.empty((2, len(points)))
+        for rows in blocks(len(points), len(self.points)):
+            at = self.features(points[rows])
+            mean[rows], variance[rows] = at.mean, self.variance(at)
+        return mean, variance
+
+    def discrepancy(self, points: Array) -> tuple[Array, Array]:
+        """Mean and variance of the second term alone (Chen, eq. 4.1)."""
+        term, system = self.prior.terms[1], self.system
+        mean, variance = np.empty((2, len(points)))
+        for rows in blocks(len(points), len(self.points)):
+            cross = term(self.prior.place(points[rows]), self.points)
+            a = lower_solve(system.factor, cross.T)
+            projected = system.project(a)
+            c = system.picks.T @ projected
+            mean[rows] = cross @ system.alpha
+            variance[rows] = term.variance - np.sum(a * projected, axis=0) + np.sum(c * (system.spread @ c), axis=0)
+        return mean, np.maximum(variance, 0)
+
+    def leave_one_out(self) -> tuple[Array, Array]:
+        """Mean and variance of each observation, noise included, given the others (Dubrule's formula)."""
+        system = self.system
+        variance = 1 / np.maximum(system.precision().diagonal(), 1e-12)
+        mean = self.data.y - system.alpha * variance
+        if system.orthant is not None:
+            mean[system.bounds] = self.data.y[system.bounds] + system.signs * system.orthant.cavity_mean
+            variance[system.bounds] = system.orthant.cavity_variance
+        return mean, variance
+
+    @cached_property
+    def typical_noise(self) -> float:
+        """The noise variance to expect of a new physical run."""
+        known = self.data.known_noise[self.data.points[:, -1] > 0]
+        return self.hyper.noise if np.isnan(known).any() or not len(known) else float(np.median(known))
+
+    def expecting(self, points: Array, noise: Array) -> "Process":
+        """After runs at `points` that turn out as predicted: the same mean, and less variance."""
+        later = Process(self.hyper, self.data.extended(points, self.predict(points)[0], noise))
+        later.typical_noise = self.typical_noise
+        return later

@@ -1,0 +1,93 @@
+"""The finished runs of one response, and their form for a model."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from designkit.errors import InputError, listing
+from designkit.gp.observations import Observations, same_setting
+from designkit.gp.splines import coefficients
+from designkit.numerics import Array
+from designkit.study.response import Response
+from designkit.study.runs import Runs
+from designkit.study.study import Study
+
+
+@dataclass(frozen=True)
+class Training:
+    """In the user's units."""
+
+    settings: Array  # (n, d)
+    physical: Array
+    values: Array  # (n, times or 1)
+    side: Array
+    sd: Array
+    places: list[str] = field(default_factory=list)
+
+    @classmethod
+    def of(cls, runs: Runs, response: Response) -> "Training":
+        results = runs.results[response.name]
+        done = results.done
+        places = [runs.places[i] for i in np.flatnonzero(done)]
+        return cls(
+            runs.values[done],
+            runs.is_physical[done],
+            results.values[done],
+            results.side[done],
+            results.sd[done],
+            places,
+        )
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    @property
+    def two_sources(self) -> bool:
+        return not self.physical.all()
+
+    def same_as(self, other: "Training") -> bool:
+        names = ("settings", "physical", "values", "side", "sd")
+        return all(np.array_equal(getattr(self, name), getattr(other, name), equal_nan=True) for name in names)
+
+    def known_sd(self, response: Response) -> Array:
+        """Each run's noise on the modelled scale, NaN if unknown. A simulator has none unless its row says so."""
+        default = np.where(self.physical, np.nan if response.noise is None else response.noise, 0.0)
+        sd = np.where(np.isnan(self.sd), default, self.sd)
+        return np.sqrt(np.log1p((sd / self.values.mean(axis=1)) ** 2)) if response.log else sd
+
+    def limits(self, response: Response) -> tuple[float | None, float | None]:
+        """Below and above which a new physical run is censored: by the config, or else as the latest bound was."""
+        if response.censor_below is not None or response.censor_above is not None:
+            return response.censor_below, response.censor_above
+        latest = dict(zip(self.side.tolist(), self.values[:, 0].tolist(), strict=True))
+        below, above = latest.get(-1), latest.get(1)
+        return (None, above) if below is not None and above is not None and below >= above else (below, above)
+
+    def observations(self, study: Study, response: Response, basis: Array | None) -> list[tuple[Observations, Array]]:
+        """One set, or one for each column of a spline `basis`, with the row that each run went into."""
+        points, sd = study.points(self.settings, self.physical), self.known_sd(response)
+        values = response.modelled(self.values)
+        if basis is None:
+            return [Observations.gather(points, values[:, 0], self.side, sd, study.model.mean)]
+        gains = np.sqrt(np.sum(np.linalg.pinv(basis) ** 2, axis=1))  # of a coefficient's noise on a value's
+        columns = zip(coefficients(basis, values).T, gains, strict=True)
+        return [Observations.gather(points, y, self.side, sd * gain, study.model.mean) for y, gain in columns]
+
+    def check_repeats(self, study: Study, response: Response) -> None:
+        """Without noise, one setting cannot have two results."""
+        rows = np.flatnonzero((self.known_sd(response) == 0) & (self.side == 0))
+        if len(rows) < 2:
+            return
+        group, values = same_setting(study.points(self.settings, self.physical)[rows]), self.values[rows]
+        first = np.unique(group, return_index=True)[1][group]
+        differs = (np.abs(values - values[first]) > 1e-8 * np.ptp(values) + 1e-14 * np.abs(values)).any(axis=1)
+        if differs.any():
+            clash = rows[group == group[np.argmax(differs)]]
+            cause = (
+                "noise is 'none'. Set noise: estimate" if self.physical[clash[0]] else "a simulator has no noise. Give"
+            )
+            remedy = "" if self.physical[clash[0]] else f" its noise in a column {response.header}_sd"
+            raise InputError(
+                f"{listing([self.places[i] for i in clash])} have the same settings but different {response.name}, "
+                f"and {cause}{remedy}, or correct or remove a row."
+            )

@@ -1,1 +1,0 @@
-"""Kernels and their integrals, the Gaussian process, censoring, calibration and curves."""

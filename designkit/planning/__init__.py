@@ -1,0 +1,1 @@
+"""The next runs, in the user's terms."""

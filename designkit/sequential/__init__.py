@@ -1,1 +1,0 @@
-"""Criteria for the next run, and the one search that they share."""

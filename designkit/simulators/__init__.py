@@ -1,1 +1,0 @@
-"""Built-in test functions, and running a user's command."""

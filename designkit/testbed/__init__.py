@@ -1,0 +1,1 @@
+"""Built-in test functions, which stand in for an experiment."""

@@ -1,0 +1,76 @@
+import numpy as np
+import pytest
+from helpers import kernel
+from scipy import integrate, stats
+
+from designkit.gp.calibration.convergence import effective_size, r_hat
+from designkit.gp.estimation.likelihood import Objective
+from designkit.gp.estimation.parameters import Parameters, Spec
+from designkit.gp.integrals.kernel_integrals import kernel_moment, kernel_product
+from designkit.gp.observations import Observations
+from designkit.gp.orthant import Orthant
+
+FAMILIES = ["gaussian", "matern52", "matern32"]
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize(("p", "q"), [(0.3, 0.3), (0.02, 0.7), (0.5, 0.5000001), (900, 0.2), (300, 300)])
+@pytest.mark.parametrize(("a", "b"), [(0.2, 0.7), (0.9, 0.1), (0, 1), (0.4, 0.4)])
+def test_closed_form_integrals_match_quadrature(family, p, q, a, b):
+    def k(u, centre, scale):
+        return kernel(family, np.array([[u]]), np.array([[centre]]), scale).item()
+
+    def integral(f):
+        return pytest.approx(integrate.quad(f, 0, 1, points=[a, b], epsabs=1e-13, epsrel=1e-12)[0], abs=1e-11)
+
+    assert kernel_product(family, np.array([a]), p, np.array([b]), q)[0] == integral(lambda u: k(u, a, p) * k(u, b, q))
+    assert kernel_moment(family, np.array([a]), p, 2)[0] == integral(lambda u: u * u * k(u, a, p))
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+@pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.parametrize("case", ["plain", "replicates", "known noise", "two sources", "censored"])
+def test_the_gradient_matches_finite_differences(family, weighted, case):
+    rng = np.random.default_rng(0)
+    points = np.c_[rng.random((50, 2)), rng.integers(3, size=50) / 2, np.ones(50)]
+    side, sd = np.zeros(50, int), np.full(50, np.nan)
+    if case == "replicates":
+        points[40:] = points[:10]
+    elif case == "known noise":
+        sd[:20] = 0.2
+    elif case == "two sources":
+        points[::2, -1], sd[::2] = 0, 0.01
+    elif case == "censored":
+        side[:4], side[4] = 1, -1
+    data = Observations.gather(points, np.sin(4 * points[:, 0]) + 0.2 * rng.normal(size=50), side, sd)[0]
+    spec = Spec(family, np.array([[0, 0, 0], [1, 0, 0]]), np.arange(3) == 2, np.zeros(3, bool), case == "two sources")
+    parameters = Parameters(spec, data, family, weighted)
+    objective, vector = Objective(parameters, data, np.full(3, np.nan)), rng.normal(-1, 0.3, len(parameters.start))
+    steps = 1e-4 * np.eye(len(vector))
+    expected = [(objective(vector + step).value - objective(vector - step).value) / 2e-4 for step in steps]
+    assert objective.slopes(objective(vector))[0] == pytest.approx(expected, rel=2e-3, abs=2e-3)
+
+
+def test_orthant_probability_and_draws_match_rejection_sampling():
+    centre, covariance = np.array([-0.5, 0.3, -1.0]), np.array([[1, 0.8, 0.3], [0.8, 1, -0.1], [0.3, -0.1, 2.0]])
+    sample = np.random.default_rng(0).multivariate_normal(centre, covariance, 2_000_000)
+    kept = sample[(sample > 0).all(axis=1)]
+    orthant = Orthant.solve(centre, np.linalg.inv(covariance))
+    draws, weights = orthant.draws(8192)
+    assert np.exp(orthant.log_probability) == pytest.approx(len(kept) / len(sample), rel=0.02)
+    assert weights @ draws == pytest.approx(kept.mean(axis=0), abs=0.006)
+    assert np.cov(draws.T, aweights=weights) == pytest.approx(np.cov(kept.T), abs=0.008)
+
+
+@pytest.mark.parametrize("centre", [3.0, 0.0, -8.0, -200.0])
+def test_one_bound_is_exact_far_into_the_tail(centre):
+    orthant = Orthant.solve(np.array([centre]), np.eye(1))
+    assert orthant.log_probability == pytest.approx(stats.norm.logcdf(centre), rel=1e-4, abs=1e-6)
+    assert orthant.mean[0] == pytest.approx(stats.truncnorm.mean(-centre, np.inf, centre), rel=1e-3)
+
+
+def test_chain_diagnostics_tell_good_chains_from_bad():
+    draws = np.random.default_rng(0).normal(size=(4, 2000))
+    assert r_hat(draws) < 1.005 and effective_size(draws) == pytest.approx(8000, rel=0.15)
+    assert r_hat(draws + np.arange(4)[:, None] / 2) > 1.1
+    assert effective_size(np.repeat(draws[:, :200], 10, axis=1)) == pytest.approx(800, rel=0.3)

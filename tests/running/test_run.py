@@ -1,0 +1,189 @@
+import json
+import os
+import shlex
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import DESIGNKIT, sheet
+
+import designkit
+from designkit.files.sheets import editing
+from designkit.files.storage import WriteError
+from designkit.testbed.builtin import BUILTINS, NAMES
+
+ECHO = ["--command", "echo {x1}"]
+BASE = ["run", "--factors", "1", "-d", "runs.csv"]
+
+
+def script(dk, body, arguments="{x1}"):
+    dk.write("sim.py", f"import json, sys, time, pathlib\n{body}\n")
+    return ["--command", f"{shlex.quote(sys.executable)} -S sim.py {arguments}"]
+
+
+def pending(dk, n):
+    return dk.write("runs.csv", sheet(np.arange(n) / 1000, y="").rename_axis("run").reset_index())
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def done():
+    return pd.read_csv("runs.csv")["y"].notna().sum()
+
+
+@pytest.mark.parametrize(
+    ("name", "x", "expected"),
+    [
+        ("branin", [np.pi, 2.275], 0.397887),
+        ("ishigami", [np.pi / 2, np.pi / 2, 1], 8.1),
+        ("dette-pepelyshev", [0] * 8, 41),
+        ("borehole", [0.1, 25050, 89335, 1050, 89.55, 760, 1400, 10950], 70.872913),
+        ("piston", [45, 0.0125, 0.006, 3000, 100000, 293, 350], 0.464397),
+        ("chen-2d", [0.5, 0.5], 7.405124),
+    ],
+)
+def test_known_values(name, x, expected):
+    assert BUILTINS[name].physical(np.array([x], float))[0] == pytest.approx(expected, abs=1e-6)
+
+
+@pytest.mark.parametrize("name", [name for name in NAMES if name.startswith("leatherman")])
+def test_leatherman_surfaces_differ_by_member_and_repeat(dk, name):
+    def results(member):
+        dk.write("runs.csv", "x1,x2\n0.2,0.3\n0.6,0.9\n")
+        dk(f"run --factors 2 -d runs.csv --function {name}:{member} --noise 0")
+        return pd.read_csv("runs.csv")["y"].tolist()
+
+    assert results(1) == results(1) != results(2)
+
+
+def test_only_pending_cells_change(dk):
+    path = dk.write("runs.csv", 'x1;y;note\r\n0,50;1,0;"a;b"\r\n0,25;; x \r\n0,75;failed\r\n0,125')
+    dk(BASE + ECHO)
+    assert path.read_bytes() == b'x1;y;note\r\n0,50;1,0;"a;b"\r\n0,25;0,25; x \r\n0,75;failed\r\n0,125;0,125'
+    dk([*BASE, *ECHO, "--retry-failed"])
+    assert b"0,75;0,75" in path.read_bytes()
+
+
+def test_partly_filled_rows_keep_what_was_typed(dk):
+    dk.write("s.yaml", "factors: {x: [0, 1]}\nresponses: {a: {}, v: {times: [0, 1]}}")
+    path = dk.write("runs.csv", "x,a,v@0,v@1\n0.1,5,,\n0.2,6,1.5,NA\n")
+    assert "Warning" not in dk("run -c s.yaml -d runs.csv --command 'echo 1 2 3'").stderr
+    dk("run -c s.yaml -d runs.csv --command false --retry-failed", status=1)
+    assert path.read_text() == "x,a,v@0,v@1\n0.1,5,2,3\n0.2,6,1.5,NA\n"
+
+
+def test_a_flag_displaces_the_configs_alternative(dk):
+    dk.write("s.yaml", "factors: {a: [-5, 10], b: [0, 15]}\nrun: {command: 'false', timeout: 5}")
+    dk.write("runs.csv", "a,b\n0,0\n")
+    dk("run -c s.yaml -d runs.csv --function branin")
+    assert pd.read_csv("runs.csv")["y"][0] == pytest.approx(55.602113)
+
+
+def test_failures_are_marked_and_logged(dk):
+    pending(dk, 5)
+    body = "k = round(1000 * float(sys.argv[1]))\nk == 1 and sys.exit('broke')\nk == 2 and time.sleep(60)\n"
+    command = script(dk, body + "print('noise')\nprint(['{\"y\": 1.50}', 0, 0, 'what', 'nan'][k])")
+    result = dk([*BASE, *command, "--jobs", "3", "--timeout", "3"], status=1)
+    assert pd.read_csv("runs.csv", dtype=str)["y"].tolist() == ["1.50", *["failed"] * 4]
+    assert "timed out" in result.stderr and "broke" in Path("runs.csv.logs/run-1.log").read_text()
+
+
+@pytest.mark.parametrize(
+    ("command", "words"), [("./absent {x1}", "not found"), ("echo {x2}", "x1, run"), ("echo 1 | cat", "shell")]
+)
+def test_a_bad_command_runs_nothing(dk, command, words):
+    pending(dk, 2)
+    assert words in dk.refusal([*BASE, "--command", command]) and done() == 0
+
+
+def test_text_stays_text(dk):
+    levels = ["=1+1", "<b>x</b>", "a; echo b", "$x^2$ {run}"]
+    dk.write("study.yaml", {"factors": {"=f": {"levels": levels}, "<i>": [0, 1]}, "responses": ["<u>"], "seed": 0})
+    dk("generate-lhd -c study.yaml -n 8 -o runs.csv")
+    assert set(pd.read_csv("runs.csv")["'=f"]) == {"'=1+1", *levels[1:]}
+    command = script(
+        dk,
+        "print(json.dumps(sys.argv[1:]), file=open('seen', 'a'))\nprint(len(sys.argv[1]) + float(sys.argv[2]))",
+        "{=f} {<i>}",
+    )
+    dk(["run", "-c", "study.yaml", "-d", "runs.csv", *command])
+    assert {json.loads(line)[0] for line in Path("seen").read_text().splitlines()} == set(levels)
+    dk("evaluate -c study.yaml -d runs.csv --report report.html")
+    page = Path("report.html").read_text("utf-8")
+    assert "&lt;u&gt;" in page and not any(tag in page for tag in ("<u>", "<i>", "<b>"))
+
+
+def test_an_edit_made_during_a_run_is_kept(dk):
+    pending(dk, 2)
+    edit = "run,x1,y,note\\n1,0.001,99,typed\\n0,0.0,,moved\\n"
+    result = dk(BASE + script(dk, f"sys.argv[1] == '0' and pathlib.Path('runs.csv').write_text('{edit}')\nprint(5)"))
+    assert Path("runs.csv").read_text() == "run,x1,y,note\n1,0.001,99,typed\n0,0.0,5,moved\n"
+    assert "changed meanwhile" in result.stderr and '["5"]' in Path("runs.csv.unplaced").read_text()
+
+
+def test_a_sheet_that_cannot_be_written_costs_no_result(dk, monkeypatch):
+    def in_use(*_, **__):
+        raise WriteError("cannot write runs.csv: it is open elsewhere.")
+
+    pending(dk, 3)
+    with monkeypatch.context() as patch:
+        patch.setattr(editing, "write_bytes", in_use)
+        assert "runs.csv.unsaved" in dk(BASE + ECHO, status=1).stderr and done() == 0
+    dk([*BASE, "--command", "false"])
+    assert pd.read_csv("runs.csv")["y"].tolist() == [0, 0.001, 0.002] and not Path("runs.csv.unsaved").exists()
+
+
+def test_a_killed_batch_resumes(dk):
+    pending(dk, 150)
+    for target in (10, 40, 80):
+        child = subprocess.Popen(DESIGNKIT + BASE + ECHO)
+        wait_for(lambda target=target: done() >= target)
+        child.kill()
+        child.wait()
+    dk(BASE + ECHO)
+    runs = pd.read_csv("runs.csv")
+    assert len(runs) == 150 and (runs["y"] == runs["x1"]).all()
+
+
+def test_commands_at_once_lose_nothing_and_repeat_nothing(dk):
+    pending(dk, 30)
+    run = DESIGNKIT + BASE + script(dk, "print(sys.argv[1], file=open('seen', 'a'))\nprint(sys.argv[1])")
+    append = [*DESIGNKIT, *shlex.split("next-point maxpro --factors 1 -d runs.csv -n 3 --append --seed 0")]
+    assert [child.wait() for child in [subprocess.Popen(command) for command in (run, append, run, append)]] == [0] * 4
+    runs, seen = pd.read_csv("runs.csv"), Path("seen").read_text().split()
+    assert runs["x1"].nunique() == runs["run"].nunique() == 36 and len(set(seen)) == len(seen) == done() >= 30
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_cluster_finishes_with_a_worker_killed_midway(dk):
+    from distributed import LocalCluster
+
+    pending(dk, 200)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
+    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
+        victim = cluster.workers[0].pid
+
+        def kill():
+            wait_for(lambda: done() >= 30)
+            os.kill(victim, 9)
+
+        (killer := threading.Thread(target=kill)).start()
+        assert (
+            designkit.run(
+                1, "runs.csv", command="sh -c 'sleep 0.02; echo $0' {x1}", scheduler=cluster.scheduler_address
+            )
+            == 200
+        )
+        killer.join()
+    runs = pd.read_csv("runs.csv")
+    assert (runs["y"] == runs["x1"]).all()
