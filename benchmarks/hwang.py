@@ -74,7 +74,8 @@ def slider_crank() -> None:
         parts = {"both": runs} | {name: part.drop(columns="source") for name, part in runs.groupby("source")}
         for name, part in parts.items():
             model, seconds = timed(designkit.fit_gp, study, part)
-            mean, variance = model.fits["velocity"].surrogate.predict(study.points(settings(test, study)))
+            forecast = model.fits["velocity"].surrogate.predict(study.points(settings(test, study)))
+            mean, variance = forecast.mean, forecast.variance
             covered = np.mean(np.abs(mean - truth) <= 1.96 * np.sqrt(variance) + 1e-12)
             found.setdefault(name, []).append((rmse(mean - truth), covered, seconds))
     labels = {"both": "64 crude and 16 accurate", "low": "64 crude", "high": "16 accurate"}

@@ -79,7 +79,7 @@ def spot_weld(folder: Path) -> list[list[Any]]:
         errors.append(held_out["diameter_mean"][0] - means["diameter"][i])
     predictions = (designkit.predict(alone, means.assign(tuning=t))["diameter_mean"] for t in np.linspace(0.8, 8, 37))
     best = min(rmse(predicted - means["diameter"]) for predicted in predictions)
-    calibration = model.fits["diameter"].surrogate.calibration
+    calibration = model.fits["diameter"].estimates.calibration
     return [
         [
             "spot weld: R-hat of `tuning`; the worst of any parameter",

@@ -6,7 +6,7 @@ Each command is one function here. They load on first use, so that importing the
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from designkit.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from designkit.api.combined_design import combined_design as combined_design

@@ -11,5 +11,4 @@ CALIBRATIONS = ("mcmc", "plugin")
 MODEL_CHOICES = {"kernel": KERNELS, "trend": TRENDS, "calibration": CALIBRATIONS}
 COMBINED_METHODS = ("imspe", "anlhd", "i-optimal")
 COMBINED_PARTS = ("both", "physical", "simulator")
-NEXT_CRITERIA = ("imspe", "icmse", "smmd", "smdd", "maxpro", "ei")
 TEMPLATES = ("basic", "two-layer", "censored", "calibration", "multi-fidelity")

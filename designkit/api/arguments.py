@@ -2,16 +2,22 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias, Union
 
 from designkit.errors import InputError
 from designkit.files.config.study import load_study
 from designkit.files.output import check_distinct
+from designkit.files.sheets.loading import load_runs
 from designkit.files.sheets.sheet import Sheet, open_sheet
 from designkit.files.storage import STANDARD, PathLike
+from designkit.study.runs import Runs
 from designkit.study.study import Study
 
+if TYPE_CHECKING:
+    from designkit.modelling.model import Model
+
 StudyLike: TypeAlias = Study | PathLike | Mapping[str, Any] | int  # or a config, or a number of factors on [0, 1]
+ModelLike: TypeAlias = Union["Model", PathLike]
 Data: TypeAlias = Any  # a path, "-" for standard input, a pandas data frame, or a list of those
 
 
@@ -26,8 +32,26 @@ def as_list(data: Data) -> list[Any]:
     return [] if data is None else list(data) if isinstance(data, list | tuple) else [data]
 
 
+def optional_runs(data: Data, study: Study) -> Runs | None:
+    return load_runs(open_sheets(data, study)) if as_list(data) else None
+
+
 def open_sheets(data: Data, study: Study) -> list[Sheet]:
     if not (sources := as_list(data)):
         raise InputError("give the run sheet with -d.")
     check_distinct(*(source for source in sources if not hasattr(source, "columns") and source != STANDARD))
     return [open_sheet(source, study) for source in sources]
+
+
+def resolve(study: StudyLike | None, model: "ModelLike | None", sheet: str | None) -> "tuple[Study, Model | None]":
+    """The study is the config's if one is given, and otherwise the model's."""
+    # Imported here, so that the commands that only make designs do not load scipy.
+    from designkit.files.model_file import read_model
+    from designkit.modelling.model import Model
+
+    loaded = model if model is None or isinstance(model, Model) else read_model(model)
+    if study is not None:
+        return as_study(study, sheet), loaded
+    if loaded is None:
+        raise InputError("give the config with -c, or a model with -m.")
+    return as_study(loaded.study, sheet), loaded

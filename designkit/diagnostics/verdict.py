@@ -22,7 +22,7 @@ def judge(fit: Fit, check: Check | None, unseen: str) -> dict[str, Any]:
     if check is None or scores["nse"] is None:
         return {"level": POOR, "reasons": ["There are too few different exact results to check it against."]}
     findings = [*_accuracy(check, scores["nse"], unseen), *_honesty(check, scores, unseen)]
-    settings, factors = len(np.unique(fit.groups[0])), len(fit.study.factors)
+    settings, factors = fit.surrogate.distinct_runs, len(fit.study.factors)
     if settings < 3 * factors + 2:
         findings.append(
             (ROUGH, f"{counted(settings, 'setting')} are few for {counted(factors, 'factor')}; aim for {10 * factors}.")
@@ -39,7 +39,7 @@ def _accuracy(check: Check, nse: float, unseen: str) -> list[tuple[str, str]]:
         return [(GOOD, explained)]
     if nse <= 0:
         return [(POOR, f"It predicts {unseen} no better than their average does. Add runs, or try transform: log.")]
-    noisy = np.median(check.noise) > np.median(check.latent)
+    noisy = np.median(check.noise) > np.median(check.forecast.variance)
     advice = "The rest looks like noise, or detail too fine for these runs." if noisy else "More runs should help."
     return [(POOR if nse < 0.5 else ROUGH, f"{explained} {advice}")]
 

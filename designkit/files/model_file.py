@@ -9,22 +9,24 @@ from typing import Any
 
 import numpy as np
 
-from designkit import __version__, limits
+from designkit import limits
 from designkit.errors import InputError, choice
 from designkit.files.config.document import from_data
 from designkit.files.config.study import build_study
 from designkit.files.storage import PathLike, read_bytes
 from designkit.files.text import decode
 from designkit.gp.calibration.sampler import Calibration
+from designkit.gp.kernels import FAMILIES
 from designkit.gp.prior import Prior
 from designkit.gp.process import Hyperparameters
 from designkit.gp.term import Term
-from designkit.modelling.model import Fit, Model
+from designkit.modelling.model import Estimates, Fit, Model
 from designkit.modelling.training import Training
 from designkit.numerics import Array
-from designkit.options import KERNELS, MODEL_CHOICES
+from designkit.options import MODEL_CHOICES
 from designkit.study.response import Response
 from designkit.study.study import Study
+from designkit.version import __version__
 
 FORMAT, VERSION = "designkit-model", 1
 
@@ -61,21 +63,21 @@ def _layout(value: Any, depth: int) -> str:
 
 
 def _fit_data(fit: Fit) -> dict[str, Any]:
-    surrogate = fit.surrogate
+    estimates = fit.estimates
     return {
         "summary": fit.describe(),
         "runs": {key: value for key, value in asdict(fit.training).items() if key != "places"},
-        "knots": surrogate.knots,
-        "processes": [_hyper_data(process.hyper) for process in surrogate.processes],
-        "calibration": surrogate.calibration and asdict(surrogate.calibration),
+        "knots": estimates.knots,
+        "processes": [_hyper_data(hyper) for hyper in estimates.hypers],
+        "calibration": estimates.calibration and asdict(estimates.calibration),
     }
 
 
 def _hyper_data(hyper: Hyperparameters) -> dict[str, Any]:
     prior = hyper.prior
-    keys = ("family", "variance", "lengthscales", "weights", "physical_only")
+    keys = ("variance", "lengthscales", "weights", "physical_only")
     return {
-        "terms": [{key: getattr(term, key) for key in keys} for term in prior.terms],
+        "terms": [{"family": term.family.name} | {key: getattr(term, key) for key in keys} for term in prior.terms],
         "powers": prior.powers,
         "theta": prior.theta,
         "trend_precision": prior.trend_precision,
@@ -142,14 +144,16 @@ def _fit(study: Study, response: Response, data: dict[str, Any]) -> Fit:
             measures = _array(found["r_hat"], -1), _array(found["effective_size"], -1), float(found["worst_r_hat"])
             calibration = replace(calibration, r_hat=measures[0], effective_size=measures[1], worst_r_hat=measures[2])
     knots = _array(data["knots"], -1) if response.times else None
-    return Fit.assemble(study, response, training, [_hyper(study, p) for p in data["processes"]], knots, calibration)
+    return Fit.assemble(
+        study, response, training, Estimates([_hyper(study, p) for p in data["processes"]], knots, calibration)
+    )
 
 
 def _hyper(study: Study, data: dict[str, Any]) -> Hyperparameters:
     d = len(study.factors)
     terms = tuple(
         Term(
-            KERNELS[KERNELS.index(term["family"], 1)],
+            FAMILIES[choice("the kernel", term["family"], [*FAMILIES])],
             _positive(term["variance"]),
             _positive(term["lengthscales"], d),
             _positive(term["weights"], d),

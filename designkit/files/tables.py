@@ -55,6 +55,12 @@ def factor_columns(study: Study, values: Array) -> Columns:
     return [(factor.header, factor.cells(column)) for factor, column in zip(study.factors, values.T, strict=True)]
 
 
+def settable_columns(study: Study, values: Array, physical: bool) -> Columns:
+    """Without the calibration factors, for physical runs."""
+    columns = zip(factor_columns(study, values), study.settable(physical), strict=True)
+    return [column for column, settable in columns if settable]
+
+
 def run_sheet(study: Study, values: Array, labels: Columns | None = None) -> Columns:
     """A new sheet: run, the factors, any `labels` such as slice or source, and empty responses."""
     n = len(values)

@@ -1,15 +1,19 @@
 """The results that a process is fitted to: standardised, with repeats of a setting merged."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from designkit.numerics import Array
+from designkit.points import Points
+
+# When every result is the same, their spread is taken as this share of their size; bounds say that there is more.
+_LEAST_SPREAD, _SPREAD_OF_BOUNDS = 1e-9, 0.2
 
 
 @dataclass(frozen=True)
 class Observations:
-    points: Array  # (n, d + 1)
+    points: Points
     y: Array  # (n,): (result − shift) / scale, or the mean of `counts` repeats
     side: Array  # (n,): +1 or −1 for a bound, else 0
     known_noise: Array  # (n,): a variance, or NaN where it is the one that is estimated
@@ -17,16 +21,16 @@ class Observations:
     shift: float = 0.0
     scale: float = 1.0
     scatter: float = 0.0  # sum of squares of the repeats about their means
+    row_of_run: Array = field(default_factory=lambda: np.zeros(0, int))  # where each run that was gathered went
 
     @classmethod
-    def gather(
-        cls, points: Array, y: Array, side: Array, sd: Array, mean: float | None = None
-    ) -> tuple["Observations", Array]:
-        """The observations, and the one that each given row went into. `sd` is NaN where the noise is unknown."""
+    def gather(cls, points: Points, y: Array, side: Array, sd: Array, mean: float | None = None) -> "Observations":
+        """From one entry per run. `sd` is NaN where the noise is unknown."""
         shift = float(y.mean()) if mean is None else mean
         scale = float(np.sqrt(np.mean((y - shift) ** 2)))
         if scale <= 1e-14 * abs(shift):  # every result is the same: only a known noise or a bound gives a scale
-            scale = max(np.nan_to_num(sd).max(), (1e-9 + 0.2 * side.any()) * (abs(shift) or 1))
+            share = _LEAST_SPREAD + (_SPREAD_OF_BOUNDS if side.any() else 0)
+            scale = max(np.nan_to_num(sd).max(), share * (abs(shift) or 1))
             y = np.full(len(y), shift)
         y, noise = (y - shift) / scale, (sd / scale) ** 2
         apart = (side != 0) | (noise > 0)  # bounds, and rows whose noise is known, each count by themselves
@@ -37,8 +41,9 @@ class Observations:
         if scatter < 1e-18:  # repeats that agree exactly are one run listed twice, and say nothing about noise
             counts, scatter = np.ones_like(counts), 0.0
             if len(first) < len(y):
-                return cls.gather(points[first], shift + scale * means, side[first], sd[first], mean)[0], group
-        return cls(points[first], means, side[first], noise[first], counts, shift, scale, scatter), group
+                distinct = cls.gather(points[first], shift + scale * means, side[first], sd[first], mean)
+                return replace(distinct, row_of_run=group)
+        return cls(points[first], means, side[first], noise[first], counts, shift, scale, scatter, group)
 
     def __len__(self) -> int:
         return len(self.y)
@@ -60,10 +65,10 @@ class Observations:
         part = replace(self, **{f: getattr(self, f)[rows] for f in ("points", "y", "side", "known_noise", "counts")})
         return replace(part, scatter=self.scatter * part.repeats / max(self.repeats, 1))
 
-    def extended(self, points: Array, y: Array, noise: Array) -> "Observations":
+    def extended(self, points: Points, y: Array, noise: Array) -> "Observations":
         return replace(
             self,
-            points=np.vstack([self.points, points]),
+            points=self.points.followed_by(points),
             y=np.r_[self.y, y],
             side=np.r_[self.side, np.zeros(len(y), int)],
             known_noise=np.r_[self.known_noise, noise],
@@ -71,11 +76,12 @@ class Observations:
         )
 
 
-def same_setting(points: Array, kind: Array | None = None) -> Array:
+def same_setting(points: Points, kind: Array | None = None) -> Array:
     """A number for each row, shared by rows of one `kind` within 1e-9 of each other, in order of first appearance."""
-    keys = np.zeros((len(points), points.shape[1] + 1), np.int64)
+    columns = [*np.nan_to_num(points.settings).T, points.physical.astype(float)]
+    keys = np.zeros((len(points), len(columns) + 1), np.int64)
     keys[:, -1] = 0 if kind is None else kind
-    for j, column in enumerate(np.nan_to_num(points).T):
+    for j, column in enumerate(columns):
         order = np.argsort(column)
         keys[order[1:], j] = np.cumsum(np.diff(column[order]) > 1e-9)
     _, first, group = np.unique(keys, axis=0, return_index=True, return_inverse=True)

@@ -12,9 +12,10 @@ from designkit.gp.observations import Observations
 from designkit.gp.prior import Prior
 from designkit.gp.system import System
 from designkit.numerics import Array, blocks
+from designkit.points import Points
 
 _FEW_BOUNDS = 30  # up to here, draws give better moments than expectation propagation
-DRAWS = 8192
+DRAWS = 8192  # of the censored values; their moments are then good to about 0.5%
 SINGULAR = "the covariance matrix is singular. Check any pinned parameters, or allow some noise."
 
 
@@ -33,12 +34,12 @@ class Hyperparameters:
 
 
 @dataclass(frozen=True)
-class Features:
+class Located:
     """Points as the posterior sees them: given every row as exact, cov = k − aᵀa + bᵀb."""
 
-    points: Array
-    a: Array  # (n, m)
-    b: Array  # (p, m)
+    points: Points
+    a: Array  # (n, m): the covariance with the runs, whitened
+    b: Array  # (p, m): the part of the trend that the runs leave unknown
     c: Array  # (censored, m): the weight of each censored value in the mean
     mean: Array
 
@@ -48,7 +49,7 @@ class Process:
 
     def __init__(self, hyper: Hyperparameters, data: Observations) -> None:
         self.hyper, self.prior, self.data = hyper, hyper.prior, data
-        self.points = self.prior.place(data.points)
+        self.points = data.points.placed(self.prior.theta)
         self.system = self._factorise()
         if 1 < len(self.system.bounds) <= _FEW_BOUNDS:
             draws, weights = self.draws
@@ -72,47 +73,47 @@ class Process:
         assert self.system.orthant is not None
         return self.system.orthant.draws(DRAWS)
 
-    def features(self, points: Array) -> Features:
-        system, points = self.system, self.prior.place(points)
+    def locate(self, points: Points) -> Located:
+        system, points = self.system, points.placed(self.prior.theta)
         cross, trend = self.prior.covariance(points, self.points), self.prior.trend(points)
         a = lower_solve(system.factor, cross.T)
         b = system.r_solve(trend.T, transposed=True) - system.q.T @ a
         c = system.picks.T @ a + (system.picks.T @ system.q) @ b
-        return Features(points, a, b, c, cross @ system.alpha + trend @ system.beta)
+        return Located(points, a, b, c, cross @ system.alpha + trend @ system.beta)
 
-    def bordered_weights(self, at: Features) -> Array:
+    def bordered_weights(self, at: Located) -> Array:
         """(n + p, m): M [k; f], where M is the inverse of the covariance matrix bordered by the trend."""
         system = self.system
         return np.vstack([lower_solve(system.factor, at.a + system.q @ at.b, transposed=True), -system.r_solve(at.b)])
 
-    def exact_variance(self, at: Features) -> Array:
+    def exact_variance(self, at: Located) -> Array:
         """As if the censored values were known."""
         variance = self.prior.variance(at.points) - np.einsum("ij,ij->j", at.a, at.a) + np.sum(at.b**2, axis=0)
         return np.maximum(variance, 0)
 
-    def variance(self, at: Features) -> Array:
+    def variance(self, at: Located) -> Array:
         return self.exact_variance(at) + np.sum(at.c * (self.system.spread @ at.c), axis=0)
 
-    def exact_covariance(self, one: Features, other: Features) -> Array:
+    def exact_covariance(self, one: Located, other: Located) -> Array:
         return self.prior.covariance(one.points, other.points) - one.a.T @ other.a + one.b.T @ other.b
 
-    def covariance(self, one: Features, other: Features) -> Array:
+    def covariance(self, one: Located, other: Located) -> Array:
         return self.exact_covariance(one, other) + one.c.T @ self.system.spread @ other.c
 
-    def predict(self, points: Array) -> tuple[Array, Array]:
+    def predict(self, points: Points) -> tuple[Array, Array]:
         """Mean and variance, worked out in blocks so that memory does not grow with the number of points."""
         mean, variance = np.empty((2, len(points)))
         for rows in blocks(len(points), len(self.points)):
-            at = self.features(points[rows])
+            at = self.locate(points[rows])
             mean[rows], variance[rows] = at.mean, self.variance(at)
         return mean, variance
 
-    def discrepancy(self, points: Array) -> tuple[Array, Array]:
+    def discrepancy(self, points: Points) -> tuple[Array, Array]:
         """Mean and variance of the second term alone (Chen, eq. 4.1)."""
         term, system = self.prior.terms[1], self.system
         mean, variance = np.empty((2, len(points)))
         for rows in blocks(len(points), len(self.points)):
-            cross = term(self.prior.place(points[rows]), self.points)
+            cross = term(points[rows].placed(self.prior.theta), self.points)
             a = lower_solve(system.factor, cross.T)
             projected = system.project(a)
             c = system.picks.T @ projected
@@ -133,10 +134,10 @@ class Process:
     @cached_property
     def typical_noise(self) -> float:
         """The noise variance to expect of a new physical run."""
-        known = self.data.known_noise[self.data.points[:, -1] > 0]
+        known = self.data.known_noise[self.data.points.physical]
         return self.hyper.noise if np.isnan(known).any() or not len(known) else float(np.median(known))
 
-    def expecting(self, points: Array, noise: Array) -> "Process":
+    def expecting(self, points: Points, noise: Array) -> "Process":
         """After runs at `points` that turn out as predicted: the same mean, and less variance."""
         later = Process(self.hyper, self.data.extended(points, self.predict(points)[0], noise))
         later.typical_noise = self.typical_noise

@@ -1,96 +1,78 @@
-"""The model of one response: one process, an average over posterior draws, or one process per spline coefficient."""
+"""The model of one response, as validation, the criteria, sensitivity and the plots see it.
 
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import cached_property
+They do not know whether it is one process or an average of many, nor which features it has.
+"""
 
-import numpy as np
+from abc import ABC, abstractmethod
+from typing import Any
 
-from designkit.gp.calibration.sampler import Calibration
-from designkit.gp.process import Process
+from designkit.domain import Domain
+from designkit.gp.forecast import Forecast
+from designkit.gp.integrals.anova import Anova
+from designkit.gp.integrals.variance import NO_LIMITS, IntegratedVariance
 from designkit.numerics import Array
+from designkit.points import Points
 
 
-@dataclass(frozen=True)
-class Surrogate:
-    """Its predictions are (points, times) on the modelled scale; a response that is no curve has one time."""
+class Surrogate(ABC):
+    """Everything is on the modelled scale: the response's units, or their logarithm under `transform: log`."""
 
-    processes: tuple[Process, ...]
-    knots: Array | None = None
-    basis: Array | None = None  # (times, processes)
-    detail: Array = field(default_factory=lambda: np.zeros(1))  # variance of what the spline cannot follow
-    roughness: Array = field(default_factory=lambda: np.zeros(1))  # variance of the noise that it smooths away
-    calibration: Calibration | None = None
+    @abstractmethod
+    def predict(self, points: Points) -> Forecast:
+        """The noise-free response."""
 
-    @cached_property
-    def _mix(self) -> Array:
-        return np.full((1, len(self.processes)), 1 / len(self.processes)) if self.basis is None else self.basis
-
-    @cached_property
-    def _scales(self) -> Array:
-        return np.array([process.data.scale for process in self.processes])
-
-    @property
-    def loadings(self) -> Array:
-        """(times, processes): the mean is `offset` plus these times the processes' standardised means."""
-        return self._mix * self._scales
-
-    @property
-    def offset(self) -> Array:
-        return self._mix @ [process.data.shift for process in self.processes]
-
-    @property
-    def noise_loadings(self) -> Array:
-        """The same for variances: draws are averaged, and coefficients are independent."""
-        return (self._mix if self.basis is None else self._mix**2) * self._scales**2
-
-    @property
-    def variance_loadings(self) -> Array:
-        return self.noise_loadings * [process.hyper.inflation for process in self.processes]
-
-    @property
-    def noise(self) -> Array:
-        """(times,): the noise variance to expect of a new physical run."""
-        return self.noise_loadings @ [process.typical_noise for process in self.processes] + self.roughness
-
-    def _combine(self, part: Callable[[Process], tuple[Array, Array]]) -> tuple[Array, Array]:
-        means, variances = np.array([part(process) for process in self.processes]).transpose(1, 2, 0)
-        variance = variances @ self.variance_loadings.T
-        if self.basis is None:
-            variance += np.var(means * self._scales, axis=1, keepdims=True)
-        return means @ self.loadings.T, variance
-
-    def predict(self, points: Array) -> tuple[Array, Array]:
-        mean, variance = self._combine(lambda process: process.predict(points))
-        return mean + self.offset, variance + self.detail
-
-    def discrepancy(self, points: Array) -> tuple[Array, Array]:
-        return self._combine(lambda process: process.discrepancy(points))
-
-    def leave_one_out(self, groups: list[Array]) -> tuple[Array, Array]:
-        """The noise-free response at each run given the other settings. `groups` maps runs to each process's rows."""
-        rows = dict(zip(self.processes, groups, strict=True))
-
-        def part(process: Process) -> tuple[Array, Array]:
-            mean, variance = process.leave_one_out()
-            latent = np.maximum(variance - process.data.noise(process.hyper.noise), process.nugget)
-            return mean[rows[process]], latent[rows[process]]
-
-        mean, variance = self._combine(part)
-        return mean + self.offset, variance + self.detail
-
-    def covariance(self, points: Array, time: int = 0) -> Array:
+    @abstractmethod
+    def covariance(self, points: Points, time: int = 0) -> Array:
         """(points, points) at one time."""
-        total, means = self.detail[time] * np.eye(len(points)), []
-        for process, loading in zip(self.processes, self.variance_loadings[time], strict=True):
-            at = process.features(points)
-            total += loading * process.covariance(at, at)
-            means.append(at.mean * process.data.scale)
-        return total + np.cov(np.transpose(means), bias=True) if self.basis is None and len(means) > 1 else total
 
-    def few(self, count: int = 8) -> "Surrogate":
-        """With the posterior draws thinned, for work that is repeated many times."""
-        if self.basis is not None or len(self.processes) <= count:
-            return self
-        step = len(self.processes) // count
-        return Surrogate(self.processes[step // 2 :: step], calibration=self.calibration)
+    @abstractmethod
+    def noise(self, known: Array | None = None) -> Array:
+        """The noise variance of a new physical run (times,), or of runs with `known` variances or NaN (runs, times)."""
+
+    @abstractmethod
+    def after(self, points: Points) -> "Surrogate":
+        """After runs here that give just what is predicted, free of noise: the same mean, and less variance."""
+
+    @abstractmethod
+    def discrepancy(self, points: Points) -> Forecast:
+        """The physical response less the simulator's."""
+
+    @abstractmethod
+    def leave_one_out(self) -> Forecast | None:
+        """The noise-free response at each run given the other settings; None if there are too few."""
+
+    @abstractmethod
+    def integrated_variance(
+        self, domain: Domain, limits: tuple[float, float] = NO_LIMITS, relative: bool = False
+    ) -> IntegratedVariance:
+        """Averaged over a curve's times; if `relative`, as a share of the variance of the results.
+
+        New physical runs are censored at the `limits`.
+        """
+
+    @abstractmethod
+    def anova(self, domain: Domain) -> Anova:
+        """The mean's main effects and interactions."""
+
+    @abstractmethod
+    def thinned(self, count: int = 8) -> "Surrogate":
+        """Nearly the same, from at most `count` of any models that it averages, for work that is repeated often."""
+
+    @abstractmethod
+    def describe(self) -> dict[str, Any]:
+        """Its kernel and, unless it is a curve, its variance and per-factor arrays."""
+
+    @property
+    @abstractmethod
+    def spread(self) -> float:
+        """The size of the results' variation, against which other sizes are small or large."""
+
+    @property
+    @abstractmethod
+    def rounding(self) -> Array:
+        """(times,): a variance below which it cannot tell a difference."""
+
+    @property
+    @abstractmethod
+    def distinct_runs(self) -> int:
+        """How many rows it was fitted to, once replicates were merged."""

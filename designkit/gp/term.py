@@ -1,41 +1,19 @@
-"""Product kernels.
+"""One term of a covariance: variance × Π_j (1 − w_j + w_j κ(|x_j − x'_j| / ℓ_j)).
 
-A point is a row of d coordinates on the unit cube followed by 1 for a physical run or 0 for a simulator run.
-A term's covariance is variance × Π_j (1 − w_j + w_j κ(|x_j − x'_j| / ℓ_j)). With every weight w_j at 1 that is the
-usual kernel, with small weights it is nearly additive, and a weight of 0 leaves a factor out.
+With every weight w_j at 1 that is the usual product kernel, with small weights it is nearly additive, and a weight of
+0 leaves a factor out.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from designkit.gp.kernels.family import LARGEST_EXPONENT, Family
 from designkit.numerics import Array, blocks
+from designkit.points import Points
 
-# A Matérn kernel is a polynomial in s times exp(−s), where s = root × u. Coefficients are in rising order.
-MATERN = {"matern52": (np.sqrt(5), (1.0, 1.0, 1 / 3)), "matern32": (np.sqrt(3), (1.0, 1.0))}
 BLOCK = 30_000  # entries of a (factors, rows, columns) array that stay in the processor's cache
-
-
-def parts(family: str, u: Array) -> tuple[Array | None, Array]:
-    """κ(u) = polynomial × exp(−exponent); the polynomial is None for the Gaussian kernel."""
-    if family == "gaussian":
-        return None, u * u
-    s = u * MATERN[family][0]
-    return (1 + s if family == "matern32" else 1 + s * (1 + s * (1 / 3))), s
-
-
-def correlation(family: str, u: Array) -> Array:
-    polynomial, exponent = parts(family, u)
-    decay = np.exp(-np.minimum(exponent, 300))  # denormal numbers are slow
-    return decay if polynomial is None else polynomial * decay
-
-
-def log_slope(family: str, u: Array) -> Array:
-    """d ln κ / d ln ℓ."""
-    if family == "gaussian":
-        return 2 * u * u
-    s = u * MATERN[family][0]
-    return s * s / (1 + s) if family == "matern32" else s * s * (1 + s) / (3 + s * (3 + s))
+_LONGEST_PRODUCT = 20  # a product of more polynomials than this can overflow before its exponential shrinks it
 
 
 def gaps(a: Array, b: Array, nominal: Array) -> Array:
@@ -48,7 +26,7 @@ def gaps(a: Array, b: Array, nominal: Array) -> Array:
 
 @dataclass(frozen=True)
 class Term:
-    family: str
+    family: Family
     variance: float
     lengthscales: Array  # (d,)
     weights: Array  # (d,)
@@ -59,29 +37,32 @@ class Term:
     def is_plain(self) -> bool:
         return bool(((self.weights == 0) | (self.weights == 1)).all())
 
-    def applies(self, points: Array) -> Array:
-        return points[:, -1] if self.physical_only else np.ones(len(points))
+    def applies(self, points: Points) -> Array:
+        """1 for the points that have this term, and 0 for the others."""
+        return points.physical.astype(float) if self.physical_only else np.ones(len(points))
 
-    def __call__(self, a: Array, b: Array) -> Array:
+    def __call__(self, a: Points, b: Points) -> Array:
         used = np.flatnonzero(self.weights)
         result = np.empty((len(a), len(b)))
         for rows in blocks(len(a), len(b) * len(used), BLOCK):
-            result[rows] = self.of_gaps(gaps(a[rows, used], b[:, used], self.nominal[used]))
-        return result * np.outer(a[:, -1], b[:, -1]) if self.physical_only else result
+            result[rows] = self.of_gaps(gaps(a.settings[rows, used], b.settings[:, used], self.nominal[used]))
+        return result * np.outer(a.physical, b.physical) if self.physical_only else result
 
     def of_gaps(self, apart: Array) -> Array:
         """The covariance, from `gaps` along the factors that the term uses."""
         used = self.weights > 0
         u = apart * (1 / self.lengthscales[used, None, None])
-        if not self.is_plain or (len(u) > 20 and self.family in MATERN):  # a long product of polynomials overflows
+        if not self.is_plain:
             return self.variance * self._weighted(u).prod(axis=0)
-        polynomial, exponent = parts(self.family, u)
-        decay = self.variance * np.exp(-np.minimum(exponent.sum(axis=0), 300))
+        polynomial, exponent = self.family.parts(u)
+        if polynomial is not None and len(u) > _LONGEST_PRODUCT:
+            return self.variance * self._weighted(u).prod(axis=0)
+        decay = self.variance * np.exp(-np.minimum(exponent.sum(axis=0), LARGEST_EXPONENT))
         return decay if polynomial is None else decay * polynomial.prod(axis=0)
 
     def _weighted(self, u: Array) -> Array:
         weights = self.weights[self.weights > 0, None, None]
-        factors = correlation(self.family, u)
+        factors = self.family.correlation(u)
         factors *= weights
         factors += 1 - weights
         return factors
@@ -90,7 +71,7 @@ class Term:
         """Of the covariance's logarithm: by each ln ℓ_j and, unless the term is plain, by each logit w_j."""
         used = self.weights > 0
         u = apart * (1 / self.lengthscales[used, None, None])
-        slopes = log_slope(self.family, u)
+        slopes = self.family.log_slope(u)
         if self.is_plain:
             return [slopes]
         rest = 1 - self.weights[used, None, None]
@@ -101,4 +82,4 @@ class Term:
     def along(self, j: int, a: Array, b: Array) -> Array:
         """Factor j's part of the product, between the values `a` and `b`."""
         u = gaps(a[:, None], b[:, None], self.nominal[j : j + 1])[0] / self.lengthscales[j]
-        return 1 - self.weights[j] + self.weights[j] * correlation(self.family, u)
+        return 1 - self.weights[j] + self.weights[j] * self.family.correlation(u)

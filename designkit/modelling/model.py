@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from designkit.gp.blend import Blend
 from designkit.gp.calibration.sampler import Calibration
-from designkit.gp.integrals.domain import Domain
+from designkit.gp.forecast import Forecast
 from designkit.gp.process import Hyperparameters, Process
 from designkit.gp.splines import leftover, spline_basis
 from designkit.gp.surrogate import Surrogate
@@ -18,40 +19,38 @@ from designkit.study.study import Study
 
 
 @dataclass(frozen=True)
+class Estimates:
+    """All that fitting works out. With the study and the runs, it makes the surrogate again."""
+
+    hypers: list[Hyperparameters]  # one, or one per posterior draw or spline knot
+    knots: Array | None = None
+    calibration: Calibration | None = None
+
+
+@dataclass(frozen=True)
 class Fit:
     study: Study
     response: Response
     training: Training
+    estimates: Estimates
     surrogate: Surrogate
-    groups: list[Array]  # per process, the row that each run went into
 
     @classmethod
-    def assemble(
-        cls,
-        study: Study,
-        response: Response,
-        training: Training,
-        hypers: list[Hyperparameters],
-        knots: Array | None = None,
-        calibration: Calibration | None = None,
-    ) -> "Fit":
-        basis = None if knots is None else spline_basis(np.array(response.times), knots)
-        sets = training.observations(study, response, basis) * (len(hypers) if basis is None else 1)
-        processes = tuple(Process(hyper, data) for hyper, (data, _) in zip(hypers, sets, strict=True))
-        detail, roughness = np.zeros((2, 1))
-        if basis is not None:
-            curves = response.modelled(
-                training.values[training.physical] if training.physical.any() else training.values
-            )
-            detail, roughness = leftover(basis, curves)
-        surrogate = Surrogate(processes, knots, basis, detail, roughness, calibration)
-        return cls(study, response, training, surrogate, [group for _, group in sets])
+    def assemble(cls, study: Study, response: Response, training: Training, estimates: Estimates) -> "Fit":
+        if estimates.knots is None:
+            (data,) = training.observations(study, response, None)
+            return cls(study, response, training, estimates, Blend(tuple(Process(h, data) for h in estimates.hypers)))
+        basis = spline_basis(np.array(response.times), estimates.knots)
+        pairs = zip(estimates.hypers, training.observations(study, response, basis), strict=True)
+        detail, roughness = leftover(basis, response.modelled(training.values[training.of_best_source]))
+        surrogate = Blend(tuple(Process(hyper, data) for hyper, data in pairs), basis, detail, roughness)
+        return cls(study, response, training, estimates, surrogate)
 
-    def summarise(self, mean: Array, variance: Array) -> dict[str, Array]:
-        """Mean, sd and 95% interval in the response's units, from a mean and variance on the modelled scale."""
-        centre, sd = self.response.moments(mean, variance)
-        lower, upper = (self.response.natural(mean + z * np.sqrt(variance)) for z in (-Z95, Z95))
-        return {"mean": centre, "sd": sd, "lower": lower, "upper": upper}
+    def summarise(self, forecast: Forecast) -> dict[str, Array]:
+        """Mean, sd and 95% interval in the response's units."""
+        mean, sd = self.response.moments(forecast.mean, forecast.variance)
+        lower, upper = (self.response.natural(forecast.quantile(z)) for z in (-Z95, Z95))
+        return {"mean": mean, "sd": sd, "lower": lower, "upper": upper}
 
     @property
     def limits(self) -> tuple[float, float]:
@@ -65,51 +64,47 @@ class Fit:
     def is_censored(self) -> bool:
         return bool(np.isfinite(self.limits).any())
 
-    def censoring_chance(self, mean: Array, variance: Array) -> Array:
-        sd = np.sqrt(variance + self.surrogate.noise) + 1e-300
-        with np.errstate(over="ignore"):
-            return ndtr((self.limits[0] - mean) / sd) + ndtr((mean - self.limits[1]) / sd)
+    def censoring_chance(self, forecast: Forecast) -> Array:
+        reading, (below, above) = forecast.with_noise(self.surrogate.noise()), self.limits
+        return ndtr(reading.score(below)) + ndtr(-reading.score(above))
 
     @property
     def kind(self) -> str:
         traits = {
             "censored": self.training.side.any(),
-            "calibrated": self.surrogate.calibration is not None,
-            "two-source": self.training.two_sources and self.surrogate.calibration is None,
-            "curve": self.surrogate.knots is not None,
+            "calibrated": self.estimates.calibration is not None,
+            "two-source": self.training.two_sources and self.estimates.calibration is None,
+            "curve": self.estimates.knots is not None,
         }
         return ", ".join(name for name, holds in traits.items() if holds) or "kriging"
 
     def describe(self) -> dict[str, Any]:
         """Plain data. Variances and noise are on the log scale for a log response."""
-        surrogate, training = self.surrogate, self.training
-        terms = [process.prior.terms[0] for process in surrogate.processes]
-        names = [factor.name for factor in self.study.factors]
+        training, kernel = self.training, self.surrogate.describe()
         found = {
             "model": self.kind,
             "runs": len(training),
             "censored_runs": int(np.count_nonzero(training.side)),
-            "kernel": ", ".join(sorted({term.family + ("" if term.is_plain else " (weighted)") for term in terms})),
+            "kernel": kernel.pop("kernel"),
             "trend": self.study.model.trend if self.study.model.mean is None else "known mean",
             "scale": "log" if self.response.log else "linear",
-            "noise_sd": float(np.sqrt(surrogate.noise.mean())),
+            "noise_sd": float(np.sqrt(self.surrogate.noise().mean())),
         }
         if training.two_sources:
             found["physical_runs"] = int(training.physical.sum())
-        if surrogate.knots is not None:
-            return found | {"knots": len(surrogate.knots)}
-        found["variance"] = float(np.median([term.variance for term in terms])) * surrogate.processes[0].data.scale ** 2
-        for key in ("lengthscales", "weights")[: 2 - terms[0].is_plain]:
-            found[key] = dict(
-                zip(names, np.median([getattr(term, key) for term in terms], axis=0).tolist(), strict=True)
-            )
+        if self.estimates.knots is not None:
+            found["knots"] = len(self.estimates.knots)
+        names = [factor.name for factor in self.study.factors]
+        for key, value in kernel.items():
+            found[key] = dict(zip(names, value.tolist(), strict=True)) if isinstance(value, np.ndarray) else value
         return found
 
     def calibration(self) -> dict[str, dict[str, float | None]]:
         """Each calibration factor's posterior mean and 95% interval, in its own units."""
-        found, result = self.surrogate.calibration, {}
-        for k, factor in enumerate(f for f in self.study.factors if f.calibration) if found else ():
-            assert found is not None
+        if (found := self.estimates.calibration) is None:
+            return {}
+        result = {}
+        for k, factor in enumerate(f for f in self.study.factors if f.calibration):
             draws = factor.value_of(found.theta[:, k])
             lower, upper = np.quantile(draws, [0.025, 0.975]).tolist()
             result[factor.name] = {
@@ -132,9 +127,3 @@ class Model:
     def describe(self) -> dict[str, dict[str, Any]]:
         """By response: the kind of model, its kernel, lengthscales and noise."""
         return {name: fit.describe() for name, fit in self.fits.items()}
-
-
-def domain_of(study: Study) -> Domain:
-    """Where variances are averaged: the factors' ranges, or with constraints a fixed sample of the feasible region."""
-    sample = study.space.sample(2048, np.random.default_rng(0)) if study.constraints else None
-    return Domain([factor.rule() for factor in study.factors], sample)

@@ -45,6 +45,11 @@ class Training:
     def two_sources(self) -> bool:
         return not self.physical.all()
 
+    @property
+    def of_best_source(self) -> Array:
+        """A mask: the physical runs, or all of them until there is one."""
+        return self.physical if self.physical.any() else np.ones(len(self), bool)
+
     def same_as(self, other: "Training") -> bool:
         names = ("settings", "physical", "values", "side", "sd")
         return all(np.array_equal(getattr(self, name), getattr(other, name), equal_nan=True) for name in names)
@@ -63,8 +68,8 @@ class Training:
         below, above = latest.get(-1), latest.get(1)
         return (None, above) if below is not None and above is not None and below >= above else (below, above)
 
-    def observations(self, study: Study, response: Response, basis: Array | None) -> list[tuple[Observations, Array]]:
-        """One set, or one for each column of a spline `basis`, with the row that each run went into."""
+    def observations(self, study: Study, response: Response, basis: Array | None) -> list[Observations]:
+        """One set, or one for each column of a spline `basis`."""
         points, sd = study.points(self.settings, self.physical), self.known_sd(response)
         values = response.modelled(self.values)
         if basis is None:
@@ -83,11 +88,11 @@ class Training:
         differs = (np.abs(values - values[first]) > 1e-8 * np.ptp(values) + 1e-14 * np.abs(values)).any(axis=1)
         if differs.any():
             clash = rows[group == group[np.argmax(differs)]]
-            cause = (
-                "noise is 'none'. Set noise: estimate" if self.physical[clash[0]] else "a simulator has no noise. Give"
-            )
-            remedy = "" if self.physical[clash[0]] else f" its noise in a column {response.header}_sd"
+            if self.physical[clash[0]]:
+                cause = "noise is 'none'. Set noise: estimate"
+            else:
+                cause = f"a simulator has no noise. Give its noise in a column {response.header}_sd"
             raise InputError(
                 f"{listing([self.places[i] for i in clash])} have the same settings but different {response.name}, "
-                f"and {cause}{remedy}, or correct or remove a row."
+                f"and {cause}, or correct or remove a row."
             )

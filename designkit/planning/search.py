@@ -2,32 +2,30 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from designkit.numerics import Array, Region, Rng, blocks, squared_distances
+from designkit.planning.criterion import Criterion
+from designkit.points import Points
 
-Score = Callable[[Array], Array]
+Score = Callable[[Points], Array]
+
+SCORED_AT_ONCE = 256
+_POOL_PER_FACTOR, _SMALLEST_POOL, _LARGEST_POOL = 150, 400, 1200  # enough to put a start in each promising basin
+_STARTS, _FINALISTS = 5, 2  # settings that get the coarse polish, and the fine one
+# When screening is only approximate, this many of its favourites are scored exactly: of the pool, or of candidates.
+_RESCORED_SETTINGS, _RESCORED_CANDIDATES = 30, 500
 
 
-class Criterion:
-    """Points are rows as the models take them. A smaller score is better."""
+class _Polish(NamedTuple):
+    radius: float  # of the first step, on the unit cube; it halves whenever a round finds nothing
+    rounds: int
 
-    screens = False  # whether `screen` is a cheaper approximation of `score`
 
-    def score(self, points: Array) -> Array:
-        raise NotImplementedError
-
-    def screen(self, points: Array) -> Array:
-        return self.score(points)
-
-    def value(self, points: Array) -> Array:
-        """The criterion as it is reported to the user."""
-        return self.score(points)
-
-    def after(self, points: Array, failed: bool = False) -> "Criterion":
-        """With runs planned at these points. A failed run counts as if nothing more could be learned there."""
-        raise NotImplementedError
+_COARSE, _FINE = _Polish(radius=0.1, rounds=8), _Polish(radius=0.03, rounds=18)
+_FINE_BUT_COSTLY = _Polish(radius=0.03, rounds=5)  # for a criterion that needs screening
 
 
 @dataclass
@@ -35,7 +33,7 @@ class Search:
     """Settings are points of the region; `lift` adds what a model needs besides."""
 
     region: Region
-    lift: Callable[[Array], Array]
+    lift: Callable[[Array], Points]
     taken: Array  # settings that are not to be proposed
     clearance: Array  # how far a proposal must stay from each of them
     rng: Rng
@@ -52,39 +50,40 @@ class Search:
     def among(self, criterion: Criterion, candidates: Array) -> int | None:
         """The best candidate that is still new."""
         rows = np.flatnonzero(self.is_new(candidates))
-        if criterion.screens and len(rows) > 500:
-            rows = rows[np.argsort(self._apply(criterion.screen, candidates[rows]), kind="stable")[:500]]
+        if criterion.screens and len(rows) > _RESCORED_CANDIDATES:
+            rows = rows[
+                np.argsort(self._apply(criterion.screen, candidates[rows]), kind="stable")[:_RESCORED_CANDIDATES]
+            ]
         return int(rows[np.argmin(self._apply(criterion.score, candidates[rows]))]) if len(rows) else None
 
     def anywhere(self, criterion: Criterion) -> Array | None:
         """The best new setting in the region, or None if none is left."""
-        pool = self.region.sample(int(np.clip(150 * len(self.region.nominal), 400, 1200)) + len(self.taken), self.rng)
+        size = int(np.clip(_POOL_PER_FACTOR * len(self.region.nominal), _SMALLEST_POOL, _LARGEST_POOL))
+        pool = self.region.sample(size + len(self.taken), self.rng)
         pool = pool[self.is_new(pool)]
         if not len(pool):
             return None
         scores = self._apply(criterion.screen, pool)
-        starts = _apart(pool, scores, 5)
-        best, best_scores = self._polish(criterion.screen, pool[starts], scores[starts], pool, 0.1, 8)
+        starts = _apart(pool, scores, _STARTS)
+        best, best_scores = self._polish(criterion.screen, pool[starts], scores[starts], pool, _COARSE)
         if criterion.screens:
-            best = np.vstack([best, pool[_apart(pool, scores, 30)]])
+            best = np.vstack([best, pool[_apart(pool, scores, _RESCORED_SETTINGS)]])
             best_scores = self._apply(criterion.score, best)
-        top = np.argsort(best_scores, kind="stable")[:2]
+        top = np.argsort(best_scores, kind="stable")[:_FINALISTS]
         best, best_scores = self._polish(
-            criterion.score, best[top], best_scores[top], pool, 0.03, 5 if criterion.screens else 18
+            criterion.score, best[top], best_scores[top], pool, _FINE_BUT_COSTLY if criterion.screens else _FINE
         )
         return best[np.argmin(best_scores)]
 
     def _apply(self, score: Score, settings: Array) -> Array:
-        parts = [score(self.lift(settings[rows])) for rows in blocks(len(settings), 1, 256)]
+        parts = [score(self.lift(settings[rows])) for rows in blocks(len(settings), 1, SCORED_AT_ONCE)]
         return np.concatenate([np.zeros(0), *parts])
 
-    def _polish(
-        self, score: Score, best: Array, scores: Array, pool: Array, radius: float, rounds: int
-    ) -> tuple[Array, Array]:
+    def _polish(self, score: Score, best: Array, scores: Array, pool: Array, polish: _Polish) -> tuple[Array, Array]:
         """A pattern search from several starts at once. It needs no gradient, so steps, levels and constraints work."""
         (m, d), rng = best.shape, self.rng
-        radii, drift = np.full((m, 1, 1), radius), np.zeros((m, 1, d))
-        for _ in range(rounds):
+        radii, drift = np.full((m, 1, 1), polish.radius), np.zeros((m, 1, d))
+        for _ in range(polish.rounds):
             steps = np.concatenate(
                 [np.tile(np.vstack([np.eye(d), -np.eye(d)]), (m, 1, 1)), rng.normal(size=(m, 2, d))], axis=1
             )

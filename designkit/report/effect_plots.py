@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.colors import CenteredNorm
 
-from designkit.diagnostics.sobol import Anova
+from designkit.gp.integrals.anova import Anova
 from designkit.modelling.model import Fit
 from designkit.report.canvas import BLUE, COLOURS, GREY, RED, Picture, factor_axis, finish, panels
 
@@ -20,7 +20,7 @@ def main_effects(fit: Fit, anova: Anova) -> Picture:
     figure, grid = panels(len(order), 4 if len(order) > 6 else 3, 2.9, 2.4)
     reach, label = (
         max(np.abs(anova.effects[k]).max() for k in order) or 1,
-        f"change in {'log ' * response.log}{response.label}",
+        f"change in {response.modelled_label}",
     )
     for axes, k in zip(grid, order, strict=True):
         factor = fit.study.factors[k]
@@ -46,7 +46,7 @@ def main_effects(fit: Fit, anova: Anova) -> Picture:
 def indices(fit: Fit, anova: Anova) -> Picture:
     order, response = by_importance(fit, anova), fit.response
     names = [fit.study.factors[k].name for k in order]
-    figure, grid = panels(1 + bool(response.times), 2, 5, 3.2)
+    figure, grid = panels(2 if response.times else 1, columns=2, width=5, height=3.2)
     grid[0].barh(
         range(len(order)), [anova.share(anova.total[k]) for k in order], color=RED, label="with its interactions"
     )

@@ -1,19 +1,15 @@
 """Which pictures a study gets."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
+from designkit.diagnostics.evaluation import Evaluation
 from designkit.diagnostics.held_out import Check
-from designkit.diagnostics.sobol import Anova, decompose
+from designkit.gp.integrals.anova import Anova
 from designkit.messages import log
-from designkit.modelling.model import Fit, Model, domain_of
+from designkit.modelling.model import Fit, Model
 from designkit.report import check_plots, design_plots, effect_plots
 from designkit.report.canvas import Picture
 from designkit.report.surface_plots import Slices
-from designkit.study.runs import Runs
-
-if TYPE_CHECKING:
-    from designkit.api.criteria import InnerOutputs
 
 _MOST_RESPONSES = 12
 
@@ -24,15 +20,14 @@ def _shown(model: Model) -> list[Fit]:
     return list(model.fits.values())[:_MOST_RESPONSES]
 
 
-def evaluation_pictures(
-    runs: Runs, model: Model, checks: dict[str, dict[str, Check]], inner: "InnerOutputs | None"
-) -> Iterator[Picture]:
-    for fit in _shown(model):
-        yield from filter(None, _of_fit(fit, checks[fit.response.name]))
-    if inner is not None:
-        labels = [label for r in model.study.responses for label in r.columns("log " * r.log + r.label)]
-        yield design_plots.inner_outputs(labels, inner.values)
-    yield design_plots.projections(model.study, runs)
+def evaluation_pictures(evaluation: Evaluation) -> Iterator[Picture]:
+    study = evaluation.model.study
+    for fit in _shown(evaluation.model):
+        yield from filter(None, _of_fit(fit, evaluation.checks[fit.response.name]))
+    if evaluation.inner is not None:
+        labels = [label for r in study.responses for label in r.columns(r.modelled_label)]
+        yield design_plots.inner_outputs(labels, evaluation.inner.values)
+    yield design_plots.projections(study, evaluation.runs)
 
 
 def _of_fit(fit: Fit, checks: dict[str, Check]) -> Iterator[Picture | None]:
@@ -43,9 +38,9 @@ def _of_fit(fit: Fit, checks: dict[str, Check]) -> Iterator[Picture | None]:
     if checks and fit.response.times:
         unseen = list(checks)[-1]
         yield check_plots.curves(name, checks[unseen], unseen)
-    if fit.surrogate.calibration is not None:
-        yield check_plots.calibration_posterior(fit, fit.surrogate.calibration.theta)
-    anova = decompose(fit.surrogate.few(), domain_of(study))
+    if fit.estimates.calibration is not None:
+        yield check_plots.calibration_posterior(fit, fit.estimates.calibration.theta)
+    anova = fit.surrogate.thinned().anova(study.domain)
     order = effect_plots.by_importance(fit, anova)
     slices = Slices(fit, [k for k in order if k not in study.space.solved] or order)
     yield slices.prediction()

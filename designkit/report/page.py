@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
-from designkit import __version__
 from designkit.report.canvas import Picture
 from designkit.report.text import Section, sections, verdicts
+from designkit.version import __version__
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c2430; background: #fff;

@@ -9,14 +9,17 @@ from matplotlib.colors import CenteredNorm
 
 from designkit.modelling.model import Fit
 from designkit.numerics import Z95, Array, cartesian
+from designkit.points import Points
 from designkit.report.canvas import BLUE, GREY, RED, Picture, factor_axis, finish, panels, settings_along
+
+Quantities = Callable[[Points], dict[str, Array]]  # each is (points, times)
 
 
 class Slices:
     """`order` lists the factors to vary, the most important first. A curve is shown at the time of most variation."""
 
     def __init__(self, fit: Fit, order: list[int]) -> None:
-        self.fit, self.surrogate, self.order, study = fit, fit.surrogate.few(), order[:3], fit.study
+        self.fit, self.surrogate, self.order, study = fit, fit.surrogate.thinned(), order[:3], fit.study
         sample = study.space.sample(500, np.random.default_rng(0))
         centre, feasible = study.space.settle(sample.mean(axis=0, keepdims=True).round(2))
         self.centre = study.space.decode(
@@ -25,17 +28,25 @@ class Slices:
         self.time = int(np.argmax(fit.training.values.var(axis=0)))
         self.name = fit.response.name + (f" at time {fit.response.times[self.time]:g}" if fit.response.times else "")
 
-    def _predict(
-        self, columns: list[int], axes: list[Array], what: Callable[[Array], tuple[Array, Array]]
-    ) -> list[Array]:
-        """Mean and variance on the grid, NaN where the constraints are not met."""
+    def _on_grid(self, columns: list[int], axes: list[Array], what: Quantities) -> dict[str, Array]:
+        """Each quantity at the time shown, NaN where the constraints are not met."""
         study, values = self.fit.study, np.repeat(self.centre, np.prod([len(axis) for axis in axes]), axis=0)
         values[:, columns] = cartesian(axes)
         values = study.space.complete(values)
-        blank = np.where(study.space.violation(values) > 0, np.nan, 0)
-        return [
-            (part[:, self.time] + blank).reshape([len(axis) for axis in axes]).T for part in what(study.points(values))
-        ]
+        blank, shape = np.where(study.space.violation(values) > 0, np.nan, 0), [len(axis) for axis in axes]
+        return {
+            name: (part[:, self.time] + blank).reshape(shape).T for name, part in what(study.points(values)).items()
+        }
+
+    def _response(self, points: Points) -> dict[str, Array]:
+        forecast = self.surrogate.predict(points)
+        found = self.fit.summarise(forecast)
+        return found | {"p_censored": self.fit.censoring_chance(forecast)} if self.fit.is_censored else found
+
+    def _discrepancy(self, points: Points) -> dict[str, Array]:
+        forecast = self.surrogate.discrepancy(points)
+        lower, upper = forecast.quantile(-Z95), forecast.quantile(Z95)
+        return {"mean": forecast.mean, "sd": np.sqrt(forecast.variance), "lower": lower, "upper": upper}
 
     def _held(self) -> str:
         factors = [factor for factor in self.fit.study.factors if not factor.calibration]
@@ -51,38 +62,32 @@ class Slices:
         if len(self.order) == 1:
             figure, (axes,) = panels(1, 1, 6.5, 3.6)
             x = settings_along(fit.study.factors[self.order[0]], 200)
-            parts = fit.summarise(*self._predict(self.order, [x], self.surrogate.predict))
-            self._band(axes, x, parts["mean"], parts["lower"], parts["upper"], fit.response.label)
+            self._band(axes, x, self._on_grid(self.order, [x], self._response), fit.response.label)
             self._runs(axes, fit.training.settings[:, self.order[0]], fit.training.values[:, self.time])
             for limit in filter(np.isfinite, fit.limits):
                 axes.axhline(fit.response.natural(np.array(limit)), color=RED, linestyle=":", label="limit")
             return finish(figure, f"{fit.response.name}-surface", title, "The noise-free response." + self._held())
 
-        def maps(mean: Array, variance: Array) -> list[Array]:
-            return list(fit.response.moments(mean, variance))
-
-        figure = self._maps(self.surrogate.predict, maps, fit.response.label, fit.is_censored)
+        figure = self._maps(self._response, fit.response.label)
         censored = " A new run in the hatched area is more likely than not to be censored." if fit.is_censored else ""
         return finish(
             figure, f"{fit.response.name}-surface", title, "The noise-free response." + self._held() + censored
         )
 
     def discrepancy(self) -> Picture:
-        label = "discrepancy in " + ("log " if self.fit.response.log else "") + self.fit.response.label
+        label = f"discrepancy in {self.fit.response.modelled_label}"
         if len(self.order) == 1:
             figure, (axes,) = panels(1, 1, 6.5, 3.2)
             x = settings_along(self.fit.study.factors[self.order[0]], 200)
-            mean, variance = self._predict(self.order, [x], self.surrogate.discrepancy)
             axes.axhline(0, color=GREY, linewidth=1)
-            self._band(axes, x, mean, mean - Z95 * np.sqrt(variance), mean + Z95 * np.sqrt(variance), label)
+            self._band(axes, x, self._on_grid(self.order, [x], self._discrepancy), label)
         else:
-            figure = self._maps(
-                self.surrogate.discrepancy, lambda mean, variance: [mean, np.sqrt(variance)], label, centred=True
-            )
+            figure = self._maps(self._discrepancy, label, centred=True)
         caption = "The physical (high) response less the simulator's." + self._held()
         return finish(figure, f"{self.fit.response.name}-discrepancy", f"{self.name}: discrepancy", caption)
 
-    def _band(self, axes: Any, x: Array, mean: Array, lower: Array, upper: Array, label: str) -> None:
+    def _band(self, axes: Any, x: Array, parts: dict[str, Array], label: str) -> None:
+        mean, lower, upper = parts["mean"], parts["lower"], parts["upper"]
         factor = self.fit.study.factors[self.order[0]]
         if factor.levels:
             axes.vlines(x, lower, upper, color=BLUE, alpha=0.3, linewidth=8, label="95% interval")
@@ -92,18 +97,18 @@ class Slices:
         axes.set_ylabel(label)
         factor_axis(axes, "x", factor)
 
-    def _maps(self, what: Any, maps: Any, label: str, hatch: bool = False, centred: bool = False) -> Any:
+    def _maps(self, what: Quantities, label: str, centred: bool = False) -> Any:
         pairs, factors = [sorted(pair) for pair in combinations(self.order, 2)], self.fit.study.factors
         figure, grid = panels(2 * len(pairs), 2, 4.7, 3.5)
         for row, (j, k) in enumerate(pairs):
             x, y = settings_along(factors[j]), settings_along(factors[k])
-            mean, variance = self._predict([j, k], [x, y], what)
+            parts = self._on_grid([j, k], [x, y], what)
             looks = {"cmap": "RdBu_r", "norm": CenteredNorm()} if centred else {"cmap": "viridis"}, {"cmap": "magma_r"}
             for axes, values, look, text in zip(
-                grid[2 * row :], maps(mean, variance), looks, (label, "standard deviation"), strict=False
+                grid[2 * row :], (parts["mean"], parts["sd"]), looks, (label, "standard deviation"), strict=False
             ):
                 figure.colorbar(axes.pcolormesh(x, y, values, shading="nearest", **look), ax=axes, label=text)
-                if hatch and np.nanmax(chance := self.fit.censoring_chance(mean, variance), initial=0) > 0.5:
+                if "p_censored" in parts and np.nanmax(chance := parts["p_censored"], initial=0) > 0.5:
                     axes.contourf(x, y, chance, [0.5, 2], colors="none", hatches=["///"])
                     axes.contour(x, y, chance, [0.5], colors=RED, linewidths=1.2)
                 self._runs(axes, *self.fit.training.settings[:, [j, k]].T)

@@ -47,7 +47,7 @@ def _model_line(fit: dict[str, Any]) -> str:
     ]
     runs = counted(fit["runs"], "run") + (f" ({', '.join(parts)})" if parts else "")
     knots = f", {fit['knots']} spline knots" if "knots" in fit else ""
-    noise = f"noise sd {fit['noise_sd']:.4g}" + " (log scale)" * (fit["scale"] == "log")
+    noise = f"noise sd {fit['noise_sd']:.4g}" + (" (log scale)" if fit["scale"] == "log" else "")
     trend = fit["trend"] + ("" if fit["trend"] == "known mean" else " trend")
     return f"{fit['model']} model of {runs}{knots}; kernel {fit['kernel']}, {trend}, {noise}"
 
@@ -143,7 +143,9 @@ def sensitivity_summary(result: dict[str, Any]) -> str:
             for pair, v in sorted(found["interactions"].items(), key=lambda item: -item[1])[:6]
             if v >= 0.005
         ]
-        title = f"Sensitivity of {'log ' * (found['scale'] == 'log')}{name}: shares of the fitted mean's variance"
+        title = (
+            f"Sensitivity of {'log ' if found['scale'] == 'log' else ''}{name}: shares of the fitted mean's variance"
+        )
         note = f"Largest interactions: {', '.join(pairs)}." if pairs else "No two-factor interaction reaches 0.005."
         blocks.append(_layout(Section(title, [["", "first order", "total"], *rows], note)))
     return "\n\n".join(blocks)

@@ -29,6 +29,10 @@ class Response:
     def label(self) -> str:
         return f"{self.name} ({self.unit})" if self.unit else self.name
 
+    @property
+    def modelled_label(self) -> str:
+        return f"log {self.label}" if self.log else self.label
+
     def columns(self, stem: str | None = None) -> list[str]:
         """One header, or one per time for a curve."""
         stem = stem or self.header

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 
 from designkit import limits
+from designkit.domain import NODES, Domain
 from designkit.errors import InputError, suggest
 from designkit.numerics import Array
+from designkit.points import Points
 from designkit.study.factor import Factor
 from designkit.study.response import Response
 from designkit.study.runs import Runs
@@ -62,6 +64,12 @@ class Study:
         """Of the factors that a physical run can set."""
         return Space([factor for factor in self.factors if not factor.calibration], self.constraints)
 
+    @cached_property
+    def domain(self) -> Domain:
+        """The factors' ranges, or with constraints a fixed sample of the feasible region."""
+        sample = self.space.sample(NODES, np.random.default_rng(0)) if self.constraints else None
+        return Domain([factor.rule() for factor in self.factors], sample)
+
     @property
     def calibration(self) -> Array:
         """(d,) mask."""
@@ -74,12 +82,16 @@ class Study:
             raise InputError(f"there is no response '{name}'. {suggest(str(name), [r.name for r in self.responses])}")
         return chosen
 
-    def points(self, values: Array, physical: Array | bool = True) -> Array:
-        """Rows as models take them: the encoded factors, then 1 for a physical run or 0 for a simulator run."""
-        return np.column_stack([self.space.encode(values), np.broadcast_to(physical, len(values))])
+    def points(self, values: Array, physical: Array | bool = True) -> Points:
+        return Points.of(self.space.encode(values), physical)
 
-    def points_of(self, runs: Runs) -> Array:
+    def points_of(self, runs: Runs) -> Points:
         return self.points(runs.values, runs.is_physical)
+
+    def is_outside(self, values: Array) -> Array:
+        """Which rows are past a factor's range, by more than rounding, or break a constraint."""
+        past = (np.abs(self.space.encode(values) - 0.5) > 0.5 + 1e-6).any(axis=1)
+        return past | (self.space.violation(values) > 0)
 
     def space_for(self, physical: bool) -> Space:
         return self.control_space if physical else self.space

@@ -5,9 +5,9 @@ from helpers import ROOT, is_latin
 from scipy.spatial.distance import pdist
 
 import designkit
-from designkit.api.combined_design import combined_model
+from designkit.designs.combined.assumptions import combined_model
 from designkit.designs.combined.gradient import imspe_and_gradient
-from designkit.modelling.model import domain_of
+from designkit.points import Points
 
 STUDY = f"-c {ROOT / 'configs/calibration.yaml'}"
 MODEL = "--theta 0.5 --rho 0.25 --rho-bias 0.25 --bias-ratio 0.1 --noise-ratio 0.01"
@@ -48,7 +48,7 @@ def test_the_gradient_matches_differences_of_the_shared_criterion(theta):
     x, direction, physical = rng.random((9, 4)), rng.normal(size=(9, 4)), np.arange(9) < 4
 
     def value(step):
-        return model.criterion(np.c_[x + step * direction, physical], domain_of(study)).current
+        return model.criterion(Points(x + step * direction, physical), study.domain).current
 
     found, by_x, by_t = imspe_and_gradient(model, x[:, :2], x[:, 2:], physical)
     assert found == pytest.approx(value(0), rel=1e-6)

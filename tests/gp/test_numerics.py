@@ -3,12 +3,13 @@ import pytest
 from helpers import kernel
 from scipy import integrate, stats
 
+from designkit.gp import kernels
 from designkit.gp.calibration.convergence import effective_size, r_hat
 from designkit.gp.estimation.likelihood import Objective
-from designkit.gp.estimation.parameters import Parameters, Spec
-from designkit.gp.integrals.kernel_integrals import kernel_moment, kernel_product
+from designkit.gp.estimation.parameters import Form, Parameters, Spec
 from designkit.gp.observations import Observations
 from designkit.gp.orthant import Orthant
+from designkit.points import Points
 
 FAMILIES = ["gaussian", "matern52", "matern32"]
 
@@ -23,8 +24,10 @@ def test_closed_form_integrals_match_quadrature(family, p, q, a, b):
     def integral(f):
         return pytest.approx(integrate.quad(f, 0, 1, points=[a, b], epsabs=1e-13, epsrel=1e-12)[0], abs=1e-11)
 
-    assert kernel_product(family, np.array([a]), p, np.array([b]), q)[0] == integral(lambda u: k(u, a, p) * k(u, b, q))
-    assert kernel_moment(family, np.array([a]), p, 2)[0] == integral(lambda u: u * u * k(u, a, p))
+    assert kernels.FAMILIES[family].product(np.array([a]), p, np.array([b]), q)[0] == integral(
+        lambda u: k(u, a, p) * k(u, b, q)
+    )
+    assert kernels.FAMILIES[family].moment(np.array([a]), p, 2)[0] == integral(lambda u: u * u * k(u, a, p))
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -32,19 +35,19 @@ def test_closed_form_integrals_match_quadrature(family, p, q, a, b):
 @pytest.mark.parametrize("case", ["plain", "replicates", "known noise", "two sources", "censored"])
 def test_the_gradient_matches_finite_differences(family, weighted, case):
     rng = np.random.default_rng(0)
-    points = np.c_[rng.random((50, 2)), rng.integers(3, size=50) / 2, np.ones(50)]
+    points = Points.of(np.c_[rng.random((50, 2)), rng.integers(3, size=50) / 2])
     side, sd = np.zeros(50, int), np.full(50, np.nan)
     if case == "replicates":
-        points[40:] = points[:10]
+        points.settings[40:] = points.settings[:10]
     elif case == "known noise":
         sd[:20] = 0.2
     elif case == "two sources":
-        points[::2, -1], sd[::2] = 0, 0.01
+        points.physical[::2], sd[::2] = False, 0.01
     elif case == "censored":
         side[:4], side[4] = 1, -1
-    data = Observations.gather(points, np.sin(4 * points[:, 0]) + 0.2 * rng.normal(size=50), side, sd)[0]
+    data = Observations.gather(points, np.sin(4 * points.settings[:, 0]) + 0.2 * rng.normal(size=50), side, sd)
     spec = Spec(family, np.array([[0, 0, 0], [1, 0, 0]]), np.arange(3) == 2, np.zeros(3, bool), case == "two sources")
-    parameters = Parameters(spec, data, family, weighted)
+    parameters = Parameters(spec, data, Form(kernels.FAMILIES[family], weighted))
     objective, vector = Objective(parameters, data, np.full(3, np.nan)), rng.normal(-1, 0.3, len(parameters.start))
     steps = 1e-4 * np.eye(len(vector))
     expected = [(objective(vector + step).value - objective(vector - step).value) / 2e-4 for step in steps]

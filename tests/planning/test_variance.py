@@ -39,23 +39,25 @@ def test_scores_match_quadrature(dk, family, trend, noise, pending):
 
 
 def test_closed_form_and_quadrature_agree_for_weighted_two_source_kernels_with_levels():
-    from designkit.gp.integrals.domain import Domain
+    from designkit.domain import Domain
     from designkit.gp.integrals.posterior import ClosedForm, Numerical
+    from designkit.gp.kernels import MATERN52
     from designkit.gp.observations import Observations
     from designkit.gp.prior import Prior
     from designkit.gp.process import Hyperparameters, Process
     from designkit.gp.term import Term
+    from designkit.points import Points
 
-    nominal, points = np.array([False, True]), np.c_[X[:, 0], np.arange(12) % 3 / 2, np.arange(12) % 2]
+    nominal, points = np.array([False, True]), Points(np.c_[X[:, 0], np.arange(12) % 3 / 2], np.arange(12) % 2 == 1)
     terms = (
-        Term("matern52", 1.0, np.array([0.3, 1.0]), np.array([0.7, 0.4]), nominal),
-        Term("matern52", 0.2, np.array([0.6, 2.0]), np.ones(2), nominal, True),
+        Term(MATERN52, 1.0, np.array([0.3, 1.0]), np.array([0.7, 0.4]), nominal),
+        Term(MATERN52, 0.2, np.array([0.6, 2.0]), np.ones(2), nominal, True),
     )
-    data = Observations.gather(points, X[:, 1], (np.arange(12) % 6 == 1) * 1, np.full(12, 0.03))[0]
+    data = Observations.gather(points, X[:, 1], (np.arange(12) % 6 == 1) * 1, np.full(12, 0.03))
     process = Process(Hyperparameters(Prior(terms, np.array([[0, 0], [1, 0]]), np.full(2, np.nan)), 0, 0), data)
     domain, at = (
         Domain([None, (np.arange(3) / 2, np.full(3, 1 / 3))]),
-        process.features(np.array([[0.2, 0.5, 1], [0.7, 1, 0]])),
+        process.locate(Points(np.array([[0.2, 0.5], [0.7, 1]]), np.array([True, False]))),
     )
     closed, numerical = ClosedForm(process, domain), Numerical(process, domain)
     assert closed.variance == pytest.approx(numerical.variance, rel=1e-8)
@@ -66,11 +68,20 @@ def brute_force(fit, candidates, limit):
     """Draw everything given the exact runs, keep draws that obey the bounds, bin the new reading, and average."""
     process = fit.surrogate.processes[0]
     data, hyper, (nodes, weights) = process.data, process.hyper, quadrature(1, 8)
-    points = np.vstack([data.points, np.c_[np.r_[candidates, nodes[:, 0]], np.ones(len(candidates) + len(nodes))]])
+    points = np.vstack(
+        [
+            np.c_[data.points.settings, data.points.physical],
+            np.c_[np.r_[candidates, nodes[:, 0]], np.ones(len(candidates) + len(nodes))],
+        ]
+    )
     k = np.full((len(points),) * 2, 1e4)  # a vague constant trend
     for term in hyper.prior.terms:
         rows = points[:, 1] if term.physical_only else np.ones(len(points))
-        k += term.variance * np.outer(rows, rows) * kernel(term.family, points[:, :1], points[:, :1], term.lengthscales)
+        k += (
+            term.variance
+            * np.outer(rows, rows)
+            * kernel(term.family.name, points[:, :1], points[:, :1], term.lengthscales)
+        )
     k += np.diag(np.r_[data.noise(0), np.full(len(candidates), process.typical_noise), np.zeros(len(nodes))] + 1e-9)
     exact, bounds = np.flatnonzero(data.side == 0), np.flatnonzero(data.side)
     rest = np.r_[bounds, np.arange(len(data), len(points))]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from designkit.gp.prior import independent_powers, monomials, polynomial_powers
+from designkit.gp.trend import independent_powers, monomials, polynomial_powers
 from designkit.numerics import Array, Region, Rng
 
 

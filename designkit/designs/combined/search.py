@@ -1,4 +1,4 @@
-"""Searching for combined designs (Leatherman et al., §3 and §4). Rows are points as the models take them."""
+"""Searching for combined designs (Leatherman et al., §3 and §4)."""
 
 from collections.abc import Callable
 
@@ -9,14 +9,16 @@ from designkit.designs import latin
 from designkit.designs.combined.assumptions import CombinedModel
 from designkit.designs.combined.gradient import imspe_and_gradient
 from designkit.designs.layout import Layout
-from designkit.gp.integrals.domain import Domain
+from designkit.domain import Domain
 from designkit.numerics import Array, Rng, squared_distances
+from designkit.points import Points
 
 _APART = 0.01  # simulator runs closer than this are pushed apart; the paper asks for at least 0.001
+_TRIED_PER_MOVE = 250  # settings from the pool, in an exchange
 _WORK = {"quick": 0.2, "normal": 1.0, "thorough": 5.0}
 
 
-def descend(model: CombinedModel, start: Callable[[], Array], free: Array, effort: str) -> Array:
+def descend(model: CombinedModel, start: Callable[[], Points], free: Array, effort: str) -> Points:
     """The best design that L-BFGS-B reaches from several starts, moving the `free` rows only."""
     cost = 0.5 + len(free) ** 2 * (len(model.thetas()[1]) + 10) / 2e4  # of one evaluation, near enough in milliseconds
     evaluations = _WORK[effort] * np.clip(2500 * cost, 2500, 30_000) / cost
@@ -25,8 +27,8 @@ def descend(model: CombinedModel, start: Callable[[], Array], free: Array, effor
     return min(found, key=lambda pair: pair[0])[1]
 
 
-def _descend(model: CombinedModel, points: Array, free: Array, steps: int) -> tuple[float, Array]:
-    physical, design, calibration = points[:, -1] > 0, np.nan_to_num(points[:, :-1]), model.calibration
+def _descend(model: CombinedModel, points: Points, free: Array, steps: int) -> tuple[float, Points]:
+    physical, design, calibration = points.physical, np.nan_to_num(points.settings), model.calibration
     moving = free[:, None] & ~(physical[:, None] & calibration)
 
     def objective(values: Array) -> tuple[float, Array]:
@@ -42,9 +44,9 @@ def _descend(model: CombinedModel, points: Array, free: Array, steps: int) -> tu
 
     bounds = [(0, 1)] * int(moving.sum())
     result = minimize(objective, design[moving], jac=True, method="L-BFGS-B", bounds=bounds, options={"maxfun": steps})
-    points = points.copy()
-    points[:, :-1][moving] = result.x
-    return float(result.fun), points
+    settings = points.settings.copy()
+    settings[moving] = result.x
+    return float(result.fun), Points(settings, physical)
 
 
 def _crowding(runs: Array) -> tuple[float, Array]:
@@ -54,17 +56,19 @@ def _crowding(runs: Array) -> tuple[float, Array]:
 
 
 def exchange(
-    model: CombinedModel, points: Array, free: Array, pools: tuple[Array, Array], domain: Domain, rng: Rng
-) -> Array:
+    model: CombinedModel, start: Points, free: Array, pools: dict[bool, Array], domain: Domain, rng: Rng
+) -> Points:
     """For levels, coarse steps and constraints: move each free row in turn to the best of its source's pool."""
-    points = points.copy()
-    for row in np.tile(np.flatnonzero(free), 3 if len(points) <= 40 else 1):
-        others = np.delete(points, row, axis=0)
-        pool = np.vstack([points[row], rng.permutation(pools[int(points[row, -1])])[:250]])
-        if not points[row, -1]:
-            pool = pool[squared_distances(pool, others[others[:, -1] == 0]).min(axis=1, initial=1) > 1e-6]
+    points = Points(start.settings.copy(), start.physical)
+    sweeps = 3 if len(points) <= 40 else 1
+    for row in np.tile(np.flatnonzero(free), sweeps):
+        others, physical = points[np.arange(len(points)) != row], bool(points.physical[row])
+        pool = np.vstack([points.settings[row], rng.permutation(pools[physical])[:_TRIED_PER_MOVE]])
+        if not physical:
+            pool = pool[squared_distances(pool, others.settings[~others.physical]).min(axis=1, initial=1) > 1e-6]
         if len(pool):
-            points[row] = pool[np.argmin(model.criterion(others, domain, 1e-9).score(pool))]
+            gains = model.criterion(others, domain, jitter=1e-9).gain(Points.of(pool, physical))
+            points.settings[row] = pool[np.argmax(gains)]
     return points
 
 

@@ -4,24 +4,26 @@
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import expit, logit
 
-from designkit.errors import ComputationError
 from designkit.gp.calibration.convergence import effective_size, r_hat
+from designkit.gp.calibration.profile import per_factor, profile
 from designkit.gp.estimation.likelihood import Objective
-from designkit.gp.estimation.newton import Estimate, minimise
-from designkit.gp.estimation.parameters import Parameters, Spec
-from designkit.gp.estimation.selection import estimate
+from designkit.gp.estimation.newton import Estimate
+from designkit.gp.estimation.parameters import Spec
 from designkit.gp.observations import Observations
-from designkit.gp.process import SINGULAR, Hyperparameters
-from designkit.numerics import Array, Rng, halton
+from designkit.gp.process import Hyperparameters
+from designkit.numerics import Array, Rng
 
 CHAINS, ROUND, WARM_ROUNDS, MOST_ROUNDS = 4, 500, 3, 27
 _KEPT = 64  # draws that the predictor averages over
 _FREEDOM = 5  # of the t distribution that proposes jumps
+_THETA_DRAWS = 2000  # kept for θ's intervals
+_THETA_R_HAT, _ANY_R_HAT, _EFFECTIVE_SIZE = 1.015, 1.04, 400  # sampling stops once all three are met
+_JUMP, _WALK, _WALK_THETA = 0.4, 0.8, 0.93  # cumulative chances of the moves; the rest redraws one θ from its prior
 
 
 @dataclass(frozen=True)
@@ -34,49 +36,18 @@ class Calibration:
 
 def plug_in(spec: Spec, data: Observations, rng: Rng) -> tuple[list[Hyperparameters], Calibration]:
     """Predict at the joint mode. The draws of θ come from its profile posterior, so they are approximate."""
-    estimates, weights = _profile(spec, data)
+    estimates, weights = profile(spec, data)
     theta = np.array([e.hyper.prior.theta[spec.calibration] for e in estimates])
-    return [estimates[int(np.argmax(weights))].hyper], Calibration(theta[rng.choice(len(theta), 2000, p=weights)])
-
-
-def _profile(spec: Spec, data: Observations) -> tuple[list[Estimate], Array]:
-    """The best hyperparameters at many θ, in a box that closes in on the posterior, and each θ's probability."""
-    unknown = np.full(len(spec.calibration), np.nan)
-    alone = estimate(replace(spec, two_sources=False), data.subset(data.points[:, -1] == 0), unknown)
-    parameters = Parameters(spec, data, alone.parameters.family, alone.parameters.weighted)
-    start = parameters.adopt(alone.parameters, alone.vector)
-    start[parameters.slots["variance"]] = np.log(alone.hyper.prior.terms[0].variance)
-    start = np.clip(start, parameters.low, parameters.high)
-    k = int(spec.calibration.sum())
-    low, high, count = np.zeros(k), np.ones(k), min(40 * k, 160)
-    for _ in range(4):
-        points = low + (high - low) * halton(count, k)
-        tried = (minimise(Objective(parameters, data, _full(spec, t)), start, 0.02, 12) for t in points)
-        estimates = [e for e in tried if e is not None]
-        if not estimates:
-            raise ComputationError(SINGULAR)
-        values = np.array([e.value for e in estimates])
-        start, weights = estimates[int(np.argmin(values))].vector, np.exp(values.min() - values)
-        likely = np.array([e.hyper.prior.theta[spec.calibration] for e in estimates])[weights > 1e-3]
-        margin = (high - low) / count ** (1 / k)
-        inner = np.maximum(likely.min(axis=0) - margin, 0), np.minimum(likely.max(axis=0) + margin, 1)
-        if np.prod((inner[1] - inner[0]) / (high - low)) > 0.6:
-            break
-        low, high = inner
-    return estimates, weights / weights.sum()
-
-
-def _full(spec: Spec, theta: Array) -> Array:
-    full = np.full(len(spec.calibration), np.nan)
-    full[spec.calibration] = theta
-    return full
+    return [estimates[int(np.argmax(weights))].hyper], Calibration(
+        theta[rng.choice(len(theta), _THETA_DRAWS, p=weights)]
+    )
 
 
 def sample(
     spec: Spec, data: Observations, rng: Rng, progress: Callable[[], object] = lambda: None
 ) -> tuple[list[Hyperparameters], Calibration]:
     """Draws for the fully Bayesian predictor (Leatherman, eq. 7). Sampling goes on until the chains agree."""
-    estimates, weights = _profile(spec, data)
+    estimates, weights = profile(spec, data)
     sampler = _Sampler(estimates, weights, data, rng)
     k, rounds = sampler.k, []
     for done in range(MOST_ROUNDS):
@@ -89,12 +60,12 @@ def sample(
             draws = np.concatenate(rounds[first:], axis=1)
             hats = np.array([r_hat(draws[:, :, j]) for j in range(draws.shape[2])])
             sizes = np.array([effective_size(draws[:, :, j]) for j in range(k)])
-            if hats[:k].max() < 1.015 and hats.max() < 1.04 and sizes.min() > 400:
+            if hats[:k].max() < _THETA_R_HAT and hats.max() < _ANY_R_HAT and sizes.min() > _EFFECTIVE_SIZE:
                 break
     flat: Array = draws.reshape(-1, draws.shape[2])
     flat = flat[np.argsort(flat[:, 0], kind="stable")]  # so that thinning stratifies θ
-    hypers = [sampler.parameters.unpack(x[k:], _full(spec, expit(x[:k]))) for x in _thin(flat, _KEPT)]
-    return hypers, Calibration(expit(_thin(flat, 2000)[:, :k]), hats[:k], sizes, float(hats.max()))
+    hypers = [sampler.parameters.unpack(x[k:], per_factor(spec, expit(x[:k]))) for x in _thin(flat, _KEPT)]
+    return hypers, Calibration(expit(_thin(flat, _THETA_DRAWS)[:, :k]), hats[:k], sizes, float(hats.max()))
 
 
 def _thin(draws: Array, count: int) -> Array:
@@ -134,7 +105,7 @@ class _Sampler:
         z, vector = state[: self.k], state[self.k :]
         if (vector < self.parameters.low).any() or (vector > self.parameters.high).any():
             return np.inf
-        self.objective.move(_full(self.parameters.spec, expit(z)))
+        self.objective.move(per_factor(self.parameters.spec, expit(z)))
         at = self.objective(vector)
         return np.inf if at is None else at.value + _logistic_cost(z)
 
@@ -145,13 +116,13 @@ class _Sampler:
     def _propose(self, state: Array) -> tuple[Array, float]:
         """A new state, and the log of the ratio of the proposal's densities back and forth."""
         rng, k, move = self.rng, self.k, self.rng.random()
-        if move < 0.4:
+        if move < _JUMP:
             new = self.centre + self.root @ rng.normal(size=len(state)) / np.sqrt(rng.chisquare(_FREEDOM) / _FREEDOM)
             return new, self._jump_cost(new) - self._jump_cost(state)
-        if move < 0.8:
+        if move < _WALK:
             return state + self.root @ rng.normal(size=len(state)) * rng.uniform(0.5, 2.5) / np.sqrt(len(state)), 0.0
         new = state.copy()
-        if move < 0.93:
+        if move < _WALK_THETA:
             new[:k] += self.root[:k, :k] @ rng.normal(size=k) * 2 ** rng.uniform(-3, 1)
             return new, 0.0
         new[rng.integers(k)] = rng.logistic()

@@ -5,55 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import LinAlgError
 
+from designkit.gp.estimation.pairs import Pairs, TermDerivatives
 from designkit.gp.estimation.parameters import Parameters
+from designkit.gp.features.feature import Derivatives
+from designkit.gp.features.noise import Noise
 from designkit.gp.observations import Observations
-from designkit.gp.prior import monomials, place
 from designkit.gp.process import Hyperparameters
 from designkit.gp.system import System
-from designkit.gp.term import BLOCK, Term, gaps
+from designkit.gp.trend import monomials
 from designkit.numerics import Array
-
-
-class Pairs:
-    """The gaps between the rows that one term applies to, in blocks that cover the lower triangle."""
-
-    def __init__(self, points: Array, nominal: Array) -> None:
-        self.points, self.nominal = points, nominal
-        n, d = points.shape
-        self.blocks, start = [], 0
-        while start < n:
-            rows = int((np.sqrt(start * start + 4 * BLOCK / d) - start) / 2)
-            self.blocks.append(slice(start, start := min(n, start + max(min(rows, 40), 2))))
-        self._kept = [self._gaps(rows) for rows in self.blocks] if n * n * d < 1e8 else None
-
-    def _gaps(self, rows: slice) -> Array:
-        return gaps(self.points[rows], self.points[: rows.stop], self.nominal)
-
-    def _each(self) -> "zip[tuple[slice, Array]]":
-        return zip(self.blocks, self._kept or map(self._gaps, self.blocks), strict=True)
-
-    def matrix(self, term: Term) -> Array:
-        result = np.zeros((len(self.points), len(self.points)))
-        for rows, apart in self._each():
-            result[rows, : rows.stop] = term.of_gaps(apart)
-        return result
-
-    def derivatives(self, term: Term, matrix: Array, weights: Array, alpha: Array) -> tuple[Array, Array]:
-        """For dK by each log lengthscale, logit weight and the log variance: Σ weights ∘ dK, and dK α."""
-        d = self.points.shape[1]
-        count = d * (1 if term.is_plain else 2) + 1
-        traces, pushes = np.zeros(count), np.zeros((count, len(alpha)))
-        for rows, apart in self._each():
-            block = matrix[rows, : rows.stop]
-            weight = weights[rows, : rows.stop].copy()
-            weight[:, : rows.start] *= 2
-            for group, slopes in enumerate([*term.log_derivatives(apart), np.ones((1, *block.shape))]):
-                slopes *= block
-                slots = slice(group * d, group * d + len(slopes))
-                traces[slots] += slopes.reshape(len(slopes), -1) @ weight.ravel()
-                pushes[slots, rows] += slopes @ alpha[: rows.stop]
-                pushes[slots, : rows.start] += alpha[rows] @ slopes[:, :, : rows.start]
-        return traces, pushes
 
 
 @dataclass(frozen=True)
@@ -73,31 +33,26 @@ class Objective:
         self._sites: Array | None = None  # the last evaluation's, as a start for the next
         self._known, self._share, self._repeats = np.nan_to_num(data.known_noise), data.unknown_share, data.repeats
         self._freedom = len(data) - len(spec.powers) + self._repeats
-        self._physical = np.flatnonzero(data.points[:, -1])
-        self._corner = np.ix_(self._physical, self._physical)
-        control = np.flatnonzero(~spec.calibration)
-        self._bias = (
-            Pairs(data.points[np.ix_(self._physical, control)], spec.nominal[control]) if spec.two_sources else None
-        )
+        self.physical = np.flatnonzero(data.points.physical)
+        self._further_pairs: list[Pairs] = []
+        if spec.two_sources:
+            control = np.flatnonzero(~spec.calibration)
+            self._further_pairs = [Pairs(data.points.settings[np.ix_(self.physical, control)], spec.nominal[control])]
         self.move(theta)
 
     def move(self, theta: Array) -> None:
         """Set the calibration parameters."""
-        points, spec = place(self.data.points, theta), self.parameters.spec
-        self.theta, self._pairs, self._trend = (
-            theta,
-            Pairs(points[:, :-1], spec.nominal),
-            monomials(points, spec.powers),
-        )
+        settings, spec = self.data.points.placed(theta).settings, self.parameters.spec
+        self.theta, self._trend = theta, monomials(settings, spec.powers)
+        self.pairs = [Pairs(settings, spec.nominal), *self._further_pairs]  # for each term
 
     def __call__(self, vector: Array) -> Evaluation | None:
         """None where the covariance matrix is numerically singular."""
         data, hyper = self.data, self.parameters.unpack(vector, self.theta)
-        matrices = [self._pairs.matrix(hyper.prior.terms[0])]
+        matrices = [pairs.matrix(term) for pairs, term in zip(self.pairs, hyper.prior.terms, strict=True)]
         covariance = matrices[0].copy()
-        if self._bias:
-            matrices.append(self._bias.matrix(hyper.prior.terms[1]))
-            covariance[self._corner] += matrices[1]
+        for matrix in matrices[1:]:
+            covariance[np.ix_(self.physical, self.physical)] += matrix
         covariance.flat[:: len(data) + 1] += self._known + hyper.noise * self._share + hyper.nugget
         try:
             system = System(covariance, self._trend, hyper.prior.trend_precision, data.y, data.side, self._sites)
@@ -105,10 +60,8 @@ class Objective:
             return None
         quadratic, determinant = system.quadratic, system.log_determinant
         if self._repeats:
-            quadratic, determinant = (
-                quadratic + data.scatter / hyper.noise,
-                determinant + self._repeats * np.log(hyper.noise),
-            )
+            quadratic += data.scatter / hyper.noise
+            determinant += self._repeats * np.log(hyper.noise)
         unit = max(quadratic / self._freedom, 1e-24) if self.parameters.profiled else 1.0
         value = (determinant + quadratic / unit + self._freedom * np.log(unit)) / 2 + self.parameters.penalty(vector)
         if not np.isfinite(value):
@@ -121,31 +74,45 @@ class Objective:
 
         The second stands in for the Hessian. It costs little more than the gradient and is never indefinite.
         """
-        parameters, slots, hyper = self.parameters, self.parameters.slots, at.hyper
-        precision, alpha = at.system.precision(), at.system.alpha / np.sqrt(at.unit)
-        weights = precision - np.outer(alpha, alpha)
-        traces, pushes = np.zeros(len(at.vector)), np.zeros((len(at.vector), len(alpha)))
-        trace, push = self._pairs.derivatives(hyper.prior.terms[0], at.matrices[0], weights, alpha)
-        trace[-1], push[-1] = trace[-1] + hyper.nugget * np.trace(weights), push[-1] + hyper.nugget * alpha
-        d = len(parameters.spec.nominal)
-        for name, rows in (("lengthscales", slice(d)), ("weights", slice(d, -1)), ("variance", slice(-1, None))):
-            if parameters.has(name):
-                traces[slots[name]], pushes[slots[name]] = trace[rows], push[rows]
-        if self._bias:
-            both = slice(slots["bias_lengthscales"].start, slots["bias_variance"].stop)
-            found = self._bias.derivatives(
-                hyper.prior.terms[1], at.matrices[1], weights[self._corner], alpha[self._physical]
-            )
-            traces[both], pushes[both, self._physical] = found
-        traces[slots["noise"]] = hyper.noise * self._share @ weights.diagonal()
-        pushes[slots["noise"]] = hyper.noise * self._share * alpha
-        information, with_unit = pushes @ precision @ pushes.T, pushes @ alpha
+        parameters, shared = self.parameters, Slopes(self, at)
+        traces, pushes = np.zeros(len(at.vector)), np.zeros((len(at.vector), len(self.data)))
+        for feature, slot in zip(parameters.features, parameters.slots.values(), strict=True):
+            traces[slot], pushes[slot] = feature.derivatives(shared)
+        information, with_unit = pushes @ shared.precision @ pushes.T, pushes @ shared.alpha
         if self._repeats:
-            scatter = self.data.scatter / (hyper.noise * at.unit)
-            traces[-1] += self._repeats - scatter
-            information[-1, -1] += scatter
-            with_unit[-1] += scatter
+            noise, scatter = parameters.slot(Noise), self.data.scatter / (at.hyper.noise * at.unit)
+            traces[noise] += self._repeats - scatter
+            information[noise, noise] += scatter
+            with_unit[noise] += scatter
         if parameters.profiled:
             information -= np.outer(with_unit, with_unit) / self._freedom
         gradient = traces / 2 + parameters.precision @ (at.vector - parameters.centre)
         return gradient, information / 2 + parameters.precision
+
+
+class Slopes:
+    """What the features' derivatives have in common, worked out once."""
+
+    def __init__(self, objective: Objective, at: Evaluation) -> None:
+        self._objective, self._matrices, self.hyper = objective, at.matrices, at.hyper
+        self.precision, self.alpha = at.system.precision(), at.system.alpha / np.sqrt(at.unit)
+        self.weights = self.precision - np.outer(self.alpha, self.alpha)
+        self._of_term: dict[int, TermDerivatives] = {}
+
+    def of_term(self, index: int) -> TermDerivatives:
+        if index not in self._of_term:
+            self._of_term[index] = self._differentiate(index)
+        return self._of_term[index]
+
+    def _differentiate(self, index: int) -> TermDerivatives:
+        term, pairs, matrix = self.hyper.prior.terms[index], self._objective.pairs[index], self._matrices[index]
+        if term.physical_only:
+            rows = self._objective.physical
+            traces, own = pairs.derivatives(term, matrix, self.weights[np.ix_(rows, rows)], self.alpha[rows])
+            pushes = np.zeros((len(traces), len(self.alpha)))
+            pushes[:, rows] = own
+        else:
+            traces, pushes = pairs.derivatives(term, matrix, self.weights, self.alpha)
+        d = len(pairs.nominal)
+        parts = slice(d), slice(d, -1), slice(-1, None)
+        return TermDerivatives(*(Derivatives(traces[part], pushes[part]) for part in parts))

@@ -9,6 +9,11 @@ from designkit.gp.estimation.parameters import Parameters
 from designkit.gp.process import Hyperparameters
 from designkit.numerics import Array
 
+# The trust region: the most that a logarithm may change in one step, at first and ever.
+_FIRST_RADIUS, _LARGEST_RADIUS = 2.0, 4.0
+# A step that gains less than the first share of its promise shrinks the region, and more than the second widens it.
+_POOR_STEP, _GOOD_STEP = 0.25, 0.6
+
 
 @dataclass(frozen=True)
 class Estimate:
@@ -25,7 +30,7 @@ def minimise(objective: Objective, start: Array, tolerance: float, steps: int = 
     if (at := objective(start)) is None:
         return None
     gradient, curvature = objective.slopes(at)
-    corrected, radius = curvature, 2.0
+    corrected, radius = curvature, _FIRST_RADIUS
     for _ in range(steps if len(start) else 0):
         free = ~(((at.vector <= parameters.low) & (gradient > 0)) | ((at.vector >= parameters.high) & (gradient < 0)))
         step: Array = np.zeros(len(start))
@@ -35,10 +40,10 @@ def minimise(objective: Objective, start: Array, tolerance: float, steps: int = 
             break
         trial = objective(np.clip(at.vector + step, parameters.low, parameters.high))
         gain = -np.inf if trial is None else at.value - trial.value
-        if gain < 0.25 * promise:
+        if gain < _POOR_STEP * promise:
             radius = 0.4 * np.abs(step).max()
-        elif gain > 0.6 * promise:
-            radius = min(2 * radius, 4.0)
+        elif gain > _GOOD_STEP * promise:
+            radius = min(2 * radius, _LARGEST_RADIUS)
         if trial is not None and gain > 0:
             step, before, at = trial.vector - at.vector, gradient, trial
             gradient, curvature = objective.slopes(at)

@@ -8,20 +8,27 @@ import numpy as np
 from designkit.errors import ComputationError
 from designkit.gp.estimation.likelihood import Objective
 from designkit.gp.estimation.newton import Estimate, minimise
-from designkit.gp.estimation.parameters import Parameters, Spec
+from designkit.gp.estimation.parameters import Form, Parameters, Spec
+from designkit.gp.features.lengthscales import Lengthscales
+from designkit.gp.features.noise import Noise
+from designkit.gp.kernels import FAMILIES, GAUSSIAN, MATERN32, MATERN52
 from designkit.gp.observations import Observations
 from designkit.gp.process import SINGULAR, Hyperparameters, Process
 from designkit.numerics import Array
 
 _SCREENING_RUNS = 300  # more runs than this are approached through growing subsets
-# Log prior odds against each family. Evidence this weak is no reason to give up a smoother kernel's accuracy.
-_HANDICAP = {"gaussian": 0.0, "matern52": 1.5, "matern32": 4.5}
+_STILL_IN_THE_RACE = 0.15  # log evidence per run by which a kernel may trail on a subset
+_CHEAP_RUNS, _CHEAP_FACTORS = 60, 3  # up to either, a second start costs little
+# A start that explains the results by fine detail, not by noise: changes to the log lengthscales and the log noise.
+_DETAILED_LENGTHSCALES, _DETAILED_NOISE = -1.5, -3
+# For the same response a smoother kernel has shorter lengthscales: changes to their logarithms.
+_TO_SMOOTHER, _TO_ROUGHER = -0.5, 0.4
 
 
 def fit(spec: Spec, data: Observations) -> Hyperparameters:
     theta = np.full(len(spec.nominal), np.nan)
     if not data.y.any() and not data.side.any():  # nothing varies: keep the prior's own values
-        parameters = Parameters(spec, data, "matern52" if spec.kernel == "auto" else spec.kernel, False)
+        parameters = Parameters(spec, data, Form(FAMILIES.get(spec.kernel, MATERN52)))
         return replace(parameters.unpack(parameters.start - 1, theta), noise=0.0)
     best = estimate(spec, data, theta)
     if not len(best.vector) and not data.side.any():
@@ -47,56 +54,57 @@ def estimate(spec: Spec, data: Observations, theta: Array) -> Estimate:
     for size in sizes[1:]:
         part = data.subset(np.sort(order[:size]))
         # Fine detail shows only in the larger sets, so a rougher kernel stays in the race unless it is far behind.
-        contenders = [e for e in found if _surprise(e) - _surprise(found[0]) < 0.15 * sizes[0]]
+        contenders = [e for e in found if _surprise(e) - _surprise(found[0]) < _STILL_IN_THE_RACE * sizes[0]]
         contenders = contenders[: 3 if size < 1000 else 2]
-        found = _ranked([_refine(spec, part, theta, e.parameters.family, e.parameters.weighted, e) for e in contenders])
+        found = _ranked([_refine(spec, part, theta, e.parameters.form, e) for e in contenders])
     return found[0]
 
 
 def _mixed_order(data: Observations) -> Array:
     """A fixed shuffle in which a scarce source comes early."""
-    keys, physical = np.random.default_rng(0).random(len(data)), data.points[:, -1] > 0
+    keys, physical = np.random.default_rng(0).random(len(data)), data.points.physical
     return np.argsort(keys * np.where(physical, physical.sum(), (~physical).sum()))
 
 
 def _candidates(spec: Spec, data: Observations, theta: Array) -> list[Estimate]:
     """The best mode found of each kernel that is worth trying, the best kernel first."""
     if spec.kernel != "auto":
-        return _ranked(_from_scratch(spec, data, theta, spec.kernel, False))
-    found: list[Estimate] = []
+        return _ranked(_from_scratch(spec, data, theta, Form(FAMILIES[spec.kernel])))
+    found = _ranked(_both_kernels(spec, data, theta, weighted=False))
     # Weights give a posterior with many modes, which a search can pick from but a calibration cannot sample well.
-    can_weight = (
-        spec.lengthscales is None and not spec.variance and len(spec.nominal) > 1 and not spec.calibration.any()
-    )
-    for weighted in (False, True)[: 1 + can_weight]:
-        rough = _ranked(_from_scratch(spec, data, theta, "matern52", weighted))[0]
-        tried = [rough, _refine(spec, data, theta, "gaussian", weighted, rough, -0.5)]
-        tried += _from_scratch(spec, data, theta, "gaussian", weighted)
-        if weighted:
-            tried.append(_refine(spec, data, theta, found[0].parameters.family, True, found[0], -0.5))
-        found = _ranked([*found, *tried])
-    if (best := found[0]).parameters.family == "matern52":
-        found = _ranked([*found, _refine(spec, data, theta, "matern32", best.parameters.weighted, best, 0.4)])
+    if spec.lengthscales is None and not spec.variance and len(spec.nominal) > 1 and not spec.calibration.any():
+        with_weights = replace(found[0].parameters.form, weighted=True)
+        tried = _both_kernels(spec, data, theta, weighted=True)
+        found = _ranked([*found, *tried, _refine(spec, data, theta, with_weights, found[0], _TO_SMOOTHER)])
+    if (best := found[0].parameters.form).family == MATERN52:
+        found = _ranked([*found, _refine(spec, data, theta, replace(best, family=MATERN32), found[0], _TO_ROUGHER)])
     return found
 
 
-def _from_scratch(spec: Spec, data: Observations, theta: Array, family: str, weighted: bool) -> list[Estimate | None]:
+def _both_kernels(spec: Spec, data: Observations, theta: Array, weighted: bool) -> list[Estimate | None]:
+    """Matérn 5/2 has the better behaved likelihood, so its mode is also a start for the Gaussian kernel."""
+    rough, smooth = _ranked(_from_scratch(spec, data, theta, Form(MATERN52, weighted)))[0], Form(GAUSSIAN, weighted)
+    return [rough, _refine(spec, data, theta, smooth, rough, _TO_SMOOTHER), *_from_scratch(spec, data, theta, smooth)]
+
+
+def _from_scratch(spec: Spec, data: Observations, theta: Array, form: Form) -> list[Estimate | None]:
     """Few runs are explained about as well by detail as by noise, and are cheap: start from both."""
-    parameters = Parameters(spec, data, family, weighted)
-    objective, detailed = Objective(parameters, data, theta), parameters.start.copy()
-    detailed[parameters.slots["lengthscales"]] -= 1.5
-    detailed[parameters.slots["noise"]] -= 3
-    starts = [parameters.start, detailed] if len(data) <= 60 or len(spec.nominal) <= 3 else [parameters.start]
+    parameters = Parameters(spec, data, form)
+    objective, starts = Objective(parameters, data, theta), [parameters.start]
+    if len(data) <= _CHEAP_RUNS or len(spec.nominal) <= _CHEAP_FACTORS:
+        starts.append(detailed := parameters.start.copy())
+        detailed[parameters.slot(Lengthscales)] += _DETAILED_LENGTHSCALES
+        detailed[parameters.slot(Noise)] += _DETAILED_NOISE
     return [minimise(objective, start, _tolerance(data)) for start in starts]
 
 
 def _refine(
-    spec: Spec, data: Observations, theta: Array, family: str, weighted: bool, known: Estimate, stretch: float = 0.0
+    spec: Spec, data: Observations, theta: Array, form: Form, known: Estimate, stretch: float = 0.0
 ) -> Estimate | None:
     """From another estimate, with its log lengthscales moved by `stretch`."""
-    parameters = Parameters(spec, data, family, weighted)
+    parameters = Parameters(spec, data, form)
     start = parameters.adopt(known.parameters, known.vector)
-    start[parameters.slots["lengthscales"]] += stretch
+    start[parameters.slot(Lengthscales)] += stretch
     return minimise(Objective(parameters, data, theta), start, _tolerance(data))
 
 
@@ -110,12 +118,12 @@ def _ranked(found: Iterable[Estimate | None]) -> list[Estimate]:
     modes = sorted((e for e in found if e is not None), key=lambda e: -e.value)
     if not modes:
         raise ComputationError(SINGULAR)
-    return sorted({(e.parameters.family, e.parameters.weighted): e for e in modes}.values(), key=_surprise)
+    return sorted({e.parameters.form: e for e in modes}.values(), key=_surprise)
 
 
 def _surprise(e: Estimate) -> float:
     """The negative log evidence by Laplace's method, which lets kernels with more parameters compete fairly."""
-    return e.value + np.linalg.slogdet(e.curvature / (2 * np.pi))[1] / 2 + _HANDICAP[e.parameters.family]
+    return e.value + np.linalg.slogdet(e.curvature / (2 * np.pi))[1] / 2 + e.parameters.form.family.handicap
 
 
 def _inflation(e: Estimate, data: Observations) -> float:

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 from designkit.gp.orthant import mills
 from designkit.numerics import Array, blocks
 
-_EDGES = np.array([-1.8, -0.9, 0.0, 0.9, 1.8])
+_EDGES = np.array([-1.8, -0.9, 0.0, 0.9, 1.8])  # of the intervals that a new reading is cut into, in its sds
 
 
 @dataclass(frozen=True)

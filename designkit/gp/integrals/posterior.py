@@ -6,10 +6,12 @@ the mean at u. Both classes give `exact` = ∫c(u, u), `weights` = ∫a aᵀ, an
 
 import numpy as np
 
-from designkit.gp.integrals.domain import Averages, Domain
+from designkit.domain import Domain
+from designkit.gp.integrals.averages import Averages
 from designkit.gp.linalg import inverse_from, lower_solve
-from designkit.gp.process import Features, Process
+from designkit.gp.process import Located, Process
 from designkit.numerics import Array
+from designkit.points import Points
 
 _EPSILON = float(np.finfo(float).eps)
 
@@ -24,18 +26,18 @@ class Integrated:
         """The posterior variance, averaged over the domain."""
         return max(self.exact + float(np.sum(self.weights * self.process.system.spread)), 0.0)
 
-    def towards(self, at: Features) -> tuple[Array, Array]:
+    def towards(self, at: Located) -> tuple[Array, Array]:
         raise NotImplementedError
 
 
 class Numerical(Integrated):
     def __init__(self, process: Process, domain: Domain) -> None:
         points, self._mass = domain.at(process.prior.theta).nodes()
-        self.process, self._nodes = process, process.features(points)
+        self.process, self._nodes = process, process.locate(points)
         self.exact = float(self._mass @ process.exact_variance(self._nodes))
         self.weights = self._nodes.c * self._mass @ self._nodes.c.T
 
-    def towards(self, at: Features) -> tuple[Array, Array]:
+    def towards(self, at: Located) -> tuple[Array, Array]:
         covariance = self.process.exact_covariance(self._nodes, at)
         return self._mass @ covariance**2, self._nodes.c * self._mass @ covariance
 
@@ -55,10 +57,10 @@ class ClosedForm(Integrated):
         self.exact = sum(term.variance for term in process.prior.terms) - float(np.sum(bordered * self._gram))
         self.weights = self._rows @ self._gram @ self._rows.T
 
-    def _products(self, points: Array) -> Array:
+    def _products(self, points: Points) -> Array:
         return np.vstack([self._averages.kernels(self.process.points, points), self._averages.trend_kernels(points)])
 
-    def towards(self, at: Features) -> tuple[Array, Array]:
+    def towards(self, at: Located) -> tuple[Array, Array]:
         h, products, squares = (
             self.process.bordered_weights(at),
             self._products(at.points),
@@ -76,7 +78,7 @@ def integrate(process: Process, domain: Domain) -> Integrated:
     The closed form subtracts nearly equal numbers when the model is very accurate; quadrature does not.
     """
     numerical = Numerical(process, domain)
-    if domain.sample is not None:
+    if domain.sample is not None or not all(term.family.has_integrals for term in process.prior.terms):
         return numerical
     prior_variance = sum(term.variance for term in process.prior.terms)
     rounding = _EPSILON * prior_variance**2 * np.linalg.norm(inverse_from(process.system.factor))

@@ -1,14 +1,21 @@
-"""Expected improvement on the best predicted value among the runs so far."""
+"""Expected improvement on the best predicted value among the runs so far: sd × (z Φ(z) + φ(z))."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import log_ndtr
 
+from designkit.errors import InputError
 from designkit.gp.orthant import mills
 from designkit.gp.surrogate import Surrogate
+from designkit.modelling.model import Model
 from designkit.numerics import Array
-from designkit.planning.search import Criterion
+from designkit.planning.criterion import Criterion
+from designkit.planning.plan import Plan
+from designkit.points import Points
+
+_CLEARANCE = 1e-4  # closing in on an optimum takes runs that are close together
+_FAR_TAIL = -1e3  # below this z, z + φ/Φ cancels to rounding error, and its limit −1/z takes over
 
 
 @dataclass
@@ -16,22 +23,35 @@ class ExpectedImprovement(Criterion):
     surrogate: Surrogate
     sign: float  # +1 to maximise, −1 to minimise
     best: float  # times `sign`
+    model: Model | None = None
 
-    def score(self, points: Array) -> Array:
+    @classmethod
+    def build(cls, plan: Plan) -> "ExpectedImprovement":
+        model = plan.model()
+        if not plan.physical:
+            raise InputError("ei improves the physical response, so it proposes physical runs only.")
+        fit, *others = model.fits.values()
+        if others or fit.response.times:
+            raise InputError("ei needs one response that is not a curve. Name it with --response.")
+        surrogate, sign = fit.surrogate.thinned(), 1.0 if plan.options.maximize else -1.0
+        at_runs = surrogate.predict(plan.study.points(fit.training.settings[fit.training.of_best_source]))
+        return cls(surrogate, sign, float(np.max(sign * at_runs.mean)), model).informed(plan)
+
+    def score(self, points: Points) -> Array:
         """Minus the logarithm, which still ranks points where the improvement itself underflows."""
-        mean, variance = self.surrogate.predict(points)
-        sd = np.sqrt(variance[:, 0]) + 1e-12 * self.surrogate.processes[0].data.scale
-        z = (self.sign * mean[:, 0] - self.best) / sd
-        excess = np.where(z < -1e3, 1 / np.maximum(-z, 1), z + mills(z))  # E[z + e | z + e > 0]
+        forecast = self.surrogate.predict(points)
+        sd = np.sqrt(forecast.variance[:, 0]) + 1e-12 * self.surrogate.spread
+        z = (self.sign * forecast.mean[:, 0] - self.best) / sd
+        excess = np.where(z < _FAR_TAIL, 1 / np.maximum(-z, 1), z + mills(z))  # E[z + e | z + e > 0]
         return -np.log(sd * np.maximum(excess, 1e-300)) - log_ndtr(z)
 
-    def value(self, points: Array) -> Array:
+    def value(self, points: Points) -> Array:
         return np.exp(-self.score(points))
 
-    def after(self, points: Array, failed: bool = False) -> "ExpectedImprovement":
+    def after(self, points: Points, failed: bool = False) -> "ExpectedImprovement":
         """Planned runs are believed to give just what is predicted, free of noise, which spreads a batch out."""
-        processes = tuple(process.expecting(points, np.zeros(len(points))) for process in self.surrogate.processes)
-        believed = self.sign * self.surrogate.predict(points[points[:, -1] > 0])[0]
-        return replace(
-            self, surrogate=replace(self.surrogate, processes=processes), best=believed.max(initial=self.best)
-        )
+        believed = self.sign * self.surrogate.predict(points[points.physical]).mean
+        return replace(self, surrogate=self.surrogate.after(points), best=believed.max(initial=self.best))
+
+    def clearance(self, runs: int, factors: int) -> float:
+        return _CLEARANCE

@@ -3,64 +3,106 @@
 It spreads the inner simulator's outputs, which are the outer simulator's inputs.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import logsumexp
 
-from designkit.gp.process import Process
+from designkit import limits
+from designkit.errors import InputError, counted, listing
+from designkit.gp.surrogate import Surrogate
+from designkit.messages import log
+from designkit.modelling.fitting import TooFewResults
+from designkit.modelling.inner_outputs import FEWEST_SETTINGS, InnerOutputs
 from designkit.numerics import Array, squared_distances
-from designkit.planning.search import Criterion
+from designkit.planning.criterion import Criterion
+from designkit.planning.plan import CriterionOptions, Plan
+from designkit.points import Points
+from designkit.study.response import Response
+from designkit.study.runs import Runs
 
-
-def principal_components(outputs: Array, variance_kept: float | None) -> tuple[Array, Array]:
-    """Scores (n, kept) of the standardised outputs, and each one's share of the variance.
-
-    Constant outputs are dropped. With `variance_kept` None, the scores are the standardised outputs themselves.
-    """
-    varying = outputs[:, np.ptp(outputs, axis=0) > 1e-13 * np.abs(outputs).max(axis=0)]
-    if not varying.size:
-        return varying, np.zeros(0)
-    scaled = (varying - varying.mean(axis=0)) / varying.std(axis=0, ddof=1)
-    if variance_kept is None:
-        return scaled, np.full(scaled.shape[1], 1 / scaled.shape[1])
-    left, values, _ = np.linalg.svd(scaled, full_matrices=False)
-    shares = values**2 / np.sum(values**2)
-    kept = min(int(np.sum(np.cumsum(shares) <= variance_kept)) + 1, int(np.sum(shares > 1e-14)))
-    return left[:, :kept] * values[:kept], shares[:kept]
+_RUNS_PER_FACTOR, _RUNS_PER_OUTPUT = 10, 3  # the paper's advice for the first design
 
 
 @dataclass
 class MixedDistance(Criterion):
-    processes: list[Process]  # one per component
-    runs: Array  # points that are done or planned
+    """Of the options, `weight` goes to the distance between outputs and the rest to that between settings (eq. 2)."""
+
+    surrogates: list[Surrogate]  # one per component
+    runs: Points  # done or planned
     outputs: Array  # (runs, components): observed, or predicted for a planned run
     nominal: Array
-    weight: float = 1.0  # of the distance between outputs; the rest goes to that between settings (eq. 2)
-    q: float = 15.0
-    deterministic: bool = False
+    options: CriterionOptions
 
-    def score(self, points: Array) -> Array:
+    polishes = False  # the paper picks among candidates, which keeps the runs spread in the factors too
+
+    @staticmethod
+    def proposes_physical(runs: Runs) -> bool:
+        return bool(runs.is_physical.all())
+
+    @classmethod
+    def build(cls, plan: Plan) -> "MixedDistance":
+        study, options, responses = plan.study, plan.options, plan.study.select(plan.response)
+        _refuse(plan, responses)
+        inner = InnerOutputs.of(study, plan.runs, responses)
+        limits.check(len(inner.values), limits.FITTED_RUNS, "runs to fit")
+        if not inner.can_be_modelled:
+            raise TooFewResults(f"smmd needs every output of at least {FEWEST_SETTINGS} runs.")
+        _advise(plan, responses, inner)
+        components = inner.components(study, options.variance_kept if options.pca else None)
+        if not len(shares := components.shares):
+            raise TooFewResults("no output varies, so there is no output space to fill.")
+        log.info(f"{counted(len(shares), 'component')} modelled, with {shares.sum():.0%} of the outputs' variance.")
+        found = cls(components.surrogates(), inner.points, components.scores, study.space.nominal, options)
+        return found.informed(plan)
+
+    def score(self, points: Points) -> Array:
         """φ_q (eq. 8), with d² = Σ (μ² + s²) over the components (eq. 4)."""
+        weight, q = self.options.weight, self.options.q
         squared = np.zeros((len(points), len(self.runs)))
-        for process, outputs in zip(self.processes, self.outputs.T, strict=True):
-            mean, variance = _predict(process, points)
-            squared += (mean[:, None] - outputs) ** 2 + variance[:, None] * (not self.deterministic)
-        apart = np.sqrt(squared_distances(points[:, :-1], self.runs[:, :-1], self.nominal))
-        distance = self.weight * np.sqrt(squared) + (1 - self.weight) * apart
-        return np.exp(logsumexp(-self.q * np.log(np.maximum(distance, 1e-12)), axis=1) / self.q)
+        for surrogate, outputs in zip(self.surrogates, self.outputs.T, strict=True):
+            forecast = surrogate.predict(points)
+            squared += (forecast.mean - outputs) ** 2 + (0 if self.options.deterministic else forecast.variance)
+        apart = np.sqrt(squared_distances(points.settings, self.runs.settings, self.nominal))
+        distance = weight * np.sqrt(squared) + (1 - weight) * apart
+        return np.exp(logsumexp(-q * np.log(np.maximum(distance, 1e-12)), axis=1) / q)
 
-    def after(self, points: Array, failed: bool = False) -> "MixedDistance":
+    def after(self, points: Points, failed: bool = False) -> "MixedDistance":
         """A failed run leaves no output behind, so other runs may still aim at the output expected of it."""
-        later = replace(
-            self, processes=[process.expecting(points, np.zeros(len(points))) for process in self.processes]
-        )
+        later = replace(self, surrogates=[surrogate.after(points) for surrogate in self.surrogates])
         if failed:
             return later
-        believed = np.column_stack([_predict(process, points)[0] for process in self.processes])
-        return replace(later, runs=np.vstack([self.runs, points]), outputs=np.vstack([self.outputs, believed]))
+        believed = np.hstack([surrogate.predict(points).mean for surrogate in self.surrogates])
+        return replace(later, runs=self.runs.followed_by(points), outputs=np.vstack([self.outputs, believed]))
 
 
-def _predict(process: Process, points: Array) -> tuple[Array, Array]:
-    mean, variance = process.predict(points)
-    return process.data.shift + process.data.scale * mean, process.data.scale**2 * variance
+def _refuse(plan: Plan, responses: Sequence[Response]) -> None:
+    options = plan.options
+    if not (0 <= options.weight <= 1 and 0 < options.variance_kept <= 1 and 0 < options.q <= 1000):
+        raise InputError("--weight must be from 0 to 1, --variance-kept above 0 and at most 1, and --q from 0 to 1000.")
+    if plan.given_model is not None:
+        log.warning("smmd fits its own models of the components, so those in -m are not used.")
+    if len(set(plan.runs.is_physical)) > 1 or plan.study.calibration.any():
+        raise InputError("smmd is for one simulator's outputs; this study has two sources.")
+    if any(plan.runs.results[response.name].side.any() for response in responses):
+        raise InputError("smmd measures distances between outputs, so it cannot use censored results.")
+
+
+def _advise(plan: Plan, responses: Sequence[Response], inner: InnerOutputs) -> None:
+    model, (runs, outputs) = plan.study.model, inner.values.shape
+    if model.mean is not None or model.variance:
+        log.warning("smmd models components, so the config's pinned values do not apply.")
+    elif model.trend != "constant":
+        log.warning("smmd models components, so the config's trend does not apply.")
+    advised = _RUNS_PER_FACTOR * len(plan.study.factors)
+    if plan.options.pca:
+        advised = max(advised, _RUNS_PER_OUTPUT * outputs)
+    if runs < advised:
+        log.warning(
+            f"Only {runs} runs have results; the method advises {advised} to begin with "
+            f"({_RUNS_PER_FACTOR} per factor, {_RUNS_PER_OUTPUT} per output)."
+        )
+    results = {response.name: plan.runs.results[response.name] for response in responses}
+    if constant := [name for name, each in results.items() if not np.ptp(each.values[each.done], axis=0).any()]:
+        log.warning(f"Constant, and so left out: {listing(constant)}.")

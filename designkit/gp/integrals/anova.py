@@ -4,17 +4,18 @@ The mean is a sum of products over the factors, so averaging out any set of fact
 only. Just the interactions' part of the total indices, which involves every factor at once, needs a sample.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
 import numpy as np
 
-from designkit.gp.integrals.domain import Domain, Rule
+from designkit.domain import Domain, Rule
 from designkit.gp.process import Process
-from designkit.gp.surrogate import Surrogate
 from designkit.numerics import Array, blocks, gauss_rule
 
-_SAMPLE = 4096
+_NODES = 48  # along one factor
+_SAMPLE = 4096  # of the other factors
 _MOST_IN_PAIRS = 20  # interactions are worked out among this many of the most important factors
 
 
@@ -52,7 +53,7 @@ class _Expansion:
     def along(self, j: int, values: Array) -> Array:
         prior = self.process.prior
         values = values if np.isnan(prior.theta[j]) else np.full(len(values), prior.theta[j])
-        kernels = [term.along(j, values, self.process.points[:, j]) for term in prior.terms]
+        kernels = [term.along(j, values, self.process.points.settings[:, j]) for term in prior.terms]
         return np.hstack([*kernels, values[:, None] ** prior.powers[:, j]])
 
     def effect(self, j: int) -> Array:
@@ -81,10 +82,11 @@ def _all_but_one(values: Array) -> Array:
     return before * np.cumprod(np.concatenate([one, values[:0:-1]]), axis=0)[::-1]
 
 
-def decompose(surrogate: Surrogate, domain: Domain) -> Anova:
-    rules = [rule or gauss_rule(48) for rule in domain.rules]
-    d, loadings = len(rules), surrogate.loadings
-    parts = [_Expansion(process, rules) for process in surrogate.processes]
+def decompose(processes: Sequence[Process], loadings: Array, domain: Domain) -> Anova:
+    """Of the sum of the processes' means with these `loadings` (times, processes)."""
+    rules = [rule or gauss_rule(_NODES) for rule in domain.rules]
+    d = len(rules)
+    parts = [_Expansion(process, rules) for process in processes]
 
     def mean_square(by_process: Array | list[Array], mass: Array) -> Array:
         flat = np.reshape(by_process, (len(parts), -1))
@@ -93,7 +95,7 @@ def decompose(surrogate: Surrogate, domain: Domain) -> Anova:
     effects = [np.transpose([part.effect(j) for part in parts]) @ loadings.T for j in range(d)]
     first = np.array([weights @ effect**2 for (_, weights), effect in zip(rules, effects, strict=True)])
     sample, beyond, extra = domain.draw(_SAMPLE), np.zeros(len(loadings)), np.zeros_like(first)
-    for rows in blocks(_SAMPLE, d * max(len(parts[0].coefficients), 48 * len(parts))):
+    for rows in blocks(_SAMPLE, d * max(len(parts[0].coefficients), _NODES * len(parts))):
         for j, lines in enumerate(zip(*(part.beyond_main_effects(sample[rows]) for part in parts), strict=True)):
             stacked, weights = np.array(lines), rules[j][1]
             mass = np.tile(weights / _SAMPLE, (stacked.shape[1], 1))

@@ -2,12 +2,21 @@
 
 import numpy as np
 
+from designkit.messages import log
 from designkit.modelling.model import Fit
 
 _PRIOR_SD = 12**-0.5  # of a uniform θ on the unit interval
+_LIKE_THE_PRIOR = 0.8  # a posterior sd above this share of the prior's has learnt next to nothing
+_END, _PILED = 0.1, 0.3  # θ piles up if a tenth of its range at one end holds three times its share
+_CONVERGED = 1.05  # the usual bound on R-hat
 
 
-def cautions(fit: Fit) -> list[str]:
+def warn_about(fit: Fit) -> None:
+    for warning in fit_warnings(fit):
+        log.warning(f"{fit.response.name}: {warning}")
+
+
+def fit_warnings(fit: Fit) -> list[str]:
     training, found = fit.training, []
     if training.side.all():
         found.append(
@@ -18,35 +27,35 @@ def cautions(fit: Fit) -> list[str]:
         found.append("every result is the same, so the model is a constant and cannot judge its own error.")
     if not training.physical.any():
         found.append("there are no physical results yet, so the discrepancy and the noise are guesses.")
-    elif fit.surrogate.calibration is not None:
+    elif fit.estimates.calibration is not None:
         found += _about_calibration(fit)
     return found
 
 
 def _about_calibration(fit: Fit) -> list[str]:
-    calibration, found = fit.surrogate.calibration, []
+    calibration, found = fit.estimates.calibration, []
     assert calibration is not None
     factors = [factor for factor in fit.study.factors if factor.calibration]
     for factor, draws in zip(factors, calibration.theta.T, strict=True):
-        if max(np.mean(draws < 0.1), np.mean(draws > 0.9)) > 0.3:
+        if max(np.mean(draws < _END), np.mean(draws > 1 - _END)) > _PILED:
             end = "lower" if draws.mean() < 0.5 else "upper"
             found.append(
                 f"{factor.name} piles up at the {end} end of its range; the true value may lie outside. Widen it."
             )
-        elif draws.std() > 0.8 * _PRIOR_SD:
+        elif draws.std() > _LIKE_THE_PRIOR * _PRIOR_SD:
             found.append(
                 f"the posterior of {factor.name} is close to its prior: the runs cannot tell it from the discrepancy. "
                 "Do not read its mean as an estimate."
             )
     training = fit.training
     physical = fit.response.modelled(training.values[training.physical])
-    bias = fit.surrogate.few().discrepancy(fit.study.points(training.settings[training.physical]))[0]
-    if len(physical) > 2 and np.mean(bias**2) > max(0.5 * physical.var(), 2 * fit.surrogate.noise[0]):
+    bias = fit.surrogate.thinned().discrepancy(fit.study.points(training.settings[training.physical])).mean
+    if len(physical) > 2 and np.mean(bias**2) > max(0.5 * physical.var(), 2 * fit.surrogate.noise()[0]):
         found.append(
             "the discrepancy is about as large as the response's own variation: no value within the calibration range "
             "makes the simulator match the physical results. Check that range."
         )
-    if (calibration.worst_r_hat or 1) > 1.05:
+    if (calibration.worst_r_hat or 1) > _CONVERGED:
         found.append(
             f"the sampler has not converged (R-hat {calibration.worst_r_hat:.2f}); treat the intervals as rough."
         )

@@ -1,0 +1,145 @@
+"""All that `evaluate` finds out about a design and its model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from designkit import limits
+from designkit.designs.combined.assumptions import combined_model
+from designkit.diagnostics import held_out
+from designkit.diagnostics.design import describe_design, slice_groups
+from designkit.diagnostics.held_out import Check
+from designkit.diagnostics.space_filling import MOST_RUNS, average_distance
+from designkit.diagnostics.verdict import POOR, judge
+from designkit.errors import InputError
+from designkit.files.model_file import plain
+from designkit.messages import log
+from designkit.modelling.current import current_model
+from designkit.modelling.fit_warnings import fit_warnings
+from designkit.modelling.fitting import TooFewResults
+from designkit.modelling.inner_outputs import InnerOutputs
+from designkit.modelling.model import Fit, Model
+from designkit.modelling.training import Training
+from designkit.study.response import Response
+from designkit.study.runs import Runs
+from designkit.study.study import Study
+
+_VARIANCE_KEPT = 0.9  # by the principal components that are reported, as by smmd's default
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    result: dict[str, Any]  # as docs/files.md describes it
+    runs: Runs
+    model: Model
+    checks: dict[str, dict[str, Check]]  # by response, then "loo" or "test"
+    inner: InnerOutputs | None
+
+
+def evaluation_of(
+    study: Study,
+    runs: Runs | None,
+    model: Model,
+    tests: Runs | None,
+    responses: Sequence[Response],
+    assumptions: dict[str, Any],
+) -> Evaluation:
+    """`assumptions` are those of IMSPE*, each None unless the user gave it."""
+    runs = _runs_of(model) if runs is None else runs
+    result: dict[str, Any] = {"design": describe_design(study, runs), "responses": {}}
+    _add_imspe(result, study, runs, assumptions)
+    inner = _add_inner_outputs(result, study, runs, responses)
+    checks = {name: _checks(fit, tests) for name, fit in model.fits.items()}
+    if tests is not None and not any("test" in each for each in checks.values()):
+        raise InputError("the test sheet has no results in it.")
+    for name, fit in model.fits.items():
+        result["responses"][name] = _describe_fit(fit, checks[name]) | _means(fit.response, runs)
+        if calibration := fit.calibration():
+            result["responses"][name]["calibration"] = calibration
+            result.setdefault("calibration", calibration)
+    return Evaluation(plain(result), runs, model, checks, inner)
+
+
+def model_if_any(study: Study, runs: Runs | None, model: Model | None, response: str | None, seed: int | None) -> Model:
+    """A design can be measured before there are enough results for a model; then this has no fits."""
+    try:
+        return current_model(study, runs, model, response, seed)
+    except TooFewResults as problem:
+        if runs is not None and any(runs.results[r.name].done.any() for r in study.select(response)):
+            log.warning(str(problem))
+        return Model(study, {})
+
+
+def _runs_of(model: Model) -> Runs:
+    """Without a sheet, the design is that of the runs in the model."""
+    training = next(iter(model.fits.values())).training
+    physical = training.physical if training.two_sources else None
+    return Runs(training.settings, physical, np.zeros((len(training), 0), int), {}, [])
+
+
+def _add_imspe(result: dict[str, Any], study: Study, runs: Runs, assumptions: dict[str, Any]) -> None:
+    asked = any(value is not None for value in assumptions.values())
+    if asked or (runs.physical is not None and len(runs) <= limits.COMBINED_RUNS):
+        limits.check(len(runs), limits.COMBINED_RUNS, "runs for IMSPE*")
+        criterion = combined_model(study, **assumptions).criterion(study.points_of(runs), study.domain)
+        result["design"]["imspe"] = criterion.current
+
+
+def _add_inner_outputs(
+    result: dict[str, Any], study: Study, runs: Runs, responses: Sequence[Response]
+) -> InnerOutputs | None:
+    """The measures of a two-layer study: how the outputs spread, and how well their components are known."""
+    if not runs.results or len(set(runs.is_physical)) > 1 or any(runs.results[r.name].side.any() for r in responses):
+        return None
+    inner = InnerOutputs.of(study, runs, responses)
+    if not 2 <= len(inner.values) <= MOST_RUNS:
+        return None
+    result["design"]["aid_h"] = average_distance(inner.values)
+    if len(responses) < 2 or study.calibration.any() or not inner.can_be_modelled:
+        return None
+    components = inner.components(study, _VARIANCE_KEPT)
+    measures = zip(components.shares, components.mean_variances(study.domain), strict=True)
+    result["components"] = {f"pc{k}": {"share": share, "mpv": mpv} for k, (share, mpv) in enumerate(measures, 1)}
+    return inner
+
+
+def _checks(fit: Fit, tests: Runs | None) -> dict[str, Check]:
+    found = {}
+    if (left_out := held_out.leave_one_out(fit)) is not None:
+        found["loo"] = left_out
+    if tests is not None and len(test := Training.of(tests, fit.response)):
+        found["test"] = held_out.on_test(fit, test)
+    return found
+
+
+def _describe_fit(fit: Fit, checked: dict[str, Check]) -> dict[str, Any]:
+    verdict = judge(
+        fit, checked.get("test", checked.get("loo")), "the test runs" if "test" in checked else "runs left out"
+    )
+    verdict["reasons"] += [
+        warning[0].upper() + warning[1:] if warning.startswith(("the", "every")) else warning
+        for warning in fit_warnings(fit)
+    ]
+    scores = {key: check.scores() for key, check in checked.items()}
+    mpv = fit.surrogate.thinned().integrated_variance(fit.study.domain).current
+    return fit.describe() | scores | {"mpv": mpv, "trusted": verdict["level"] != POOR, "verdict": verdict}
+
+
+def _means(response: Response, runs: Runs) -> dict[str, Any]:
+    """The sample mean, which is what sliced and nested designs are built to estimate. None if it includes a bound."""
+    if not runs.results or response.times:
+        return {}
+    results = runs.results[response.name]
+
+    def mean(rows: Any) -> float | None:
+        rows = rows & results.done
+        return float(results.values[rows].mean()) if rows.any() and not results.side[rows].any() else None
+
+    found: dict[str, Any] = {"mean": mean(runs.is_physical if runs.is_physical.any() else True)}
+    if groups := slice_groups(runs):
+        found["slice_means"] = {name: mean(rows) for name, rows in groups.items()}
+    if runs.physical is not None:
+        found["source_means"] = {name: mean(runs.physical == bool(p)) for p, name in enumerate(runs.source_names)}
+    return found

@@ -1,0 +1,44 @@
+"""A model's predictions as columns of a table."""
+
+import numpy as np
+
+from designkit import limits
+from designkit.errors import InputError, counted
+from designkit.gp.forecast import Forecast
+from designkit.messages import log
+from designkit.modelling.model import Fit, Model
+from designkit.numerics import Array
+from designkit.points import Points
+
+_COLUMNS_PER_TIME = 4  # at least: mean, sd, lower, upper
+
+
+def predicted_columns(model: Model, values: Array, physical: bool) -> list[tuple[str, list[float]]]:
+    """At settings in the user's units, for one source."""
+    study = model.study
+    if not physical and np.isnan(values).any():
+        raise InputError("to predict the simulator, every row needs its calibration factors.")
+    width = sum(_COLUMNS_PER_TIME * len(fit.response.columns()) for fit in model.fits.values())
+    limits.check(len(values) * width, limits.SHEET_CELLS, "cells to predict")
+    if (outside := study.is_outside(np.where(study.settable(physical), values, np.nan))).any():
+        log.warning(
+            f"Outside the factors' ranges or constraints, and so extrapolated: {counted(outside.sum(), 'row')}."
+        )
+    points = study.points(values, physical)
+    return [column for fit in model.fits.values() for column in _columns(fit, points, physical)]
+
+
+def _columns(fit: Fit, points: Points, physical: bool) -> list[tuple[str, list[float]]]:
+    stems = fit.response.columns(fit.response.name)
+    forecast = fit.surrogate.predict(points) if len(points) else Forecast(*np.zeros((2, 0, len(stems))))
+    parts = fit.summarise(forecast)
+    if physical and fit.is_censored:
+        parts["p_censored"] = fit.censoring_chance(forecast)
+    if physical and fit.training.two_sources:
+        discrepancy = fit.surrogate.discrepancy(points)
+        parts |= {"discrepancy": discrepancy.mean, "discrepancy_sd": np.sqrt(discrepancy.variance)}
+    return [
+        (f"{stem}_{suffix}", part[:, time].tolist())
+        for time, stem in enumerate(stems)
+        for suffix, part in parts.items()
+    ]

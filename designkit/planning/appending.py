@@ -1,0 +1,44 @@
+"""Putting proposed runs into a sheet."""
+
+import numpy as np
+
+from designkit.errors import counted
+from designkit.files.sheets.cells import read_runs
+from designkit.files.sheets.editing import Edit, SheetFile
+from designkit.files.sheets.sheet import Sheet, parse_sheet
+from designkit.files.sheets.table import csv_bytes
+from designkit.files.storage import PathLike
+from designkit.files.tables import Columns, run_sheet
+from designkit.files.text import printable
+from designkit.messages import log
+from designkit.numerics import Array
+from designkit.planning.plan import Plan
+from designkit.study.study import Study
+
+
+def blank_sheet(study: Study) -> Sheet:
+    header = [name for name, _ in run_sheet(study, np.zeros((0, len(study.factors))))]
+    return parse_sheet(csv_bytes([header], study.sheet), "the new sheet", study)
+
+
+def add_rows(plan: Plan, values: Array, sheets: list[Sheet], paths: list[PathLike] | None) -> Columns:
+    """The new rows, with the columns of the sheet that they belong in. Given the sheets' `paths`, it is saved too."""
+    target = _target(sheets, plan.physical)
+    sources = [] if plan.runs.physical is None else [plan.runs.source_names[plan.physical]] * len(values)
+    if paths is None:
+        edit = Edit(sheets[target])
+        edit.add_runs(values, sources)
+    else:
+        edit = SheetFile(paths[target], sheets[target]).update(lambda fresh: fresh.add_runs(values, sources))
+        log.info(f"Added {counted(len(values), 'row')} to {paths[target]}.")
+    rows = edit.added_rows
+    return [(printable(header).strip(), [row[column] for row in rows]) for column, header in enumerate(edit.header)]
+
+
+def _target(sheets: list[Sheet], physical: bool) -> int:
+    """The last sheet that holds runs of the new rows' source, or else the last."""
+    if len(sheets) > 1:
+        for index in reversed(range(len(sheets))):
+            if (read_runs(sheets[index], test=True).is_physical == physical).any():
+                return index
+    return len(sheets) - 1

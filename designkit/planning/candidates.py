@@ -1,0 +1,49 @@
+"""Settings to choose among: the user's own, or a spread of them."""
+
+import numpy as np
+
+from designkit.errors import InputError, counted
+from designkit.files.sheets.cells import read_settings
+from designkit.files.sheets.sheet import Sheet
+from designkit.files.tables import Columns, settable_columns
+from designkit.messages import log
+from designkit.numerics import Array, blocks
+from designkit.planning.criterion import Criterion
+from designkit.planning.plan import Plan
+from designkit.planning.search import SCORED_AT_ONCE
+
+_SCORED_BY_DEFAULT = 1000
+
+
+def read_candidates(plan: Plan, sheet: Sheet) -> Array:
+    values = np.where(plan.study.settable(plan.physical), read_settings(sheet), np.nan)
+    if not len(values):
+        raise InputError(f"{sheet.name} has no candidates in it.")
+    if not plan.physical and np.isnan(values).any():
+        raise InputError(f"{sheet.name}: a candidate for a simulator run needs its calibration factors.")
+    for k, factor in enumerate(plan.study.factors):
+        inside = np.abs(factor.encode(values[:, k]) - 0.5) <= 0.5
+        if factor.count < np.inf and inside.any():
+            settable = factor.settable(values[inside, k])
+            if not np.allclose(settable, values[inside, k], rtol=1e-12, atol=0):
+                log.warning(f"{sheet.name}: {factor.name} is rounded to the nearest value that can be set.")
+            values[inside, k] = settable
+    return values
+
+
+def spread_candidates(plan: Plan, count: int) -> Array:
+    space = plan.study.space_for(plan.physical)
+    return plan.study.widen(space.decode(space.sample(count, np.random.default_rng(plan.seed))), plan.physical)
+
+
+def feasible_candidates(plan: Plan, candidates: Array) -> Array:
+    if (outside := plan.study.is_outside(candidates)).any():
+        log.warning(f"Outside the ranges or constraints, and so not proposed: {counted(outside.sum(), 'candidate')}.")
+    return candidates[~outside]
+
+
+def score_table(plan: Plan, criterion: Criterion, candidates: Array | None) -> Columns:
+    values = spread_candidates(plan, _SCORED_BY_DEFAULT) if candidates is None else candidates
+    points = plan.study.points(values, plan.physical)
+    scores = np.concatenate([criterion.value(points[rows]) for rows in blocks(len(points), 1, SCORED_AT_ONCE)])
+    return [*settable_columns(plan.study, values, plan.physical), ("criterion", scores.tolist())]

@@ -1,0 +1,62 @@
+"""IMSPE: the predictive variance, averaged over the domain, that is expected after one more run.
+
+A run at x lowers it by ∫ c(u, x)² du / (c(x, x) + noise), where c is the posterior covariance.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from designkit.gp.integrals.variance import NO_LIMITS, IntegratedVariance
+from designkit.messages import log
+from designkit.modelling.fitting import fit_response
+from designkit.modelling.model import Fit, Model
+from designkit.numerics import Array
+from designkit.planning.criterion import Criterion
+from designkit.planning.plan import Plan
+from designkit.points import Points
+
+_SEARCH_DRAWS, _REPORTED_DRAWS = 1024, 8192  # of the censored results: enough to rank settings, and to give a value
+
+
+@dataclass
+class Imspe(Criterion):
+    variance: IntegratedVariance
+    model: Model | None = None
+
+    def __post_init__(self) -> None:
+        self.screens = self.variance.has_bounds
+
+    @classmethod
+    def build(cls, plan: Plan) -> "Imspe":
+        model = plan.model()
+        fits = [_bounds_as_exact(fit, plan.seed) if plan.options.impute else fit for fit in model.fits.values()]
+        if several := len(fits) > 1:
+            log.info("Lowering the relative variance of all responses together; --response picks one.")
+        parts = []
+        for fit, limits in zip(fits, cls.limits(fits), strict=True):
+            variance = fit.surrogate.thinned().integrated_variance(plan.study.domain, limits, relative=several)
+            parts.append(cls(variance).informed(plan, fit.response.name).variance)
+        return cls(IntegratedVariance.total(parts), model)
+
+    @staticmethod
+    def limits(fits: list[Fit]) -> list[tuple[float, float]]:
+        """Where a new run of each response is taken to be censored."""
+        return [NO_LIMITS] * len(fits)
+
+    def screen(self, points: Points) -> Array:
+        return -self.variance.gain(points)
+
+    def score(self, points: Points) -> Array:
+        return -self.variance.gain(points, _SEARCH_DRAWS)
+
+    def value(self, points: Points) -> Array:
+        return self.variance.current - self.variance.gain(points, _REPORTED_DRAWS)
+
+    def after(self, points: Points, failed: bool = False) -> "Imspe":
+        return replace(self, variance=self.variance.after(points, failed))
+
+
+def _bounds_as_exact(fit: Fit, seed: int) -> Fit:
+    """`impute`: Chen's IMSE-Impute baseline."""
+    return fit_response(fit.study, fit.response, replace(fit.training, side=np.zeros_like(fit.training.side)), seed)

@@ -1,0 +1,62 @@
+"""What every criterion provides. docs/architecture.md shows how to add one."""
+
+from abc import ABC, abstractmethod
+from typing import TypeVar
+
+from designkit import limits
+from designkit.modelling.model import Model
+from designkit.numerics import Array
+from designkit.planning.plan import Plan
+from designkit.points import Points
+from designkit.study.runs import Runs
+
+Same = TypeVar("Same", bound="Criterion")
+_SHARE_OF_SPACING, _WIDEST_CLEARANCE = 0.1, 0.02  # the second is a distance on the unit cube
+
+
+class Criterion(ABC):
+    needs_a_sheet = True
+    polishes = True  # whether the search refines its best settings, or only picks among a spread of them
+    screens = False  # whether `screen` is a cheaper approximation of `score`
+    model: Model | None = None  # if there is one, the chances that new runs are censored are reported from it
+
+    @classmethod
+    @abstractmethod
+    def build(cls, plan: Plan) -> "Criterion":
+        """Raise InputError for what it refuses, and TooFewResults to have the space filled for now."""
+
+    @abstractmethod
+    def score(self, points: Points) -> Array:
+        """Of one more run at each of the points, which are all of one source. Smaller is better."""
+
+    @abstractmethod
+    def after(self: Same, points: Points, failed: bool = False) -> Same:
+        """With runs planned at these points. A failed run counts as if nothing more could be learned there."""
+
+    def screen(self, points: Points) -> Array:
+        return self.score(points)
+
+    def value(self, points: Points) -> Array:
+        """The criterion as it is reported to the user."""
+        return self.score(points)
+
+    @staticmethod
+    def proposes_physical(runs: Runs) -> bool:
+        """The source of the new runs, unless the user names one."""
+        return True
+
+    def clearance(self, runs: int, factors: int) -> float:
+        """How far a proposal stays from any run, on the unit cube, once there are `runs` in all.
+
+        To a smooth model a near twin of a run is worth a derivative, which a real experiment would not deliver.
+        """
+        return min(_WIDEST_CLEARANCE, _SHARE_OF_SPACING * runs ** (-1 / factors))
+
+    def informed(self: Same, plan: Plan, response: str | None = None) -> Same:
+        """With the sheet's pending and failed runs counted."""
+        criterion, points = self, plan.study.points_of(plan.runs)
+        for rows, failed in ((plan.pending(response), False), (plan.failed(response), True)):
+            if rows.any():
+                limits.check(rows.sum(), limits.FITTED_RUNS, "pending or failed runs")
+                criterion = criterion.after(points[rows], failed)
+        return criterion
