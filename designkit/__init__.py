@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 from designkit.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from designkit.api.anls import anls as anls
     from designkit.api.combined_design import combined_design as combined_design
     from designkit.api.evaluate import evaluate as evaluate
     from designkit.api.fit_gp import fit_gp as fit_gp
@@ -19,8 +20,7 @@ if TYPE_CHECKING:
     from designkit.api.predict import predict as predict
     from designkit.api.run import run as run
     from designkit.api.sensitivity import sensitivity as sensitivity
-    from designkit.api.stratified import anls as anls
-    from designkit.api.stratified import sliced_u as sliced_u
+    from designkit.api.sliced_u import sliced_u as sliced_u
     from designkit.errors import ComputationError as ComputationError
     from designkit.errors import DesignkitError as DesignkitError
     from designkit.errors import InputError as InputError
@@ -34,7 +34,7 @@ _HOMES = {
     "InputError": "errors",
     "Model": "modelling.model",
     "Study": "study.study",
-    "anls": "api.stratified",
+    "anls": "api.anls",
     "combined_design": "api.combined_design",
     "evaluate": "api.evaluate",
     "fit_gp": "api.fit_gp",
@@ -46,7 +46,7 @@ _HOMES = {
     "predict": "api.predict",
     "run": "api.run",
     "sensitivity": "api.sensitivity",
-    "sliced_u": "api.stratified",
+    "sliced_u": "api.sliced_u",
 }
 __all__ = list(_HOMES)
 

@@ -1,23 +1,32 @@
 """generate-lhd."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING
-
-import numpy as np
 
 from designkit import limits
 from designkit.api.arguments import Data, StudyLike, as_study
-from designkit.api.augmentation import augment_sheet
-from designkit.designs import latin
 from designkit.designs.arranger import Arranger
-from designkit.designs.subset import deal
+from designkit.designs.augmented import augmented_design
+from designkit.designs.nested import nest_around, nested_design
+from designkit.designs.sliced import check_split, slice_numbers, sliced_design
 from designkit.errors import InputError, at_least, choice, listing
 from designkit.files.output import check_distinct, guard, save
+from designkit.files.sheets.editing import Edit
+from designkit.files.sheets.loading import load_runs
+from designkit.files.sheets.sheet import open_sheet
 from designkit.files.storage import PathLike
-from designkit.files.tables import Columns, deliver, encode, factor_columns, note_repeats, run_sheet, two_source_sheet
+from designkit.files.tables import (
+    Columns,
+    deliver,
+    deliver_edit,
+    encode,
+    factor_columns,
+    note_repeats,
+    run_sheet,
+    two_source_sheet,
+)
 from designkit.messages import log
-from designkit.numerics import Array
 from designkit.options import AUGMENTATIONS, CRITERIA, EFFORTS, PLACEMENTS, SOURCES
+from designkit.study.runs import LOW_HIGH, Runs
 from designkit.study.seeds import generator
 from designkit.study.study import Study
 
@@ -65,27 +74,57 @@ def generate_lhd(
     if study.constraints:
         log.info("With constraints the runs are spread over the feasible region; they are not a Latin hypercube.")
     if augment is not None:
-        return augment_sheet(study, augment, runs, arranger, method == "seeded", nested, source, output, force)
+        edit = Edit(open_sheet(augment, study))
+        old = load_runs([edit.sheet])
+        edit.add_response_columns()
+        if nested:
+            _add_nested(edit, old, runs, arranger, nested)
+        else:
+            _add_runs(edit, old, runs, arranger, source, seeded=method == "seeded")
+        return deliver_edit(edit, output, force)
     if nested:
-        return deliver(_nested(study, runs, nested, arranger), study, output, force)
+        design = nested_design(arranger, runs, nested)
+        note_repeats(design.low)
+        return deliver(two_source_sheet(study, design.values, design.physical, LOW_HIGH), study, output, force)
     labels: Columns = []
-    values = _sliced(runs, slices, arranger) if slices else arranger.fresh(runs)
+    values = sliced_design(arranger, runs, slices) if slices else arranger.fresh(runs)
     note_repeats(values)
     values = study.widen(values, physical)
     if slices and candidates is not None:
-        rest = factor_columns(study, values[runs // slices :])
-        save(
-            candidates,
-            encode([*rest, ("slice", _slice_numbers(runs, slices)[runs // slices :])], candidates, study),
-            study,
-            force,
-        )
-        values = values[: runs // slices]
+        numbers = slice_numbers(runs, slices)
+        first = numbers.count(1)
+        rest = [*factor_columns(study, values[first:]), ("slice", numbers[first:])]
+        save(candidates, encode(rest, candidates, study), study, force)
+        values = values[:first]
     elif slices:
-        labels.append(("slice", _slice_numbers(runs, slices)))
+        labels.append(("slice", slice_numbers(runs, slices)))
     if source or study.calibration.any():
         labels.append(("source", [source or "simulator"] * len(values)))
     return deliver(run_sheet(study, values, labels), study, output, force)
+
+
+def _add_runs(edit: Edit, old: Runs, added: int, arranger: Arranger, source: str | None, seeded: bool) -> None:
+    study = edit.sheet.study
+    if source and old.physical is None:
+        raise InputError(f"{edit.sheet.name} has no source column, so --source has no meaning for it.")
+    physical = SOURCES[source] if source else bool(old.is_physical.all()) and not study.calibration.any()
+    design = augmented_design(arranger, study, old, added, physical=physical, seeded=seeded)
+    if seeded:
+        edit.move_runs(design.rows, arranger.space.factors, design.old, design.moved)
+    sources = [] if old.physical is None else [old.source_names.of(physical)] * added
+    edit.add_runs(study.widen(design.new, physical), sources)
+
+
+def _add_nested(edit: Edit, old: Runs, added: int, arranger: Arranger, nested: int) -> None:
+    if edit.sheet.study.calibration.any():
+        raise InputError("with calibration factors, use combined-design --fix-physical or --fix-simulator instead.")
+    if old.physical is None:
+        are_high = len(old) <= nested  # they are the small design if they fit into it
+        old = old.all_from(are_high, LOW_HIGH)
+        edit.set_sources([LOW_HIGH.of(are_high)] * len(old))
+        log.info(f"The {len(old)} old runs are taken as the {LOW_HIGH.of(are_high)}-fidelity ones.")
+    new = nest_around(arranger, old.values, old.is_physical, added, nested)
+    edit.add_runs(new.values, [old.source_names.of(flag) for flag in new.physical])
 
 
 def _check(
@@ -99,12 +138,10 @@ def _check(
     candidates: PathLike | None,
 ) -> None:
     at_least(runs, 1, "-n")
-    limits.check(
-        runs, limits.SHEET_ROWS if method == "random" else limits.OPTIMISED_RUNS, f"runs for --method {method}"
-    )
-    limits.check(
-        runs * (len(study.factors) + sum(len(r.columns()) for r in study.responses)), limits.SHEET_CELLS, "cells"
-    )
+    most_runs = limits.SHEET_ROWS if method == "random" else limits.OPTIMISED_RUNS
+    limits.check(runs, most_runs, f"runs for --method {method}")
+    columns = len(study.factors) + sum(len(response.columns()) for response in study.responses)
+    limits.check(runs * columns, limits.SHEET_CELLS, "cells")
     if method in AUGMENTATIONS and not augmenting:
         raise InputError(f"--method {method} is for --augment. For a new design use one of: {listing(CRITERIA)}.")
     if method == "seeded" and (nested or study.constraints):
@@ -115,11 +152,7 @@ def _check(
         at_least(slices, 1, "--slices")
         if nested or augmenting:
             raise InputError("--slices cannot be used with --nested or --augment.")
-        if runs % slices:
-            nearest = [size for size in (runs // slices * slices, runs // slices * slices + slices) if size]
-            raise InputError(
-                f"{runs} runs do not split into {slices} equal slices. Nearest sizes that do: {listing(nearest)}."
-            )
+        check_split(runs, slices)
     if nested is not None:
         at_least(nested, 1, "--nested")
         if source:
@@ -128,27 +161,3 @@ def _check(
             raise InputError(
                 f"--nested {nested} is more than the {runs} settings in all. Raise -n to {nested} or more."
             )
-
-
-def _slice_numbers(runs: int, slices: int) -> list[int]:
-    return [1 + row // (runs // slices) for row in range(runs)]
-
-
-def _sliced(runs: int, slices: int, arranger: Arranger) -> Array:
-    if not arranger.space.constraints:
-        return arranger.arrange(latin.sliced(runs, arranger.dimension, slices, arranger.placement, arranger.rng))
-    values = arranger.fresh(runs)
-    return values[np.argsort(deal(arranger.space.encode(values), slices, arranger.space.nominal), kind="stable")]
-
-
-def _nested(study: Study, runs: int, nested: int, arranger: Arranger) -> Columns:
-    if study.constraints:
-        small = arranger.fresh(nested)
-        values = np.vstack([small, arranger.extend(small, runs - nested)]) if runs > nested else small
-    else:
-        layout = latin.nested(runs, nested, arranger.dimension, arranger.placement, arranger.rng)
-        values = arranger.arrange(replace(layout, parts=None) if nested == runs else layout)
-    note_repeats(values)
-    return two_source_sheet(
-        study, np.vstack([values, values[:nested]]), np.arange(runs + nested) >= runs, ("low", "high")
-    )

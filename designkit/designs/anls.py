@@ -5,6 +5,7 @@ A nested array is an orthogonal array whose first rows, on fewer symbols, are an
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +13,19 @@ from designkit import limits
 from designkit.designs.arrays.galois import Field, directions, field, prime_powers, vectors
 from designkit.designs.arrays.orthogonal import relabel, verify
 from designkit.designs.latin import place
+from designkit.designs.nested import Nested
 from designkit.errors import InputError, listing
 from designkit.numerics import Array, Rng
+from designkit.study.space import Space
 
 
-def nested_array(levels: Sequence[int], nested_levels: Sequence[int]) -> tuple[Array, int]:
-    """The array and the number of its nested rows: the product of one subfield construction per prime."""
+class NestedArray(NamedTuple):
+    symbols: Array  # (n, d)
+    nested_runs: int  # how many of the first rows are the small array
+
+
+def nested_array(levels: Sequence[int], nested_levels: Sequence[int]) -> NestedArray:
+    """The product of one subfield construction per prime."""
     _check_levels(levels, nested_levels)
     array, inner = np.zeros((1, len(levels)), np.int64), np.ones(1, bool)
     for p in prime_powers(math.lcm(*levels)):
@@ -26,7 +34,26 @@ def nested_array(levels: Sequence[int], nested_levels: Sequence[int]) -> tuple[A
         limits.check(len(array) * len(part), limits.ARRAY_RUNS, "runs in a nested array", "Ask for fewer levels.")
         array = (array[:, None] * a + part).reshape(-1, len(levels))
         inner = (inner[:, None] & part_inner).ravel()
-    return array[np.argsort(~inner, kind="stable")], int(inner.sum())
+    return NestedArray(array[np.argsort(~inner, kind="stable")], nested_runs=int(inner.sum()))
+
+
+def supplied_array(
+    array: Array, name: str, nested_runs: int, factors: int, levels: list[int], nested_levels: list[int]
+) -> NestedArray:
+    """A column of a user's array per factor. `levels` and `nested_levels`, unless empty, must be what it has."""
+    if array.shape[1] < factors:
+        raise InputError(f"{name} has {array.shape[1]} columns, but the study has {factors} factors.")
+    if not 1 <= nested_runs <= len(array):
+        raise InputError(f"--nested-runs must be from 1 to {len(array)}, the number of rows in {name}.")
+    array = array[:, :factors]
+    for option, given, rows in (("--levels", levels, array), ("--nested-levels", nested_levels, array[:nested_runs])):
+        if given and given != (found := _count_levels(rows)):
+            raise InputError(f"{option} does not match {name}, which has {listing(found, most=20)}.")
+    return NestedArray(array, nested_runs)
+
+
+def _count_levels(array: Array) -> list[int]:
+    return [len(np.unique(column)) for column in array.T]
 
 
 def _check_levels(levels: Sequence[int], nested_levels: Sequence[int]) -> None:
@@ -70,15 +97,17 @@ def _subfield_first(f: Field, p: int, inside: Array) -> Array:
     return np.argsort(span)
 
 
-def anls(array: Array, nested_runs: int, procedure: int, placement: str, rng: Rng) -> Array:
-    """Points (n, d) whose first `nested_runs` rows are the small design."""
-    array = relabel(array)
-    verify(array, 2)
-    verify(relabel(array[:nested_runs]), 2, f"the nested array (the first {nested_runs} rows)")
+def lattice_sample(space: Space, nested: NestedArray, procedure: int, placement: str, rng: Rng) -> Nested:
+    """A low run for each row of the array, and a high run for each nested row."""
+    array, nested_runs = relabel(nested.symbols), nested.nested_runs
+    verify(array, strength=2)
+    verify(relabel(array[:nested_runs]), strength=2, what=f"the nested array (the first {nested_runs} rows)")
     levels = array.max(axis=0) + 1
-    _check_levels(levels.tolist(), [len(np.unique(column)) for column in array[:nested_runs].T])
+    _check_levels(levels.tolist(), _count_levels(array[:nested_runs]))
     randomise = _by_blocks if procedure == 1 else _by_nested_permutation
-    return place(np.column_stack([randomise(column, nested_runs, rng) for column in array.T]), levels, placement, rng)
+    randomised = np.column_stack([randomise(column, nested_runs, rng) for column in array.T])
+    values = space.draw(place(randomised, levels, placement, rng))
+    return Nested(low=values, high=values[:nested_runs])
 
 
 def _symbols(column: Array, nested_runs: int, rng: Rng) -> Array:

@@ -51,9 +51,12 @@ class Arranger:
             return self._feasible(old, added)
         if not len(old):
             return self.arrange(latin.plain(added, self.dimension, self.placement, self.rng))
-        return self.arrange(latin.augmented(self.space.probability(old), added, self.placement, self.rng), old)[
-            len(old) :
-        ]
+        layout = latin.augmented(self.space.probability(old), added, self.placement, self.rng)
+        return self.arrange(layout, old)[len(old) :]
+
+    def grow(self, old: Array, added: int) -> Array:
+        """The `old` runs, followed by any that are `added`."""
+        return np.vstack([old, self.extend(old, added)]) if added > 0 else old
 
     def pick(self, pool: Array, count: int, old: Array) -> Array:
         """Indices of `count` rows of `pool` that go well with `old`; both are values."""

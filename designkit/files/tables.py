@@ -15,6 +15,7 @@ from designkit.files.storage import PathLike
 from designkit.files.text import printable
 from designkit.messages import log
 from designkit.numerics import Array
+from designkit.study.runs import SourceNames
 from designkit.study.study import Study
 
 if TYPE_CHECKING:
@@ -70,7 +71,7 @@ def run_sheet(study: Study, values: Array, labels: Columns | None = None) -> Col
 
 def two_source_sheet(study: Study, values: Array, physical: Array, names: tuple[str, str]) -> Columns:
     values = np.where(physical[:, None] & study.calibration, np.nan, values)
-    return run_sheet(study, values, [("source", [names[int(flag)] for flag in physical])])
+    return run_sheet(study, values, [("source", list(map(SourceNames(*names).of, physical)))])
 
 
 def note_repeats(values: Array) -> None:

@@ -14,6 +14,7 @@ from designkit.study.response import DONE, Response
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^{}]*)\}")
 FAILED_CELL = "failed"
+LABELS = ("run", "source", "slice")  # the placeholders besides the factors
 
 
 class Command:

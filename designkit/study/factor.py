@@ -13,6 +13,8 @@ import numpy as np
 from designkit.numerics import Array, cell_of, gauss_rule
 from designkit.study.distributions import Distribution
 
+FULL_DIGITS = 10  # of a continuous factor's range: finer than any instrument, and too few to show a float's tail
+
 
 @dataclass(frozen=True)
 class Factor:
@@ -83,11 +85,11 @@ class Factor:
         """The inverse of `encode`."""
         return self.low * (self.high / self.low) ** u if self.log else self.low + u * (self.high - self.low)
 
-    def decode(self, u: Array, digits: int = 10) -> Array:
+    def decode(self, u: Array, digits: int = FULL_DIGITS) -> Array:
         """The nearest value that can be set. A continuous factor keeps `digits` digits of its range."""
         return self.settable(self.value_of(np.clip(u, 0, 1)), digits)
 
-    def settable(self, values: Array, digits: int = 10) -> Array:
+    def settable(self, values: Array, digits: int = FULL_DIGITS) -> Array:
         if self.count < math.inf:
             return self.value_at(self.index_of(values))
         values = np.clip(values, self.low, self.high)
@@ -98,13 +100,13 @@ class Factor:
     def probability(self, values: Array) -> Array:
         return self.distribution.cdf(values, self.low, self.high) if self.distribution else self.encode(values)
 
-    def quantile(self, u: Array, digits: int = 10) -> Array:
+    def quantile(self, u: Array, digits: int = FULL_DIGITS) -> Array:
         """The inverse of `probability`."""
         if self.distribution:
             return self.settable(self.distribution.quantile(u, self.low, self.high), digits)
         return self.decode(u, digits)
 
-    def draw(self, u: Array, digits: int = 10) -> Array:
+    def draw(self, u: Array, digits: int = FULL_DIGITS) -> Array:
         """Values for uniform `u`. Unlike `quantile`, it gives a discrete factor's end values their full share."""
         if self.count < math.inf and not self.distribution and not (self.log and self.step):
             return self.value_at(np.minimum(np.floor(u * self.count), self.count - 1))

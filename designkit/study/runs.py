@@ -1,12 +1,27 @@
 """The rows of one or more run sheets, as numbers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from designkit.errors import InputError, listing
 from designkit.numerics import Array
 from designkit.study.response import Results
+
+
+class SourceNames(NamedTuple):
+    """The words that a sheet uses for its two sources."""
+
+    simulator: str
+    physical: str
+
+    def of(self, physical: bool) -> str:
+        return self.physical if physical else self.simulator
+
+
+SIMULATOR_PHYSICAL = SourceNames(simulator="simulator", physical="physical")
+LOW_HIGH = SourceNames(simulator="low", physical="high")
 
 
 @dataclass(frozen=True)
@@ -16,7 +31,7 @@ class Runs:
     slices: Array  # (n, 0 to 2): slice and sub-slice from 1; 0 for a row in none
     results: dict[str, Results]
     places: list[str]  # where each row came from, for messages
-    source_names: tuple[str, str] = ("simulator", "physical")
+    source_names: SourceNames = SIMULATOR_PHYSICAL
 
     def __len__(self) -> int:
         return len(self.values)
@@ -24,6 +39,10 @@ class Runs:
     @property
     def is_physical(self) -> Array:
         return np.ones(len(self), bool) if self.physical is None else self.physical
+
+    def all_from(self, physical: bool, names: SourceNames) -> "Runs":
+        """The same runs, taken to be of one of two sources."""
+        return replace(self, physical=np.full(len(self), physical), source_names=names)
 
     def name(self, rows: Array) -> str:
         """The rows that a mask or an index array picks, for a message."""

@@ -9,7 +9,7 @@ import numpy as np
 from designkit.errors import InputError, listing
 from designkit.numerics import Array, Rng, cartesian, halton
 from designkit.study.constraint import Constraint
-from designkit.study.factor import Factor
+from designkit.study.factor import FULL_DIGITS, Factor
 
 _DIGITS = 6  # of a proposed value's range
 _LISTABLE = 200_000  # a grid up to this size is listed in full
@@ -26,7 +26,7 @@ class Space:
     def encode(self, values: Array) -> Array:
         return np.column_stack([f.encode(v) for f, v in zip(self.factors, values.T, strict=True)])
 
-    def decode(self, points: Array, digits: int = 10) -> Array:
+    def decode(self, points: Array, digits: int = FULL_DIGITS) -> Array:
         return np.column_stack([f.decode(u, digits) for f, u in zip(self.factors, points.T, strict=True)])
 
     def probability(self, values: Array) -> Array:
@@ -34,6 +34,9 @@ class Space:
 
     def quantile(self, points: Array) -> Array:
         return np.column_stack([f.quantile(u) for f, u in zip(self.factors, points.T, strict=True)])
+
+    def draw(self, u: Array, digits: int = FULL_DIGITS) -> Array:
+        return np.column_stack([f.draw(column, digits) for f, column in zip(self.factors, u.T, strict=True)])
 
     @property
     def is_mixture(self) -> bool:
@@ -64,7 +67,7 @@ class Space:
         return self.encode(values[np.sort(np.unique(values, axis=0, return_index=True)[1])])
 
     def _values(self, u: Array) -> Array:
-        return self.complete(np.column_stack([f.draw(c, _DIGITS) for f, c in zip(self.factors, u.T, strict=True)]))
+        return self.complete(self.draw(u, _DIGITS))
 
     def _miss(self, u: Array) -> Array:
         return self.violation(self._values(u)) if self.constraints else np.zeros(len(u))

@@ -14,7 +14,7 @@ from designkit.numerics import Array
 from designkit.options import SOURCES
 from designkit.study.factor import Factor
 from designkit.study.response import DONE, FAILED, PENDING, Response, Results
-from designkit.study.runs import Runs
+from designkit.study.runs import LOW_HIGH, SIMULATOR_PHYSICAL, Runs, SourceNames
 
 _FAILED = re.compile(r"fail(ed)?|error|[-+]?nan|n/?a|[-+]?(inf(inity)?|∞)|#[\w/ ¡¿]+[!?]?|err:\d+")
 _BOUND = re.compile(r"([<>]=?|[≥≤⩾⩽]) ?(.*)")
@@ -106,11 +106,11 @@ def _levels(sheet: Sheet, column: int, factor: Factor) -> Array:
     return np.array([known[cell] for cell in cells], float)
 
 
-def _sources(sheet: Sheet, values: Array) -> tuple[Array | None, tuple[str, str]]:
+def _sources(sheet: Sheet, values: Array) -> tuple[Array | None, SourceNames]:
     """Without a source column, a row that sets the calibration factors is a simulator run."""
     column, calibration = sheet.header.find("source"), sheet.study.calibration
     words = [fold(cell) for cell in sheet.column(column)]
-    names = ("low", "high") if {"low", "high"} & set(words) else ("simulator", "physical")
+    names = LOW_HIGH if set(LOW_HIGH) & set(words) else SIMULATOR_PHYSICAL
     if not calibration.any() and not SOURCES.keys() & set(words):
         if any(words):
             log.warning(f"{sheet.name}: the column 'source' is ignored, as it holds none of {listing([*SOURCES])}.")

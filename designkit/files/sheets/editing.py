@@ -16,6 +16,7 @@ from designkit.files.text import fold
 from designkit.messages import log
 from designkit.numerics import Array
 from designkit.options import SOURCES
+from designkit.study.factor import Factor
 
 
 @dataclass
@@ -56,6 +57,13 @@ class Edit:
                 self.changes[row, column] = source
             elif word not in SOURCES:
                 raise InputError(f"{self.sheet.name} uses the column 'source' for something else. Rename it.")
+
+    def move_runs(self, runs: Array, factors: Sequence[Factor], old: Array, new: Array) -> None:
+        """Give the runs at these positions new values of `factors`. A cell whose value stays is left as typed."""
+        for factor, before, after in zip(factors, old.T, new.T, strict=True):
+            column, cells = self.column(self.sheet.header.factor(factor), factor.header), factor.cells(after)
+            for i in np.flatnonzero(before != after):
+                self.changes[self.sheet.rows[runs[i]], column] = cells[i]
 
     def add_runs(self, values: Array, sources: Sequence[str] = ()) -> None:
         """New pending rows, numbered on from the sheet's own."""

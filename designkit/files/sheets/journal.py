@@ -5,6 +5,7 @@ import json
 import os
 from collections import Counter
 from dataclasses import replace
+from typing import NamedTuple, TypeAlias
 
 from designkit import limits
 from designkit.errors import DesignkitError
@@ -19,7 +20,12 @@ from designkit.study.response import DONE, PENDING
 from designkit.study.runs import Runs
 from designkit.study.study import Study
 
-Entry = tuple[str, dict[str, list[str]]]  # a row's key, and the cells of each response
+RowResults: TypeAlias = dict[str, list[str]]  # each response's cells
+
+
+class Entry(NamedTuple):
+    key: str  # from `row_keys`
+    results: RowResults
 
 
 def as_typed(study: Study) -> Study:
@@ -53,7 +59,8 @@ class Recorder:
         for line in read_bytes(self.journal, limits.MODEL_BYTES).splitlines() if self.journal.exists() else []:
             try:
                 entry = json.loads(line)
-                entries.append((str(entry["row"]), {k: [str(c) for c in v] for k, v in entry["results"].items()}))
+                results = {name: [str(cell) for cell in cells] for name, cells in entry["results"].items()}
+                entries.append(Entry(str(entry["row"]), results))
             except (ValueError, KeyError, TypeError, AttributeError):
                 continue  # cut short by a crash, so its run is still pending
         return entries
@@ -99,7 +106,7 @@ class Recorder:
         self._unplaced: list[Entry] = []
         for key, results in self.waiting:
             if key not in rows or not results.keys() <= responses.keys():
-                self._unplaced.append((key, results))
+                self._unplaced.append(Entry(key, results))
                 continue
             for name, cells in results.items():
                 old, (status, value, _) = runs.results[name], parse_result(cells[0])
@@ -109,7 +116,7 @@ class Recorder:
                     ):
                         edit.changes[sheet.rows[rows[key]], edit.column(found, header)] = Numeral(cell)
                 elif status == DONE and abs(old.values[rows[key], 0] - value) > 1e-14 * abs(value):
-                    self._unplaced.append((key, {name: cells}))
+                    self._unplaced.append(Entry(key, {name: cells}))
 
 
 def _keep(path: PathLike, entries: list[Entry]) -> None:

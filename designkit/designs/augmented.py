@@ -1,0 +1,58 @@
+"""Augmented designs: more runs of one source, placed around those that a sheet has already."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from designkit.designs import latin
+from designkit.designs.arranger import Arranger
+from designkit.errors import InputError, listing
+from designkit.messages import log
+from designkit.numerics import Array
+from designkit.study.response import PENDING
+from designkit.study.runs import Runs
+from designkit.study.study import Study
+
+
+class Augmented(NamedTuple):
+    """Values have a column for each factor that the source can set."""
+
+    rows: Array  # the positions of the source's old runs among all the runs
+    old: Array  # their values
+    moved: Array  # their values afterwards, which differ only in a seeded design
+    new: Array
+
+
+def augmented_design(
+    arranger: Arranger, study: Study, runs: Runs, added: int, *, physical: bool, seeded: bool
+) -> Augmented:
+    rows = np.flatnonzero(runs.is_physical == physical)
+    old = runs.values[np.ix_(rows, study.settable(physical))]
+    if seeded:
+        _check_movable(runs)
+        union = _seeded(arranger, old, added)
+        log.warning("--method seeded has moved the old runs; use only the new sheet.")
+    else:
+        union = arranger.grow(old, added)
+    clashing = [f.name for f, column in zip(arranger.space.factors, union.T, strict=True) if not f.is_latin(column)]
+    if clashing and not study.constraints:
+        log.warning(
+            f"The union cannot be Latin: in {listing(clashing)}, old runs share one of the {len(union)} new cells."
+        )
+    if runs.slices.any():
+        log.warning("The new runs belong to no slice.")
+    return Augmented(rows, old, moved=union[: len(old)], new=union[len(old) :])
+
+
+def _check_movable(runs: Runs) -> None:
+    begun = np.any([results.status != PENDING for results in runs.results.values()], axis=0)
+    if begun.any() or runs.slices.any():
+        cause = f"{runs.name(begun)} already have results" if begun.any() else "that would spoil their slices"
+        raise InputError(f"--method seeded moves the old runs, but {cause}. Use --method optimal, which keeps them.")
+
+
+def _seeded(arranger: Arranger, old: Array, added: int) -> Array:
+    """OSLHD (Younus, §3.4): the old runs are rearranged too."""
+    layout = latin.augmented(arranger.space.probability(old), added, arranger.placement, arranger.rng)
+    return arranger.arrange(replace(layout, fixed=None), old)
