@@ -18,6 +18,8 @@ from designkit.errors import InputError, listing
 from designkit.numerics import Array, Rng
 from designkit.study.space import Space
 
+_MOST_LEVELS = 128  # its square is about the limit on an array's runs
+
 
 class NestedArray(NamedTuple):
     symbols: Array  # (n, d)
@@ -58,7 +60,7 @@ def _count_levels(array: Array) -> list[int]:
 
 def _check_levels(levels: Sequence[int], nested_levels: Sequence[int]) -> None:
     for k, (a, b) in enumerate(zip(levels, nested_levels, strict=True), 1):
-        limits.check(max(a, b), 128, "levels in a nested array")
+        limits.check(max(a, b), _MOST_LEVELS, "levels in a nested array")
         if min(a, b) < 2:
             raise InputError(f"factor {k} needs at least 2 levels and 2 nested levels, not {a} and {b}.")
         if a % b:
@@ -75,7 +77,9 @@ def _subfield_array(p: int, a: Array, b: Array) -> tuple[Array, Array]:
     q = int(a.max()) if s == 1 else s
     while s > 1 and q < s * (a // b).max():
         q *= s
-    used, coefficients, dimension = np.flatnonzero(a > 1), s if s > 1 else q, 1
+    used = np.flatnonzero(a > 1)
+    coefficients = s if s > 1 else q
+    dimension = 1
     while (coefficients**dimension - 1) // (coefficients - 1) < len(used):
         dimension += 1
     limits.check(max(q**dimension, q * q // 16), limits.ARRAY_RUNS, "runs in a nested array", "Ask for fewer levels.")

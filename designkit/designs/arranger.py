@@ -12,6 +12,10 @@ from designkit.errors import InputError, counted
 from designkit.numerics import Array, Rng, squared_distances
 from designkit.study.space import Space
 
+_POOL_SIZES = {"quick": 2000, "normal": 6000, "thorough": 20_000}  # feasible settings to pick from; time is linear
+_POOL_PER_RUN = 2  # more of them, so that a large design still has a choice
+_SAME_SETTING = 1e-16  # a squared distance on the unit cube that only rounding could cause
+
 
 @dataclass(frozen=True)
 class Arranger:
@@ -68,9 +72,9 @@ class Arranger:
 
     def _feasible(self, old: Array, added: int) -> Array:
         limits.check(added + len(old), limits.CONSTRAINED_RUNS, "runs in a design with constraints")
-        size = {"quick": 2000, "normal": 6000, "thorough": 20_000}[self.effort] + 2 * (added + len(old))
+        size = _POOL_SIZES[self.effort] + _POOL_PER_RUN * (added + len(old))
         pool = self.space.sample(size, self.rng)
-        pool = pool[squared_distances(pool, self.space.encode(old)).min(axis=1, initial=1) > 1e-16]
+        pool = pool[squared_distances(pool, self.space.encode(old)).min(axis=1, initial=1) > _SAME_SETTING]
         if len(pool) < added:
             raise InputError(
                 f"the constraints and steps leave only {counted(len(pool), 'new setting')}; ask for fewer runs."

@@ -5,6 +5,8 @@ import numpy as np
 from designkit.designs.layout import Layer, Layout
 from designkit.numerics import Array, Rng, cell_of
 
+_MARGIN = 1e-4  # of a cell, kept clear at both ends so that rounding for the sheet cannot change the cell
+
 
 def place(levels: Array, cells: int | Array, placement: str, rng: Rng) -> Array:
     """A point in each level's cell: its centre, a random point (Younus, eq. 11), or on the grid from 0 to 1."""
@@ -14,8 +16,7 @@ def place(levels: Array, cells: int | Array, placement: str, rng: Rng) -> Array:
 
 
 def _inside(shape: tuple[int, ...], rng: Rng) -> Array:
-    """Uniform on (0, 1), but so far from the ends that rounding for the sheet cannot change the cell."""
-    return rng.uniform(1e-4, 1 - 1e-4, shape)
+    return rng.uniform(_MARGIN, 1 - _MARGIN, shape)
 
 
 def plain(n: int, d: int, placement: str, rng: Rng) -> Layout:
@@ -35,7 +36,7 @@ def refine(symbols: Array, groupings: list[Array], placement: str, rng: Rng) -> 
         ranks = np.column_stack([_random_ranks(groups * n + column, rng) for column in levels.T])
         levels = levels * (ranks.max() + 1) + ranks
         layers.append(Layer(groups, levels))
-    return Layout(place(levels, n, placement, rng), tuple(layers[:-1]), groupings[-1])
+    return Layout(place(levels, n, placement, rng), layers=tuple(layers[:-1]), parts=groupings[-1])
 
 
 def _random_ranks(keys: Array, rng: Rng) -> Array:
@@ -67,7 +68,7 @@ def nested(n: int, m: int, d: int, placement: str, rng: Rng) -> Layout:
         order[:, k] = np.r_[rng.permutation(shuffled[first]), rng.permutation(shuffled[~first])]
     parts = np.where(np.arange(n) < m, 0, -1)
     cells = np.take_along_axis(np.where(border, -1 - coarse, coarse), order, axis=0)
-    return Layout(np.take_along_axis(values, order, axis=0), (Layer(parts, cells),), parts)
+    return Layout(np.take_along_axis(values, order, axis=0), layers=(Layer(parts, cells),), parts=parts)
 
 
 def augmented(old: Array, added: int, placement: str, rng: Rng) -> Layout:

@@ -4,6 +4,15 @@ import numpy as np
 
 from designkit.numerics import Array, Rng, squared_distances
 
+# Passes of exchanges over the chosen rows: about _EXCHANGES in all, so that the time does not grow with the design.
+_EXCHANGES, _LEAST_PASSES, _MOST_PASSES = 3000, 2, 20
+_PROBES = 300  # rows that stand for the pool in its spacing and attraction, in place of all its pairs
+_MAXIMIN_POWER = -5  # of the squared distance: steep enough that the nearest run decides
+_CLOSEST = 0.03  # of the squared spacing. Nearer runs cost the same, which caps a cost at 4e7
+_MAXPRO_OFFSET = 0.1  # of a cell, added to each gap to keep the cost of a tie finite
+_MAXPRO_GAP = 0.2  # a typical gap. Relative to it, the product over many columns stays near 1
+_MAXPRO_LOG_CAP = 20  # a cost of 5e8, near the cap on the others
+
 
 def spread_subset(
     pool: Array, count: int, old: Array, criterion: str, nominal: Array, balanced: Array, rng: Rng
@@ -25,7 +34,9 @@ def spread_subset(
         free[chosen[i]] = False
         load += cost(pool[chosen[i]])
         usage += (codes == codes[chosen[i]]).sum(axis=1)
-    for _ in range(0 if criterion == "random" else int(np.clip(3000 // count, 2, 20))):
+    if criterion == "random":
+        return chosen
+    for _ in range(int(np.clip(_EXCHANGES // count, _LEAST_PASSES, _MOST_PASSES))):
         before = chosen.copy()
         for i, current in enumerate(before):
             load -= cost(pool[current])
@@ -44,20 +55,21 @@ class _PairCost:
 
     def __init__(self, pool: Array, runs: int, criterion: str, nominal: Array, rng: Rng) -> None:
         self.pool, self.criterion, self.nominal, self.runs = pool, criterion, nominal, runs
-        probes = pool[rng.permutation(len(pool))[:300]]
+        probes = pool[rng.permutation(len(pool))[:_PROBES]]
         distances = squared_distances(pool, probes, nominal)
         self.spacing = max(float(np.median(np.quantile(distances, min(0.5, 2 / runs), axis=0))), 1e-12)
         # The energy distance stands in for discrepancy: runs repel each other and the region attracts them.
-        self.attraction = runs * np.sqrt(distances).mean(axis=1) * (criterion == "discrepancy")
+        self.attraction = runs * np.sqrt(distances).mean(axis=1) if criterion == "discrepancy" else np.zeros(len(pool))
 
     def __call__(self, point: Array) -> Array:
         if self.criterion == "maxpro":
-            gaps = np.where(self.nominal, self.pool != point, np.abs(self.pool - point)) + 0.1 / self.runs
-            return np.exp(np.minimum(-2 * np.log(gaps / 0.2).sum(axis=1), 20))
+            gaps = np.where(self.nominal, self.pool != point, np.abs(self.pool - point)) + _MAXPRO_OFFSET / self.runs
+            return np.exp(np.minimum(-2 * np.log(gaps / _MAXPRO_GAP).sum(axis=1), _MAXPRO_LOG_CAP))
         squared = squared_distances(self.pool, point[None], self.nominal)[:, 0]
         if self.criterion == "discrepancy":
             return -np.sqrt(squared)
-        return np.maximum(squared / self.spacing, 0.03) ** (-0.5 if self.criterion == "reciprocal" else -5)
+        power = -0.5 if self.criterion == "reciprocal" else _MAXIMIN_POWER
+        return np.maximum(squared / self.spacing, _CLOSEST) ** power
 
 
 def deal(points: Array, parts: int, nominal: Array) -> Array:

@@ -9,6 +9,7 @@ from designkit.designs.annealing.compiler import compiled
 from designkit.numerics import Array, Rng, blocks
 
 _ENTRIES = 3_000_000  # the most levels, over all sequences, that one search keeps
+_VARIANTS = 16  # sequences per period: four shifts with four starts each
 
 
 def periodic_design(n: int, d: int, tries: int, rng: Rng) -> Array:
@@ -19,9 +20,10 @@ def periodic_design(n: int, d: int, tries: int, rng: Rng) -> Array:
     sequences = _sequences(n, rng)
     if d == 2:
         picks = np.arange(len(sequences))[:, None]
-        return _levels(sequences, picks[_best_pick(sequences, picks, 0)[0]])
+        index, _ = _best_pick(sequences, picks, 0)
+        return _levels(sequences, picks[index])
     best, record = np.zeros(d - 1, np.int64), 0
-    for block in blocks(tries, d):
+    for block in blocks(tries, width=d):
         picks = rng.integers(len(sequences), size=(block.stop - block.start, d - 1))
         picks[::2] %= min(len(sequences), n)  # plain lattices come first, and are the likeliest to be good
         picks[1::4, 1:] = rng.permuted(np.tile(best, (len(picks[1::4]), 1)), axis=1)[:, 1:]
@@ -40,7 +42,7 @@ def _sequences(n: int, rng: Rng) -> Array:
     found = [_multiples(n, np.arange(1, n + 1))]
     sizes = [m for m in (n, n - 1, n + 1, n - 2, n - 3) if m >= 2]
     for m in sizes:
-        period = rng.permutation(np.arange(1, m // 2 + 1))[: max(1, _ENTRIES // (n * 16 * len(sizes)))]
+        period = rng.permutation(np.arange(1, m // 2 + 1))[: max(1, _ENTRIES // (n * _VARIANTS * len(sizes)))]
         family = [_multiples(m, period)]
         for shift in (1 - period, -1, 1, period - 1):
             family += [_shifted(m, period, shift, start) for start in (period - 1, period, period // 2, 0)]

@@ -4,7 +4,7 @@
 rows i and j of it, so its cost is one vectorised pass over n entries. `Chain` builds the tuples that are passed in.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,39 @@ from designkit.numerics import Array
 # Criteria. For the first three `pairs` holds squared distances, for the others a product over the columns.
 OVERLAP, PARTED_OVERLAP, RECIPROCAL, MAXPRO, DISCREPANCY = range(5)
 FAR = 1e30  # the squared distance of a pair that does not count
+# The entries of `state`, which a chain carries from one call to the next: the temperature, the target squared
+# distance, the best score so far, and the running change in the criterion.
+TEMPERATURE, TARGET, RECORD, ENERGY = range(4)
+
+
+class Design(NamedTuple):
+    x: Array  # (d, n)
+    pairs: Array  # (n, n)
+    parts: Array  # (n,): equal for two rows of one part
+    shrink: np.float32  # the factor on a squared distance within a part
+    unordered: Array  # (d,): the squared distance between two unordered levels; 0 for an ordered column
+    offsets: Array  # (d,): what MaxPro adds to a gap
+    own: Array  # (2, n): each row's own two terms of the centred discrepancy
+    best: Array  # (d, n): x at the record score
+
+
+class Structure(NamedTuple):
+    columns: Array  # those with two or more movable entries
+    order: Array  # (d, n): each column's movable rows, in order of value
+    rank: Array  # (d, n): each row's place in `order`; -1 if its entry is fixed
+    movable: Array  # (d,): how many entries are
+    reach: Array  # (d,): the greatest distance between two exchanged values, in ranks
+    groups: Array  # (layers, n), by row
+    cells: Array  # (layers, d, n), by rank
+    crowded: Array  # (n,): room to list the rows that overlap another
+
+
+class Schedule(NamedTuple):
+    swaps: int
+    accept_from: float
+    accept_to: float
+    pressure_from: float
+    pressure_to: float
 
 
 @inlined
@@ -64,8 +97,9 @@ def _weight(kind: int, parts: Array, shrink: Any, i: int, m: int) -> Any:
 
 
 @inlined
-def _cost(kind: int, design: Any, k: int, i: int, j: int, target: Any) -> Any:
-    x, pairs, parts, shrink, unordered, offset = design[0], design[1], design[2], design[3], design[4][k], design[5][k]
+def _cost(kind: int, design: Design, k: int, i: int, j: int, target: Any) -> Any:
+    x, pairs, parts, shrink = design.x, design.pairs, design.parts, design.shrink
+    unordered, offset = design.unordered[k], design.offsets[k]
     a, b, zero = x[k, i], x[k, j], np.float32(0)
     if kind < RECIPROCAL:
         overlap = zero
@@ -90,8 +124,9 @@ def _cost(kind: int, design: Any, k: int, i: int, j: int, target: Any) -> Any:
 
 
 @inlined
-def _apply(kind: int, design: Any, k: int, i: int, j: int) -> None:
-    x, pairs, parts, shrink, unordered, offset = design[0], design[1], design[2], design[3], design[4][k], design[5][k]
+def _apply(kind: int, design: Design, k: int, i: int, j: int) -> None:
+    x, pairs, parts, shrink = design.x, design.pairs, design.parts, design.shrink
+    unordered, offset = design.unordered[k], design.offsets[k]
     a, b = x[k, i], x[k, j]
     if kind <= RECIPROCAL:
         for m in range(x.shape[1]):
@@ -132,11 +167,11 @@ def _survey(pairs: Array, target: Any, crowded: Array) -> Any:
 
 
 @inlined
-def _anneal(kind: int, design: Any, structure: Any, schedule: Any, state: Array, seed: Any) -> None:
-    x, pairs, unordered, own, best = design[0], design[1], design[4], design[6], design[7]
+def _anneal(kind: int, design: Design, structure: Structure, schedule: Schedule, state: Array, seed: Any) -> None:
+    x, pairs, unordered, own, best = design.x, design.pairs, design.unordered, design.own, design.best
     columns, order, rank, movable, reach, groups, cells, crowded = structure
     swaps, accept_from, accept_to, pressure_from, pressure_to = schedule
-    temperature, target, record, energy = state[0], np.float32(state[1]), state[2], state[3]
+    temperature, target, record, energy = state[TEMPERATURE], np.float32(state[TARGET]), state[RECORD], state[ENERGY]
     n, neutral = x.shape[1], FAR if kind <= RECIPROCAL else 0.0
     period, rows = 4 * n + 64, 0
     rounds = swaps // period + 1
@@ -199,30 +234,30 @@ def _anneal(kind: int, design: Any, structure: Any, schedule: Any, state: Array,
                     own[0, i], own[0, j] = own[0, i] * single, own[0, j] / single
                     own[1, i], own[1, j] = own[1, i] * double, own[1, j] / double
             pairs[i, j] = pairs[j, i] = between
-    state[0], state[1], state[2], state[3] = temperature, target, record, energy
+    state[TEMPERATURE], state[TARGET], state[RECORD], state[ENERGY] = temperature, target, record, energy
 
 
 # One entry point per criterion: with the criterion a constant, its branches drop out of the inner loops.
 @compiled
-def anneal_overlap(design: Any, structure: Any, schedule: Any, state: Array, seed: Any) -> None:
+def anneal_overlap(design: Design, structure: Structure, schedule: Schedule, state: Array, seed: Any) -> None:
     _anneal(OVERLAP, design, structure, schedule, state, seed)
 
 
 @compiled
-def anneal_parted_overlap(design: Any, structure: Any, schedule: Any, state: Array, seed: Any) -> None:
+def anneal_parted_overlap(design: Design, structure: Structure, schedule: Schedule, state: Array, seed: Any) -> None:
     _anneal(PARTED_OVERLAP, design, structure, schedule, state, seed)
 
 
 @compiled
-def anneal_reciprocal(design: Any, structure: Any, schedule: Any, state: Array, seed: Any) -> None:
+def anneal_reciprocal(design: Design, structure: Structure, schedule: Schedule, state: Array, seed: Any) -> None:
     _anneal(RECIPROCAL, design, structure, schedule, state, seed)
 
 
 @compiled
-def anneal_maxpro(design: Any, structure: Any, schedule: Any, state: Array, seed: Any) -> None:
+def anneal_maxpro(design: Design, structure: Structure, schedule: Schedule, state: Array, seed: Any) -> None:
     _anneal(MAXPRO, design, structure, schedule, state, seed)
 
 
 @compiled
-def anneal_discrepancy(design: Any, structure: Any, schedule: Any, state: Array, seed: Any) -> None:
+def anneal_discrepancy(design: Design, structure: Structure, schedule: Schedule, state: Array, seed: Any) -> None:
     _anneal(DISCREPANCY, design, structure, schedule, state, seed)

@@ -8,6 +8,9 @@ import numpy as np
 from designkit.designs.arrays.galois import directions, field, prime_powers, vectors
 from designkit.numerics import Array
 
+_LARGEST_FIELD = 1024  # its tables hold the square of this many entries
+_LARGEST_HADAMARD = 4096  # and so does a Hadamard matrix, at a byte each
+
 
 def prime_power_array(runs: int, s: int, k: int, strength: int) -> Array | None:
     if runs % s**strength:
@@ -50,7 +53,7 @@ def _from_scheme(runs: int, s: int, k: int) -> Array | None:
     scheme = _difference_scheme(runs // s, s, k)
     if scheme is None:
         return None
-    extra = prime_power_array(len(scheme), s, max(k - scheme.shape[1], 1), 2)
+    extra = prime_power_array(len(scheme), s, max(k - scheme.shape[1], 1), strength=2)
     if extra is None:
         extra = (np.arange(len(scheme)) % s)[:, None]
     return np.vstack([np.hstack([field(s).add[scheme, shift], extra]) for shift in range(s)])
@@ -60,7 +63,7 @@ def _difference_scheme(rows: int, s: int, k: int) -> Array | None:
     """min(rows, k) columns, any two of which differ by each symbol equally often."""
     if rows % s:
         return None
-    if prime_powers(rows).keys() == prime_powers(s).keys() and rows <= 1024:
+    if prime_powers(rows).keys() == prime_powers(s).keys() and rows <= _LARGEST_FIELD:
         return field(rows).times[:, :k] % s  # Bose–Bush: keep the low digits of a larger field's table
     if rows == 2 * s and s % 2:
         return _quadratic_scheme(s)[:, :k]
@@ -97,11 +100,13 @@ def _hadamard(n: int) -> Array | None:
     if n > 2 and n % 4:
         return None
     pair = np.array([[1, 1], [1, -1]], np.int8)
-    if n < 1024 and len(prime_powers(n - 1)) == 1:
-        return np.eye(n, dtype=np.int8) + _conference(n - 1, -1)
-    if n < 1024 and n % 8 == 4 and len(prime_powers(n // 2 - 1)) == 1:
-        return np.kron(_conference(n // 2 - 1, 1), pair) + np.kron(np.eye(n // 2, dtype=np.int8), [[1, -1], [-1, -1]])
-    half = _hadamard(n // 2) if n <= 4096 else None
+    if n < _LARGEST_FIELD and len(prime_powers(n - 1)) == 1:
+        return np.eye(n, dtype=np.int8) + _conference(n - 1, sign=-1)
+    if n < _LARGEST_FIELD and n % 8 == 4 and len(prime_powers(n // 2 - 1)) == 1:
+        return np.kron(_conference(n // 2 - 1, sign=1), pair) + np.kron(
+            np.eye(n // 2, dtype=np.int8), [[1, -1], [-1, -1]]
+        )
+    half = _hadamard(n // 2) if n <= _LARGEST_HADAMARD else None
     return None if half is None else np.kron(pair, half)
 
 
@@ -120,7 +125,7 @@ def _hadamard_array(runs: int, k: int) -> Array | None:
 
 
 def _foldover(runs: int, k: int) -> Array | None:
-    half = prime_power_array(runs // 2, 2, k - 1, 2)
+    half = prime_power_array(runs // 2, s=2, k=k - 1, strength=2)
     if half is None:
         return None
     half = np.column_stack([np.zeros(len(half), np.int64), half])
@@ -137,7 +142,8 @@ def _cap(s: int, r: int) -> Array:
     f = field(s)
     if r == 3:
         conic = np.column_stack([np.ones(s, np.int64), np.arange(s), f.squares])
-        return np.vstack([conic, [[0, 0, 1]] + [[0, 1, 0]] * (s % 2 == 0)])
+        conic = np.vstack([conic, [0, 0, 1]])
+        return np.vstack([conic, [0, 1, 0]]) if s % 2 == 0 else conic  # in an even field its nucleus can join it
     if r == 4:
         c = f.negative(int(np.setdiff1d(np.arange(s), f.add[f.squares, np.arange(s)])[0]))  # t² + t + c has no root
         x, y = vectors(s, 2).T

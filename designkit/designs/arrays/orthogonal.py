@@ -1,5 +1,6 @@
 """Orthogonal arrays of any size that the constructions reach, and the check that every array passes."""
 
+import math
 from functools import lru_cache
 from itertools import combinations
 
@@ -11,20 +12,24 @@ from designkit.designs.arrays.galois import prime_powers
 from designkit.errors import InputError, listing
 from designkit.numerics import Array, Rng
 
+_SHUFFLES = 30  # tries at stacking the pieces without repeating a row; each is cheap, and the best is kept
+
 
 def unbalanced(array: Array, levels: Array, strength: int, most: int = 50) -> list[tuple[int, ...]]:
     """Sets of `strength` columns (the first `most`) in which some combinations occur more often than others."""
     failures: list[tuple[int, ...]] = []
     for columns in combinations(range(array.shape[1]), min(strength, array.shape[1])):
         shape = [int(levels[k]) for k in columns]
-        cells = int(np.prod(shape, dtype=object))
-        if len(array) % cells or np.ptp(
-            np.bincount(np.ravel_multi_index(tuple(array.T[[*columns]]), shape), None, cells)
-        ):
+        if len(array) % math.prod(shape) or np.ptp(_occurrences(array[:, columns], shape)):
             failures.append(columns)
             if len(failures) == most:
                 break
     return failures
+
+
+def _occurrences(array: Array, shape: list[int]) -> Array:
+    """How often each combination of symbols is a row."""
+    return np.bincount(np.ravel_multi_index(tuple(array.T), shape), minlength=math.prod(shape))
 
 
 def verify(array: Array, strength: int, what: str = "the array") -> None:
@@ -52,7 +57,7 @@ def orthogonal_array(runs: int | None, s: int, k: int, strength: int, rng: Rng) 
     pieces = _pieces(runs, s, k, strength)
     best: Array = np.zeros((0, k), np.int64)
     distinct = 0
-    for _ in range(30):
+    for _ in range(_SHUFFLES):
         array = np.vstack([shuffle(rng.permutation(piece.T)[:k].T, rng) for piece in pieces])
         if (count := len(np.unique(array, axis=0))) > distinct:
             best, distinct = array, count
