@@ -31,7 +31,10 @@ _TOKEN = re.compile(
     r"""(?P<text>"[^"]*"|'[^']*')|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"""
     r"""|`(?P<quoted>[^`]*)`|(?P<word>[^\W\d]\w*)|(?P<sign>[<>=!]=|\*\*|\S)"""
 )
-_DEEPEST = 250
+_DEEPEST = 250  # well inside Python's limit on recursion
+_EQUAL = 1e-9  # relative: as equal as ten written digits allow
+_NEAR_ZERO = 1e-6  # below this, two sides are compared relative to the factors in them, not to each other
+_ROUNDING = 1e-13  # relative: a setting on the border is not put outside by the arithmetic
 
 
 class Constraint:
@@ -83,8 +86,8 @@ class Constraint:
             parts = [self._condition(value, required and every) for value in node.values]
             return lambda x: reduce(np.add if every else np.fmin, (part(x) for part in parts))
         if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not):
-            inner = self._condition(node.operand, False)
-            return lambda x: 1.0 * (inner(x) == 0)
+            inner = self._condition(node.operand, required=False)
+            return lambda x: _violated_if(inner(x) == 0)
         if not isinstance(node, ast.Compare):
             raise self._error("it needs a comparison such as <=, >= or ==.")
         sides = [node.left, *node.comparators]
@@ -104,10 +107,10 @@ class Constraint:
         def violation(x: Array) -> Array:
             p, q = left(x), right(x)
             size = np.maximum(np.abs(p), np.abs(q))
-            if isinstance(op, ast.Eq | ast.NotEq):  # as equal as ten written digits allow
-                equal = np.abs(p - q) <= 1e-9 * np.where(size > 1e-6, size, np.abs(x[:, involved]).sum(axis=1))
-                return np.where(equal, 0, np.abs(p - q)) if isinstance(op, ast.Eq) else 1.0 * equal
-            slack = 1e-13 * np.minimum(size, 1e300)
+            if isinstance(op, ast.Eq | ast.NotEq):
+                equal = np.abs(p - q) <= _EQUAL * np.where(size > _NEAR_ZERO, size, np.abs(x[:, involved]).sum(axis=1))
+                return np.where(equal, 0, np.abs(p - q)) if isinstance(op, ast.Eq) else _violated_if(equal)
+            slack = _ROUNDING * np.minimum(size, 1e300)
             met = p < q - slack if isinstance(op, ast.Lt | ast.Gt) else p <= q + slack
             return np.where(met, 0, np.abs(p - q) + 1e-300)
 
@@ -121,7 +124,10 @@ class Constraint:
         levels, text = [str(each) for each in self.factors[k].levels], str(ast.literal_eval(level))
         if text not in levels:
             raise self._error(f"'{text}' is not a level of {self.factors[k].name}. {suggest(text, levels)}")
-        return lambda x: 1.0 * ((x[:, k] == levels.index(text)) != isinstance(op, ast.Eq))
+        index = levels.index(text)
+        if isinstance(op, ast.Eq):
+            return lambda x: _violated_if(x[:, k] != index)
+        return lambda x: _violated_if(x[:, k] == index)
 
     def _factor(self, node: ast.expr) -> int | None:
         if not isinstance(node, ast.Name) or not re.fullmatch(r"f\d+", node.id):
@@ -155,6 +161,11 @@ class Constraint:
                 parts = [self._number(argument) for argument in node.args]
                 return lambda x: reduce(_VARIADIC[name], (part(x) for part in parts))
         raise self._error(f"only factors, numbers, + - * / ^ % and {', '.join([*_UNARY, *_VARIADIC])} may be used.")
+
+
+def _violated_if(broken: Array) -> Array:
+    """For a condition that is simply met or not."""
+    return np.where(broken, 1.0, 0.0)
 
 
 def _is_text(node: ast.expr) -> bool:

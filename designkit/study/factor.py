@@ -14,6 +14,7 @@ from designkit.numerics import Array, cell_of, gauss_rule
 from designkit.study.distributions import Distribution
 
 FULL_DIGITS = 10  # of a continuous factor's range: finer than any instrument, and too few to show a float's tail
+_RULE_NODES = 64  # for averaging over a distribution, whose quantiles are steep in the tails
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ class Factor:
         if self.levels:
             return self.encode(self.value_at(np.arange(self.count))), np.full(len(self.levels), 1 / self.count)
         if self.distribution:
-            nodes, weights = gauss_rule(64)
+            nodes, weights = gauss_rule(_RULE_NODES)
             return self.encode(self.distribution.quantile(nodes, self.low, self.high)), weights
         return None
 

@@ -7,6 +7,9 @@ import numpy as np
 from designkit.numerics import Array
 
 PENDING, DONE, FAILED = 0, 1, 2
+BELOW, EXACT, ABOVE = -1, 0, 1  # where the truth lies, seen from the recorded value
+_LARGEST_LOG = 700  # exp overflows at 709
+_LARGEST_LOG_VARIANCE = 100  # far past any useful prediction, and its exponential is still finite
 
 
 @dataclass(frozen=True)
@@ -42,13 +45,13 @@ class Response:
         return np.log(values) if self.log else values
 
     def natural(self, values: Array) -> Array:
-        return np.exp(np.minimum(values, 700)) if self.log else values
+        return np.exp(np.minimum(values, _LARGEST_LOG)) if self.log else values
 
     def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
         """Mean and standard deviation in the response's units, from those on the modelled scale."""
         if not self.log:
             return mean, np.sqrt(variance)
-        variance = np.minimum(variance, 100)
+        variance = np.minimum(variance, _LARGEST_LOG_VARIANCE)
         mean = self.natural(mean + variance / 2)
         return mean, mean * np.sqrt(np.expm1(variance))
 
@@ -57,12 +60,17 @@ class Response:
 class Results:
     status: Array  # (n,): PENDING, DONE or FAILED
     values: Array  # (n, times or 1); NaN unless done
-    side: Array  # (n,): +1 if the truth is above the value, −1 if below, 0 if exact
+    side: Array  # (n,): ABOVE (+1), BELOW (−1) or EXACT (0)
     sd: Array  # (n,): known noise; NaN where none is given
 
     @classmethod
     def pending(cls, n: int, width: int) -> "Results":
-        return cls(np.full(n, PENDING), np.full((n, width), np.nan), np.zeros(n, int), np.full(n, np.nan))
+        return cls(
+            status=np.full(n, PENDING),
+            values=np.full((n, width), np.nan),
+            side=np.full(n, EXACT),
+            sd=np.full(n, np.nan),
+        )
 
     @classmethod
     def joined(cls, parts: list["Results"]) -> "Results":

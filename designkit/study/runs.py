@@ -57,10 +57,10 @@ class Runs:
             )
         depth = max(part.slices.shape[1] for part in parts)
         return cls(
-            np.vstack([part.values for part in parts]),
-            np.concatenate([part.is_physical for part in parts]) if sourced else None,
-            np.vstack([np.pad(part.slices, ((0, 0), (0, depth - part.slices.shape[1]))) for part in parts]),
-            {name: Results.joined([part.results[name] for part in parts]) for name in parts[0].results},
-            [place for part in parts for place in part.places],
-            (sourced or parts)[0].source_names,
+            values=np.vstack([part.values for part in parts]),
+            physical=np.concatenate([part.is_physical for part in parts]) if sourced else None,
+            slices=np.vstack([np.pad(part.slices, ((0, 0), (0, depth - part.slices.shape[1]))) for part in parts]),
+            results={name: Results.joined([part.results[name] for part in parts]) for name in parts[0].results},
+            places=[place for part in parts for place in part.places],
+            source_names=(sourced or parts)[0].source_names,
         )

@@ -13,13 +13,16 @@ from designkit.study.response import Response
 from designkit.study.study import Study
 from designkit.testbed import formulas, slider_crank, surfaces
 
+_RANGE_SLACK = 0.01  # of an input's range: a config may round the published limits
+
 
 @dataclass(frozen=True)
 class Builtin:
     inputs: dict[str, tuple[float, float]]
     physical: Callable[..., Array]  # the noise-free response
     simulator: Callable[..., Array] | None = None  # if it differs
-    outputs: int = 1  # 0 for a curve, whose functions take the times too
+    outputs: int = 1
+    curve: bool = False  # its one output is a curve, and its functions take the times too
     noise: float = 0.0  # sd on physical runs
     censor_above: float | None = None
 
@@ -47,7 +50,7 @@ BUILTINS = {
     "chen-2d": Builtin(_unit(2), formulas.chen_2d, formulas.chen_2d_simulator, noise=1.0, censor_above=10.0),
     "wang-1": Builtin(_unit(2), formulas.wang_1, outputs=2),
     "wang-2": Builtin(_unit(8), formulas.wang_2, outputs=10),
-    "slider-crank": Builtin(slider_crank.INPUTS, slider_crank.accurate, slider_crank.crude, outputs=0),
+    "slider-crank": Builtin(slider_crank.INPUTS, slider_crank.accurate, slider_crank.crude, curve=True),
 }
 NAMES = (*BUILTINS, *(f"leatherman-{family}" for family in surfaces.FAMILIES))
 
@@ -56,7 +59,7 @@ def leatherman(family: str, calibration: Array, member: int) -> Builtin:
     """Member `member` of a family, with a discrepancy of ρ = 0.5 and θ at a quarter of each calibration range."""
     rng = np.random.default_rng([member, surfaces.FAMILIES.index(family)])
     simulator = surfaces.simulator_surface(family, calibration, rng)
-    bias = surfaces.kriging_surface(int(np.sum(~calibration)), 0.5, 0.0, 1.0, rng)
+    bias = surfaces.kriging_surface(int(np.sum(~calibration)), rho=0.5, mean=0.0, variance=1.0, rng=rng)
 
     def physical(w: Array) -> Array:
         return simulator(np.where(calibration, surfaces.THETA, w)) + bias(w[:, ~calibration])
@@ -83,10 +86,10 @@ class BoundFunction:
     def _check(self) -> None:
         inputs, outputs, study = self.builtin.inputs, self.builtin.outputs, self.study
         if len(inputs) != len(study.factors):
-            takes = f"{counted(len(inputs), 'factor')} ({listing([*inputs], 10)})"
+            takes = f"{counted(len(inputs), 'factor')} ({listing([*inputs], most=10)})"
             raise InputError(f"{self.name} takes {takes}, but the study has {len(study.factors)}.")
-        if len(study.responses) != max(outputs, 1) or any(bool(r.times) != (outputs == 0) for r in study.responses):
-            gives = counted(outputs, "number") if outputs else "one curve"
+        if len(study.responses) != outputs or any(bool(r.times) != self.builtin.curve for r in study.responses):
+            gives = "one curve" if self.builtin.curve else counted(outputs, "number")
             raise InputError(f"{self.name} gives {gives}; list just that under 'responses' in the config.")
 
     def _inputs(self, values: Array) -> Array:
@@ -96,7 +99,7 @@ class BoundFunction:
         order = [names.index(name) for name in self.builtin.inputs] if named else list(range(len(names)))
         low, high = np.array([*self.builtin.inputs.values()], float).T
         own_low, own_high = np.array([(factors[k].low, factors[k].high) for k in order]).T
-        unit_cube, slack = not own_low.any() and (own_high == 1).all(), 0.01 * (high - low)
+        unit_cube, slack = not own_low.any() and (own_high == 1).all(), _RANGE_SLACK * (high - low)
         fits = ((own_low >= low - slack) & (own_high <= high + slack)).all()
         if self.name in BUILTINS and not unit_cube and (named or fits):
             return values[:, order]
@@ -106,13 +109,13 @@ class BoundFunction:
 
     def __call__(self, values: Array, physical: Array) -> dict[str, Array]:
         """Noise-free results (n, times or 1) by response."""
-        inputs, curve = self._inputs(values), self.study.responses[0].times
-        results = np.empty((len(values), len(curve) or self.builtin.outputs))
+        inputs, times = self._inputs(values), self.study.responses[0].times
+        results = np.empty((len(values), len(times) or self.builtin.outputs))
         functions = self.builtin.physical, self.builtin.simulator or self.builtin.physical
         for rows, function in zip((physical, ~physical), functions, strict=True):
             if rows.any():
                 with np.errstate(all="ignore"):
-                    bound = partial(function, times=np.array(curve)) if curve else function
+                    bound = partial(function, times=np.array(times)) if times else function
                     results[rows] = bound(inputs[rows]).reshape(rows.sum(), -1)
         parts = np.hsplit(results, len(self.study.responses))
         return {r.name: part for r, part in zip(self.study.responses, parts, strict=True) if r in self.responses}

@@ -5,6 +5,7 @@ The crank is let go from rest at 0.3 rad above the horizontal. The output is the
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,23 +20,31 @@ INPUTS = {
     "damping": (0.5, 2.0),
 }
 _GRAVITY = 9.81
+_START_ANGLE = 0.3
+_IMPLICIT_ITERATIONS = 6  # of a fixed point; a step is short beside the swing, so they converge fast
 
 
-def _geometry(x: Array, angle: Array) -> tuple[Array, Array, Array]:
-    """The inertia I, the potential energy V, and dx/dθ."""
+class _Geometry(NamedTuple):
+    inertia: Array  # I
+    energy: Array  # V
+    lever: Array  # dx/dθ
+
+
+def _geometry(x: Array, angle: Array) -> _Geometry:
     m1, l1, m2, l2, stiffness, _ = x.T
     sin, cos = np.sin(angle), np.cos(angle)
     reach = np.sqrt(l2**2 - (l1 * sin) ** 2)
     rod_turn, rod_shift = l1 * cos / reach, -(l1**2) * sin * cos / reach
     inertia = 4 / 3 * m1 * l1**2 + m2 * ((rod_shift - 2 * l1 * sin) ** 2 + (l1 * cos) ** 2 + (l2 * rod_turn) ** 2 / 3)
     energy = (m1 + m2) * _GRAVITY * l1 * sin + stiffness * (2 * l1 * cos + 2 * reach - 2 * l2) ** 2 / 2
-    return inertia, energy, 2 * rod_shift - 2 * l1 * sin
+    return _Geometry(inertia, energy, lever=2 * rod_shift - 2 * l1 * sin)
 
 
 def _rates(x: Array, state: Array) -> Array:
-    inertia, energy, lever = _geometry(x, state[0] + 1e-20j)  # a complex step gives the derivatives exactly
-    torque = (inertia.imag * state[1] ** 2 / 2 + energy.imag) * 1e20 + x[:, 5] * lever.real**2 * state[1]
-    return np.array([state[1], -torque / inertia.real])
+    (angle, speed), damping = state, x[:, 5]
+    inertia, energy, lever = _geometry(x, angle + 1e-20j)  # a complex step gives the derivatives exactly
+    torque = (inertia.imag * speed**2 / 2 + energy.imag) * 1e20 + damping * lever.real**2 * speed
+    return np.array([speed, -torque / inertia.real])
 
 
 def _runge_kutta(x: Array, state: Array, h: float) -> Array:
@@ -47,25 +56,26 @@ def _runge_kutta(x: Array, state: Array, h: float) -> Array:
 
 def _backward_euler(x: Array, state: Array, h: float) -> Array:
     new = state
-    for _ in range(6):
+    for _ in range(_IMPLICIT_ITERATIONS):
         new = state + h * _rates(x, new)
     return new
 
 
 def _velocity(x: Array, times: Array, step: Callable[[Array, Array, float], Array], longest: float) -> Array:
-    state, curve = np.tile([[0.3], [0.0]], len(x)), []
+    state, curve = np.tile([[_START_ANGLE], [0.0]], len(x)), []
     for span in np.diff(times, prepend=0):
         steps = int(np.ceil(abs(span) / longest - 1e-9))
         for _ in range(steps):
             state = step(x, state, span / steps)
-        curve.append(_geometry(x, state[0])[2] * state[1])
+        angle, speed = state
+        curve.append(_geometry(x, angle).lever * speed)
     return np.transpose(curve)
 
 
 def accurate(x: Array, times: Array) -> Array:
-    return _velocity(x, times, _runge_kutta, 0.002)
+    return _velocity(x, times, _runge_kutta, longest=0.002)
 
 
 def crude(x: Array, times: Array) -> Array:
     """Long implicit steps, which drain energy as the paper's low-accuracy integrator does."""
-    return _velocity(x, times, _backward_euler, 0.02)
+    return _velocity(x, times, _backward_euler, longest=0.02)

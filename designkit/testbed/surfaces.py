@@ -8,15 +8,17 @@ from designkit.numerics import Array, Rng, halton, squared_distances
 
 Surface = Callable[[Array], Array]
 FAMILIES = ("kriging-25", "kriging-50", "exp-equal", "exp-unequal", "edge", "mid")
-THETA = 0.25
+THETA = 0.25  # the true value of every calibration factor
+_SITES = 500  # as in the paper
+_NUGGET = 1e-6  # so many sites make a Gaussian correlation matrix singular without one
 
 
 def simulator_surface(family: str, calibration: Array, rng: Rng) -> Surface:
     d = len(calibration)
     if family.startswith("kriging"):
-        return kriging_surface(d, int(family[-2:]) / 100, 100.0, 10.0, rng)
+        return kriging_surface(d, rho=int(family[-2:]) / 100, mean=100.0, variance=10.0, rng=rng)
     if family.startswith("exp"):
-        b = _exponents(calibration, family == "exp-equal") * rng.uniform(0.9, 1.1, d)
+        b = _exponents(calibration, equal=family == "exp-equal") * rng.uniform(0.9, 1.1, d)
         return lambda w: np.exp(w @ b) - np.prod(np.expm1(b) / b)
     a, b = rng.uniform(20, 35, d), rng.uniform(0.5, 0.9, d)
 
@@ -28,10 +30,10 @@ def simulator_surface(family: str, calibration: Array, rng: Rng) -> Surface:
 
 
 def kriging_surface(d: int, rho: float, mean: float, variance: float, rng: Rng) -> Surface:
-    """The interpolant of a Gaussian process drawn at 500 points (eqs. 12 and 15)."""
-    sites = halton(500, d)
-    root = np.linalg.cholesky(rho ** (4 * squared_distances(sites, sites)) + 1e-6 * np.eye(500))
-    weights = np.linalg.solve(root.T, np.sqrt(variance) * rng.normal(size=500))
+    """The interpolant of a Gaussian process drawn at fixed sites (eqs. 12 and 15)."""
+    sites = halton(_SITES, d)
+    root = np.linalg.cholesky(rho ** (4 * squared_distances(sites, sites)) + _NUGGET * np.eye(_SITES))
+    weights = np.linalg.solve(root.T, np.sqrt(variance) * rng.normal(size=_SITES))
     return lambda w: mean + rho ** (4 * squared_distances(w, sites)) @ weights
 
 
