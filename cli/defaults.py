@@ -27,7 +27,9 @@ def load_config(ctx: click.Context, path: str) -> Study:
 
 def _options(command: click.Command) -> dict[str, click.Option]:
     options = (p for p in command.params if isinstance(p, click.Option) and p.name not in _COMMAND_LINE_ONLY)
-    return {flag[2:]: o for o in options for flag in (*o.opts, *o.secondary_opts) if flag.startswith("--")}
+    return {
+        flag.removeprefix("--"): o for o in options for flag in (*o.opts, *o.secondary_opts) if flag.startswith("--")
+    }
 
 
 def _section(ctx: click.Context, command: click.Command, section: Node) -> dict[click.Command, dict[str, Any]]:
@@ -37,9 +39,8 @@ def _section(ctx: click.Context, command: click.Command, section: Node) -> dict[
     dashed = {key.replace("_", "-"): node for key, node in section.mapping().items()}
     if len(dashed) < len(section.mapping()):
         raise section.error("a key is repeated, once with - and once with _. Keep one.")
-    entries = Node(dashed, section.where, section.path).mapping(
-        sorted({*members, *(k for o in targets.values() for k in o)})
-    )
+    allowed = sorted({*members, *(key for options in targets.values() for key in options)})
+    entries = Node(dashed, section.where, section.path).mapping(allowed)
     found = {
         target: {
             str(options[key].name): _value(ctx, options[key], key, node)
@@ -55,7 +56,8 @@ def _section(ctx: click.Context, command: click.Command, section: Node) -> dict[
 
 def _value(ctx: click.Context, option: click.Option, key: str, node: Node) -> Any:
     if option.is_flag:
-        return node.truth() != (f"--{key}" in option.secondary_opts)
+        is_opposite = f"--{key}" in option.secondary_opts  # as no-pca is of pca
+        return not node.truth() if is_opposite else node.truth()
     value: Any
     if option.multiple or isinstance(option.type, Numbers):
         value = [item.text() for item in node.items()]

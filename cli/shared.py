@@ -79,10 +79,11 @@ def _quieten(ctx: click.Context, _: click.Parameter, quiet: bool) -> None:
 def flags_win(options: dict[str, Any], **displaced: str) -> dict[str, Any]:
     """A flag also overrides the config's defaults for the options, named in `displaced`, that it cannot go with."""
     source = click.get_current_context().get_parameter_source
-    given = (names for flag, names in displaced.items() if source(flag) is ParameterSource.COMMANDLINE)
-    return options | {
-        name: None for names in given for name in names.split() if source(name) is ParameterSource.DEFAULT_MAP
-    }
+    options = dict(options)
+    for flag, names in displaced.items():
+        if source(flag) is ParameterSource.COMMANDLINE:
+            options |= {name: None for name in names.split() if source(name) is ParameterSource.DEFAULT_MAP}
+    return options
 
 
 def study_of(config: Any, factors: int | None, required: bool = True) -> Any:

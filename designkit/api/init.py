@@ -2,29 +2,38 @@
 
 from importlib.resources import files
 from pathlib import Path
+from typing import NamedTuple
 
 from designkit.errors import InputError, choice
 from designkit.files.storage import PathLike, make_folder, write_bytes
 from designkit.messages import log
 from designkit.options import TEMPLATES
 
-# Per template: the command that makes the first sheet, the criterion for more runs, and the stand-in simulator.
+
+class _Steps(NamedTuple):
+    """What a template's Makefile runs. Each field replaces its name, as in @DESIGN@."""
+
+    design: str  # the command that makes the first sheet
+    criterion: str  # for more runs
+    function: str  # the stand-in simulator
+
+
 _STEPS = {
-    "basic": ("generate-lhd", "imspe", "branin"),
-    "two-layer": ("generate-lhd", "smmd", "wang-1"),
-    "censored": ("generate-lhd", "icmse", "chen-2d --noise 0.3"),
-    "calibration": ("combined-design", "imspe", "leatherman-kriging-50"),
-    "multi-fidelity": ("generate-lhd", "imspe", "slider-crank"),
+    "basic": _Steps(design="generate-lhd", criterion="imspe", function="branin"),
+    "two-layer": _Steps(design="generate-lhd", criterion="smmd", function="wang-1"),
+    "censored": _Steps(design="generate-lhd", criterion="icmse", function="chen-2d --noise 0.3"),
+    "calibration": _Steps(design="combined-design", criterion="imspe", function="leatherman-kriging-50"),
+    "multi-fidelity": _Steps(design="generate-lhd", criterion="imspe", function="slider-crank"),
 }
 
 
 def init(directory: PathLike, template: str = "basic", *, force: bool = False) -> list[Path]:
     """Write study.yaml and a Makefile into `directory`, and return their paths."""
-    design, criterion, function = _STEPS[choice("--template", template, TEMPLATES)]
+    steps = _STEPS[choice("--template", template, TEMPLATES)]
     templates = files("designkit") / "templates"
     makefile = (templates / "Makefile.in").read_text("utf-8")
-    for mark, word in (("@DESIGN@", design), ("@CRITERION@", criterion), ("@FUNCTION@", function)):
-        makefile = makefile.replace(mark, word)
+    for field, word in steps._asdict().items():
+        makefile = makefile.replace(f"@{field.upper()}@", word)
     contents = {
         Path(directory, "study.yaml"): (templates / f"{template}.yaml").read_text("utf-8"),
         Path(directory, "Makefile"): makefile,

@@ -3,9 +3,11 @@
 import math
 import re
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from designkit.files.text import tidy
 
+LARGEST = 1e100  # so that a number's square can be held too
 PLAIN = re.compile(r"[-+]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _EITHER = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # 1,234 and 1.234 have two readings
 _SHAPES = {
@@ -15,6 +17,11 @@ _SHAPES = {
     )
     for mark, other in (".,", ",.")
 }
+
+
+class DecimalMark(NamedTuple):
+    mark: str
+    certain: bool  # so much so that the other mark can only group thousands
 
 
 def format_number(value: float, decimal: str = ".") -> str:
@@ -34,22 +41,19 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
     return marks
 
 
-def parse_number(cell: str, decimal: str, certain: bool) -> float:
-    """`decimal` is the sheet's mark. Unless that is `certain`, the other mark cannot be taken to group thousands.
-
-    Raises ValueError with the problem and its remedy.
-    """
+def parse_number(cell: str, decimal: DecimalMark) -> float:
+    """Raises ValueError with the problem and its remedy."""
     text = tidy(cell).lstrip("'")
-    other = "," if decimal == "." else "."
-    if _EITHER.fullmatch(text) and other in text and not certain:
+    other = "," if decimal.mark == "." else "."
+    if _EITHER.fullmatch(text) and other in text and not decimal.certain:
         raise ValueError(
             f"'{text}' could be a decimal or a number of thousands. "
             "Retype it, or name the decimal mark in the config, as in sheet: {decimal: ','}."
         )
-    for mark in (decimal, other):
+    for mark in (decimal.mark, other):
         if _SHAPES[mark].fullmatch(text):
             value = float(re.sub(rf"[^-+0-9eEdD{mark}]", "", text).replace(mark, ".").lower().replace("d", "e"))
-            if abs(value) > 1e100:
+            if abs(value) > LARGEST:
                 raise ValueError(f"'{text[:40]}' is too large; the limit is 1e100.")
             return value
     raise ValueError(f"'{text[:40]}' is not a number.")

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Sequence
 from itertools import count
 from pathlib import Path
+from typing import NamedTuple
 
 from designkit import limits
 from designkit.errors import InputError
@@ -17,7 +18,21 @@ from designkit.messages import log
 from designkit.study.study import Study
 
 _OUR_DOCUMENTS = (b"{", b"<!doctype html>", b"\x89PNG", b"Design: ", b"Verdict: ", b"Sensitivity of ")
-_PREDICTED = ("_mean", "_sd", "_lower", "_upper", "_p_censored", "_discrepancy", "_discrepancy_sd")
+_ALWAYS_PREDICTED = ("_mean", "_sd", "_lower", "_upper")
+_PREDICTED = (*_ALWAYS_PREDICTED, "_p_censored", "_discrepancy", "_discrepancy_sd")
+
+
+class _TypedCell(NamedTuple):
+    """A filled cell that is neither a setting nor computed."""
+
+    column: str
+    row: int
+    text: str
+
+
+class _Contents(NamedTuple):
+    is_predictions: bool
+    typed: set[_TypedCell]
 
 
 def is_workbook(path: PathLike) -> bool:
@@ -70,14 +85,15 @@ def _worth_keeping(path: PathLike, study: Study, replacement: bytes | None) -> s
         data = read_bytes(path, limits.MODEL_BYTES)
         if _is_replaceable(data):
             return None
-        predictions, typed = _typed_cells(data, study)
+        is_predictions, typed = _contents(data, study)
     except InputError:
         return "is not a sheet of this study and may hold results"
-    if predictions and replacement is None:
-        return None
-    if predictions and replacement is not None and not replacement.startswith(_OUR_DOCUMENTS):
-        typed -= _typed_cells(replacement, study)[1]
-    return f"holds results or notes (column '{min(typed)[0]}')" if typed else None
+    if is_predictions:
+        if replacement is None:
+            return None
+        if not replacement.startswith(_OUR_DOCUMENTS):
+            typed -= _contents(replacement, study).typed
+    return f"holds results or notes (column '{min(typed).column}')" if typed else None
 
 
 def _is_replaceable(data: bytes) -> bool:
@@ -87,8 +103,7 @@ def _is_replaceable(data: bytes) -> bool:
     return len(data.strip().splitlines()) < 2 and not re.search(rb"(?<![A-Za-z_])\d", data) and not data.startswith(ZIP)
 
 
-def _typed_cells(data: bytes, study: Study) -> tuple[bool, set[tuple[str, int, str]]]:
-    """Whether this is a file of predictions, and the filled cells that are neither settings nor computed."""
+def _contents(data: bytes, study: Study) -> _Contents:
     if data.startswith(ZIP):
         from designkit.files.sheets.workbook import read_workbook
 
@@ -96,15 +111,15 @@ def _typed_cells(data: bytes, study: Study) -> tuple[bool, set[tuple[str, int, s
             raise InputError("other worksheets")
     sheet = parse_sheet(data, "", study, announce=False)
     names = [fold(cell) for cell in sheet.header.cells]
-    stems = [name[:-5] for name in names if name.endswith("_mean")]
-    stems = [stem for stem in stems if {stem + suffix for suffix in _PREDICTED[:4]} <= set(names)]
+    stems = [name.removesuffix("_mean") for name in names if name.endswith("_mean")]
+    stems = [stem for stem in stems if {stem + suffix for suffix in _ALWAYS_PREDICTED} <= set(names)]
     computed = {*RESERVED, "criterion", *(stem + suffix for stem in stems for suffix in _PREDICTED)}
     if names[0] == "run" and names[-1] == "y":  # an earlier design, made with a larger --factors
         computed |= {f"x{k}" for k in range(len(names))}
     results = {column for columns in sheet.response_columns.values() for column in columns}
     ours = {column for column, name in enumerate(names) if name in computed} - results
     ours |= {column for column in sheet.factor_columns if column is not None}
-    predictions = bool(stems)
     rows = enumerate(sheet.table.rows[sheet.header_row + 1 :])
     filled = ((column, row, cell) for row, cells in rows for column, cell in enumerate(cells) if cell.strip())
-    return predictions, {(names[c] if c < len(names) else "", row, cell) for c, row, cell in filled if c not in ours}
+    typed = {_TypedCell(names[c] if c < len(names) else "", row, cell) for c, row, cell in filled if c not in ours}
+    return _Contents(is_predictions=bool(stems), typed=typed)

@@ -1,6 +1,7 @@
 """Reading and writing bytes so that a crash, a full disk or a second process loses nothing."""
 
 import contextlib
+import errno
 import os
 import shutil
 import sys
@@ -15,6 +16,7 @@ from designkit.messages import log
 
 PathLike: TypeAlias = str | os.PathLike[str]
 STANDARD = "-"  # standard input or output
+_QUIET_SECONDS = 2  # a shorter wait for a lock is not worth a message
 
 
 class WriteError(ComputationError):
@@ -66,7 +68,7 @@ def write_bytes(path: PathLike, data: bytes, expected: bytes | None = None) -> b
             Path(path).write_bytes(data)
             return True
         if target.exists() and not os.access(target, os.W_OK):
-            raise PermissionError(13, "It is read-only")
+            raise PermissionError(errno.EACCES, "It is read-only")
         with open(temporary, "wb") as file:
             file.write(data)
             file.flush()
@@ -100,7 +102,7 @@ def locked(path: PathLike, purpose: str = "edit") -> Iterator[None]:
     lock = FileLock(target.with_name(f".{target.name}.{purpose}.lock"))
     try:
         try:
-            lock.acquire(timeout=2)
+            lock.acquire(timeout=_QUIET_SECONDS)
         except Timeout:
             log.info(f"Waiting for another designkit command that is using {path}.")
             lock.acquire()

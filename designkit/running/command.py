@@ -8,11 +8,13 @@ import shutil
 from collections.abc import Mapping, Sequence
 
 from designkit.errors import InputError, counted, listing, suggest
-from designkit.files.sheets.cells import parse_result
+from designkit.files.sheets.cells import Result, parse_result
+from designkit.files.sheets.journal import RowResults
 from designkit.files.text import fold
-from designkit.study.response import DONE, Response
+from designkit.study.response import ABOVE, BELOW, DONE, EXACT, Response
 
 _PLACEHOLDER = re.compile(r"\{\{|\}\}|\{([^{}]*)\}")
+_BOUND_SIGNS = {EXACT: "", ABOVE: ">", BELOW: "<"}
 FAILED_CELL = "failed"
 LABELS = ("run", "source", "slice")  # the placeholders besides the factors
 
@@ -41,7 +43,10 @@ class Command:
 
     def arguments(self, values: Mapping[str, str]) -> list[str]:
         def fill(match: re.Match[str]) -> str:
-            return match[0][0] if match[1] is None else values.get(match[1], match[0])
+            text, name = match[0], match[1]
+            if name is None:  # a doubled brace
+                return text[0]
+            return values.get(name, text)
 
         return [_PLACEHOLDER.sub(fill, word) for word in self.words]
 
@@ -50,7 +55,7 @@ def _split(text: str) -> list[str]:
     return shlex.split(text.replace("\\", "\\\\") if os.name == "nt" else text)  # keep Windows paths whole
 
 
-def read_results(output: str, responses: Sequence[Response]) -> dict[str, list[str]]:
+def read_results(output: str, responses: Sequence[Response]) -> RowResults:
     """Each response's cells, with the digits that were printed. Raises ValueError with the reason."""
     lines = output.strip().splitlines()
     if not lines:
@@ -90,9 +95,15 @@ def _from_json(line: str, responses: Sequence[Response]) -> list[list[str]]:
 
 def _checked(cells: list[str]) -> list[str]:
     parsed = [parse_result(cell) for cell in cells]
-    if len(cells) > 1 and any(side for _, _, side in parsed):
+    if len(cells) > 1 and any(result.side != EXACT for result in parsed):
         raise ValueError("a curve cannot be censored")
-    if any(status != DONE for status, _, _ in parsed):
+    if any(result.status != DONE for result in parsed):
         return [FAILED_CELL] * len(cells)
-    plain = [cell if re.fullmatch(r"[<>]?[-+0-9.eE]+", cell) else None for cell in cells]
-    return [cell or f"{('', '>', '<')[side]}{value!r}" for cell, (_, value, side) in zip(plain, parsed, strict=True)]
+    return [_plain_cell(cell, result) for cell, result in zip(cells, parsed, strict=True)]
+
+
+def _plain_cell(cell: str, result: Result) -> str:
+    """As it was printed, unless that was in an unusual form such as Fortran's 1d3."""
+    if re.fullmatch(r"[<>]?[-+0-9.eE]+", cell):
+        return cell
+    return f"{_BOUND_SIGNS[result.side]}{result.value!r}"

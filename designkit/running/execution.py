@@ -14,6 +14,8 @@ from typing import IO
 from designkit.errors import ComputationError, InputError
 
 _KEPT_BYTES = 5_000_000  # from the end of each stream
+_WAKE_SECONDS = 0.5  # Windows cannot interrupt a wait that has no end
+_CONNECT_SECONDS = 10  # a wrong address should be reported soon
 
 
 @dataclass(frozen=True)
@@ -23,7 +25,7 @@ class Outcome:
     errors: str = ""
 
 
-Batches = Generator[list[tuple[int, Outcome]], None, None]  # whatever has finished, by position in the commands
+Finished = Generator[list[tuple[int, Outcome]], None, None]  # whatever has finished, by position in the commands
 
 
 class _Children:
@@ -81,26 +83,26 @@ def _tail(file: IO[bytes]) -> str:
     return file.read().decode("utf-8", "replace")
 
 
-def run_here(commands: Sequence[list[str]], jobs: int, timeout: float | None) -> Batches:
+def run_here(commands: Sequence[list[str]], jobs: int, timeout: float | None) -> Finished:
     children, pool = _Children(), ThreadPoolExecutor(jobs)
     try:
         waiting = {pool.submit(execute, c, timeout, os.getcwd(), children): i for i, c in enumerate(commands)}
         while waiting:
-            done = wait(waiting, timeout=0.5, return_when=FIRST_COMPLETED).done  # Windows cannot interrupt a bare wait
+            done = wait(waiting, timeout=_WAKE_SECONDS, return_when=FIRST_COMPLETED).done
             yield [(waiting.pop(future), future.result()) for future in done]
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
         children.stop()
 
 
-def run_on_cluster(commands: Sequence[list[str]], address: str, timeout: float | None) -> Batches:
+def run_on_cluster(commands: Sequence[list[str]], address: str, timeout: float | None) -> Finished:
     """The scheduler gives a lost worker's runs to the others."""
     try:
         from distributed import Client, as_completed
     except ImportError:
         raise InputError("--scheduler needs dask.distributed: in the checkout, run pip install '.[cluster]'.") from None
     try:
-        client = Client(address, timeout=10, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(f"cannot reach a dask scheduler at {address}: {error}") from None
     with client:

@@ -13,11 +13,12 @@ from typing import Any
 
 from designkit import limits
 from designkit.errors import InputError, suggest
-from designkit.files.numbers import PLAIN, format_number
+from designkit.files.numbers import LARGEST, PLAIN, format_number
 from designkit.files.storage import PathLike, read_bytes
 from designkit.files.text import decode, printable, tidy
 
 _TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_MOST_TRACED = 5000  # values. Each trace searches the text, so later ones take their parent's line
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ class Node:
             hint = " Use a point for decimals." if "," in self._digits else ""
             raise self.error(f"'{self.text()[:40]}' is not a number.{hint}")
         value = float(self._digits)
-        if value and not 1e-100 <= abs(value) <= 1e100:
+        if value and not 1e-100 <= abs(value) <= LARGEST:
             raise self.error("the size of a number must be between 1e-100 and 1e100.")
         if positive and value <= 0:
             raise self.error("it must be greater than 0.")
@@ -108,7 +109,7 @@ class _Budget:
 
 def read_document(path: PathLike) -> Node:
     name = str(path)
-    text = printable(decode(read_bytes(path, limits.CONFIG_BYTES), name)[0])
+    text = printable(decode(read_bytes(path, limits.CONFIG_BYTES), name).text)
     text = re.sub(r"\r\n?", "\n", text).replace("\u00a0", " ").replace("\ufeff", "").rstrip("\x1a")
     return _from_toml(text, name) if name.lower().endswith(".toml") else _from_yaml(text, name)
 
@@ -132,12 +133,12 @@ def from_data(data: Any, name: str, lines: list[str] | None = None) -> Node:
         return Node(None if value is None else str(value), where, path, quoted=True)
 
     def trace(key: str, start: int) -> int:
-        if not lines or budget.values > 5000:
+        if not lines or budget.values > _MOST_TRACED:
             return start
         sets = re.compile(rf"""^[^#]*?(?<![\w-])["']?{re.escape(key)}["']?\s*[=.\]]""")
         return next((i for i in range(start, len(lines)) if key in lines[i] and sets.match(lines[i])), start)
 
-    return convert(data, (), 0, 0)
+    return convert(data, keys=(), line=0, depth=0)
 
 
 def _from_toml(text: str, name: str) -> Node:
@@ -183,7 +184,7 @@ class _YamlReader:
 
     def documents(self) -> list[Node]:
         starts = (event for event in self.events if type(event).__name__ == "DocumentStartEvent")
-        return [self._node(next(self.events), "", 0) for _ in starts]
+        return [self._node(next(self.events), path="", depth=0) for _ in starts]
 
     def _until(self, end: str) -> Iterator[Any]:
         while type(event := next(self.events)).__name__ != end:

@@ -57,11 +57,11 @@ def build_study(document: Node) -> Study:
     return Study(
         factors,
         responses,
-        tuple(_constraint(node, factors) for node in top.get("constraints", missing).items()),
-        _model(top.get("model", missing), factors),
-        top["seed"].whole() if top.get("seed", missing).value is not None else None,
-        _sheet(top.get("sheet", missing)),
-        {key: top[key].plain() for key in _STUDY_KEYS if key in top and key != "seed"},
+        constraints=tuple(_constraint(node, factors) for node in top.get("constraints", missing).items()),
+        model=_model(top.get("model", missing), factors),
+        seed=top["seed"].whole() if top.get("seed", missing).value is not None else None,
+        sheet=_sheet(top.get("sheet", missing)),
+        config={key: top[key].plain() for key in _STUDY_KEYS if key in top and key != "seed"},
     )
 
 
@@ -82,9 +82,12 @@ def _check_headers(factors: tuple[Factor, ...], responses: tuple[Response, ...],
 
 
 def _responses(node: Node) -> tuple[Response, ...]:
-    entries = list(node.value.items()) if isinstance(node.value, dict) else []
-    for item in [] if isinstance(node.value, dict) else node.items():
-        entries += item.value.items() if isinstance(item.value, dict) else [(item.text(), replace(item, value=None))]
+    entries: list[tuple[str, Node]] = []
+    for item in [node] if isinstance(node.value, dict) else node.items():
+        if isinstance(item.value, dict):
+            entries += item.value.items()
+        else:  # a bare name
+            entries.append((item.text(), replace(item, value=None)))
     limits.check(len(entries), limits.RESPONSES, f"responses in {node.where}")
     responses = tuple(_response(name, entry) for name, entry in entries)
     limits.check(sum(len(response.times) for response in responses), limits.TIMES, f"times in {node.where}")
@@ -100,10 +103,9 @@ def _response(name: str, node: Node) -> Response:
     times = _times(keys["times"]) if "times" in keys else ()
     if times and (above is not None or below is not None):
         raise node.error("a curve cannot be censored. Remove the limit, or model single times as separate responses.")
-    unit, column, flags = (keys[k].text() if k in keys else "" for k in ("unit", "column", "censored_column"))
-    return Response(
-        name, log, _noise(keys["noise"]) if "noise" in keys else None, above, below, times, unit, column, flags
-    )
+    texts = {key: keys[key].text() for key in ("unit", "column", "censored_column") if key in keys}
+    noise = _noise(keys["noise"]) if "noise" in keys else None
+    return Response(name, log=log, noise=noise, censor_above=above, censor_below=below, times=times, **texts)
 
 
 def _noise(node: Node) -> float | None:

@@ -2,18 +2,19 @@
 
 import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from designkit.errors import InputError, listing, suggest
-from designkit.files.numbers import parse_number
+from designkit.files.numbers import LARGEST, DecimalMark, parse_number
 from designkit.files.sheets.sheet import Sheet
 from designkit.files.text import fold, tidy
 from designkit.messages import log
 from designkit.numerics import Array
 from designkit.options import SOURCES
 from designkit.study.factor import Factor
-from designkit.study.response import DONE, FAILED, PENDING, Response, Results
+from designkit.study.response import ABOVE, BELOW, DONE, EXACT, FAILED, PENDING, Response, Results
 from designkit.study.runs import LOW_HIGH, SIMULATOR_PHYSICAL, Runs, SourceNames
 
 _FAILED = re.compile(r"fail(ed)?|error|[-+]?nan|n/?a|[-+]?(inf(inity)?|∞)|#[\w/ ¡¿]+[!?]?|err:\d+")
@@ -21,6 +22,21 @@ _BOUND = re.compile(r"([<>]=?|[≥≤⩾⩽]) ?(.*)")
 _NOT_PLAIN = re.compile(r"[^-+0-9.eE]")
 _FLAGS = dict.fromkeys(("1", "1.0", "1,0", "yes", "y", "true", "wahr", "vrai"), True)
 _FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "no", "n", "false", "falsch", "faux"), False)
+_POINT = DecimalMark(".", certain=False)
+
+
+class Result(NamedTuple):
+    status: int  # PENDING, DONE or FAILED
+    value: float = np.nan
+    side: int = EXACT
+
+
+class _ResultColumn(NamedTuple):
+    """A `Result` for each run."""
+
+    status: Array
+    values: Array
+    side: Array
 
 
 def read_settings(sheet: Sheet) -> Array:
@@ -42,21 +58,22 @@ def read_runs(sheet: Sheet, test: bool = False) -> Runs:
     values = read_settings(sheet)
     physical, names = _sources(sheet, values)
     places = [sheet.place(row) for row in sheet.rows]
-    runs = Runs(values, physical, _slices(sheet), {}, places, names)
+    runs = Runs(values, physical, _slices(sheet), results={}, places=places, source_names=names)
     return replace(runs, results={r.name: _results(sheet, r, runs, test) for r in sheet.study.responses})
 
 
-def parse_result(cell: str, decimal: str = ".", certain: bool = False, unit: str = "") -> tuple[int, float, int]:
-    """Status, value and censored side. Raises ValueError."""
+def parse_result(cell: str, decimal: DecimalMark = _POINT, unit: str = "") -> Result:
+    """Raises ValueError."""
     text = tidy(cell).lstrip("'")
     if not text:
-        return PENDING, np.nan, 0
+        return Result(PENDING)
     if _FAILED.fullmatch(text.casefold()):
-        return FAILED, np.nan, 0
-    side = 0
+        return Result(FAILED)
+    side = EXACT
     if bound := _BOUND.fullmatch(text):
-        side, text = 1 if bound[1][0] in ">≥⩾" else -1, bound[2]
-    return DONE, parse_number(text.removesuffix(tidy(unit)), decimal, certain), side
+        sign, text = bound.groups()
+        side = ABOVE if sign[0] in ">≥⩾" else BELOW
+    return Result(DONE, parse_number(text.removesuffix(tidy(unit)), decimal), side)
 
 
 def _refuse(sheet: Sheet, column: int, wrong: Array, problem: str) -> None:
@@ -66,13 +83,13 @@ def _refuse(sheet: Sheet, column: int, wrong: Array, problem: str) -> None:
 
 def _plain(sheet: Sheet, cells: list[str]) -> Array | None:
     """The whole column at once, if it holds nothing but ordinary numbers and blanks."""
-    if _NOT_PLAIN.search("".join(cells)) or sheet.decimal[0] != ".":
+    if _NOT_PLAIN.search("".join(cells)) or sheet.decimal.mark != ".":
         return None
     try:
         values = np.array([float(cell or "nan") for cell in cells])
     except ValueError:
         return None
-    return None if (np.abs(values) > 1e100).any() else values
+    return None if (np.abs(values) > LARGEST).any() else values
 
 
 def _numbers(sheet: Sheet, column: int, factor: Factor | None = None) -> Array:
@@ -84,7 +101,7 @@ def _numbers(sheet: Sheet, column: int, factor: Factor | None = None) -> Array:
     for i, text in enumerate(map(tidy, cells)):
         if text and not (optional and (text == "-" or _FAILED.fullmatch(text.casefold()))):
             try:
-                values[i] = parse_number(text.removesuffix(tidy(factor.unit) if factor else ""), *sheet.decimal)
+                values[i] = parse_number(text.removesuffix(tidy(factor.unit) if factor else ""), sheet.decimal)
             except ValueError as error:
                 raise sheet.error(sheet.rows[i], column, f"{error} Correct it, or delete the row.") from None
     return values
@@ -141,19 +158,19 @@ def _slices(sheet: Sheet) -> Array:
     return np.column_stack(found) if found else np.zeros((len(sheet.rows), 0), int)
 
 
-def _result_column(sheet: Sheet, column: int, response: Response) -> tuple[Array, Array, Array]:
+def _result_column(sheet: Sheet, column: int, response: Response) -> _ResultColumn:
     cells = sheet.column(column)
     if (values := _plain(sheet, cells)) is not None:
-        return np.where(np.isnan(values), PENDING, DONE), values, np.zeros(len(cells), int)
+        return _ResultColumn(np.where(np.isnan(values), PENDING, DONE), values, side=np.full(len(cells), EXACT))
     parsed = []
     for row, cell in zip(sheet.rows, cells, strict=True):
         try:
-            parsed.append(parse_result(cell, *sheet.decimal, response.unit))
+            parsed.append(parse_result(cell, sheet.decimal, response.unit))
         except ValueError as error:
             remedy = "Type a number, a bound such as >350, or 'failed', or leave it empty."
             raise sheet.error(row, column, f"{error} {remedy}") from None
     status, values, side = np.array(parsed).reshape(-1, 3).T
-    return status.astype(int), values, side.astype(int)
+    return _ResultColumn(status.astype(int), values, side.astype(int))
 
 
 def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Results:
@@ -165,38 +182,44 @@ def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Result
         absent = [name for name, column in zip(response.columns(), found, strict=True) if column is None]
         raise InputError(f"{sheet.name} lacks the curve's columns {listing(absent)}. Add them, or correct 'times'.")
     parts = [_result_column(sheet, column, response) for column in columns]
-    status = np.max([part[0] for part in parts], axis=0)
-    for column, (own, _, side) in zip(columns, parts, strict=True) if response.times else ():
-        _refuse(sheet, column, (own == PENDING) & (status == DONE), "the curve has a gap. Fill it, or type 'failed'.")
-        _refuse(sheet, column, side != 0, "a curve cannot be censored.")
-    values = np.where((status == DONE)[:, None], np.column_stack([part[1] for part in parts]), np.nan)
+    status = np.max([part.status for part in parts], axis=0)
+    if response.times:
+        for column, part in zip(columns, parts, strict=True):
+            gaps = (part.status == PENDING) & (status == DONE)
+            _refuse(sheet, column, gaps, "the curve has a gap. Fill it, or type 'failed'.")
+            _refuse(sheet, column, part.side != EXACT, "a curve cannot be censored.")
+    values = np.where((status == DONE)[:, None], np.column_stack([part.values for part in parts]), np.nan)
     sd: Array = np.full(len(runs), np.nan)
     if (sd_column := sheet.header.companion(response, "sd")) is not None:
         sd = _numbers(sheet, sd_column)
         _refuse(sheet, sd_column, sd < 0, "a standard deviation cannot be negative.")
-    results = Results(status, values, parts[0][2], sd)
+    results = Results(status, values, parts[0].side, sd)
     if not response.times:
         _censor(sheet, response, runs, results, test)
-    for j, column in enumerate(columns) if response.log else ():
-        _refuse(sheet, column, values[:, j] <= 0, "transform: log needs results that are greater than 0.")
+    if response.log:
+        for j, column in enumerate(columns):
+            _refuse(sheet, column, values[:, j] <= 0, "transform: log needs results that are greater than 0.")
     return results
 
 
 def _censor(sheet: Sheet, response: Response, runs: Runs, results: Results, test: bool) -> None:
     """Mark as bounds the values that a flag column or the config's limits say are."""
     values, side = results.values[:, 0], results.side
-    unmarked = results.done & (side == 0)
-    if (column := _flag_column(sheet, response, bool((unmarked & runs.is_physical).any()) and not test)) is not None:
+    unmarked = results.done & (side == EXACT)
+    needed = bool((unmarked & runs.is_physical).any()) and not test
+    if (column := _flag_column(sheet, response, needed)) is not None:
         for i, word in enumerate(map(fold, sheet.column(column))):
             if word and results.done[i]:
                 if word not in _FLAGS:
                     raise sheet.error(sheet.rows[i], column, f"'{word[:40]}' is not 1 or 0, yes or no, true or false.")
-                side[i], unmarked[i] = side[i] or _FLAGS[word], False
-    if response.censor_below is not None and (odd := (side > 0) & (values <= response.censor_below)).any():
+                if side[i] == EXACT and _FLAGS[word]:
+                    side[i] = ABOVE
+                unmarked[i] = False
+    if response.censor_below is not None and (odd := (side == ABOVE) & (values <= response.censor_below)).any():
         log.warning(
             f"In {runs.name(odd)} the truth is marked as above the value. If it is below, type <{values[odd][0]:g}."
         )
-    for sign, limit in ((1, response.censor_above), (-1, response.censor_below)):
+    for sign, limit in ((ABOVE, response.censor_above), (BELOW, response.censor_below)):
         if limit is None:
             continue
         excess = np.where(unmarked & runs.is_physical, sign * (values - limit), np.nan)

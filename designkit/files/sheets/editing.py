@@ -18,6 +18,8 @@ from designkit.numerics import Array
 from designkit.options import SOURCES
 from designkit.study.factor import Factor
 
+_ATTEMPTS = 5  # at saving. A person's own save spoils one; only another program would spoil them all
+
 
 @dataclass
 class Edit:
@@ -101,7 +103,7 @@ class Edit:
         return [*old, *self.added_rows]
 
     def to_bytes(self) -> bytes:
-        return self.sheet.table.edited(self.changes, self.added_rows, self.sheet.decimal[0])
+        return self.sheet.table.edited(self.changes, self.added_rows, self.sheet.decimal.mark)
 
 
 class SheetFile:
@@ -115,7 +117,7 @@ class SheetFile:
 
     def update(self, change: Callable[[Edit], None]) -> Edit:
         """Apply `change` to the sheet as it is now. The version from before is kept as NAME.bak."""
-        for _ in range(5):
+        for _ in range(_ATTEMPTS):
             data = read_bytes(self.path, limits.SHEET_BYTES)
             if data != self._last:
                 log.warning(f"{self.path} was changed meanwhile; those changes are kept.")

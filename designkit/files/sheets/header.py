@@ -12,6 +12,7 @@ from designkit.study.response import Response
 from designkit.study.study import Study
 
 _WITH_UNIT = re.compile(r"(.+?) ?(?:\((.*)\)|\[(.*)\]|/ ?(.+)|, (.+))")
+_LONGEST_WITH_UNIT = 200  # characters; that pattern's time grows with the square of the length
 _UNIT_SPELLINGS = {"celsius": "c", "percent": "%", "sec": "s", "mins": "min", "hr": "h"}
 
 
@@ -34,23 +35,25 @@ class Header:
         self.cells, self.where = list(cells), where
         entries: list[Factor | Response] = [*study.factors, *study.responses]
         self._claimed = {tidy(entry.header) for entry in entries}
-        self._indexes: list[dict[str, list[int]]] = [defaultdict(list) for _ in range(3)]
+        self._as_typed: dict[str, list[int]] = defaultdict(list)
+        self._loosely: dict[str, list[int]] = defaultdict(list)
+        self._before_unit: dict[str, list[int]] = defaultdict(list)
         self._units: dict[int, str] = {}
         for column, cell in enumerate(map(tidy, cells)):
-            self._indexes[0][cell].append(column)
+            self._as_typed[cell].append(column)
             if cell not in self._claimed:  # `t` must not be taken for `T` when the study has both
-                self._indexes[1][_loose(cell)].append(column)
-                if len(cell) < 200 and (parts := _WITH_UNIT.fullmatch(cell)):
-                    self._indexes[2][tidy(parts[1])].append(column)
+                self._loosely[_loose(cell)].append(column)
+                if len(cell) < _LONGEST_WITH_UNIT and (parts := _WITH_UNIT.fullmatch(cell)):
+                    self._before_unit[tidy(parts[1])].append(column)
                     self._units[column] = next(unit for unit in parts.groups()[1:] if unit is not None)
 
     def matches(self, *names: str) -> list[int]:
-        for index, key in zip(self._indexes, (tidy, _loose, tidy), strict=True):
+        for index, key in ((self._as_typed, tidy), (self._loosely, _loose), (self._before_unit, tidy)):
             for name in filter(None, names):
                 if found := index.get(key(name)):
                     return found
         wanted = {_loose(name) for name in names}
-        stems = self._indexes[2].items()
+        stems = self._before_unit.items()
         return [c for stem, found in stems if stem not in self._claimed and _loose(stem) in wanted for c in found]
 
     def find(self, *names: str, unit: str = "") -> int | None:

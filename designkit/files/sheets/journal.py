@@ -21,6 +21,7 @@ from designkit.study.runs import Runs
 from designkit.study.study import Study
 
 RowResults: TypeAlias = dict[str, list[str]]  # each response's cells
+_SAME_RESULT = 1e-14  # relative: a spreadsheet keeps fifteen digits
 
 
 class Entry(NamedTuple):
@@ -108,14 +109,14 @@ class Recorder:
             if key not in rows or not results.keys() <= responses.keys():
                 self._unplaced.append(Entry(key, results))
                 continue
+            i = rows[key]
             for name, cells in results.items():
-                old, (status, value, _) = runs.results[name], parse_result(cells[0])
-                if old.status[rows[key]] == PENDING or (old.status[rows[key]] != DONE and status == DONE):
-                    for found, header, cell in zip(
-                        sheet.response_columns[name], responses[name].columns(), cells, strict=False
-                    ):
-                        edit.changes[sheet.rows[rows[key]], edit.column(found, header)] = Numeral(cell)
-                elif status == DONE and abs(old.values[rows[key], 0] - value) > 1e-14 * abs(value):
+                old, new = runs.results[name], parse_result(cells[0])
+                if old.status[i] == PENDING or (old.status[i] != DONE and new.status == DONE):
+                    columns = zip(sheet.response_columns[name], responses[name].columns(), cells, strict=False)
+                    for found, header, cell in columns:
+                        edit.changes[sheet.rows[i], edit.column(found, header)] = Numeral(cell)
+                elif new.status == DONE and abs(old.values[i, 0] - new.value) > _SAME_RESULT * abs(new.value):
                     self._unplaced.append(Entry(key, {name: cells}))
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from designkit import limits
 from designkit.errors import InputError, listing, suggest
-from designkit.files.numbers import PLAIN, decimal_marks, parse_number
+from designkit.files.numbers import PLAIN, DecimalMark, decimal_marks, parse_number
 from designkit.files.sheets.header import Header, same_unit
 from designkit.files.sheets.table import DELIMITERS, HEADER_ROWS, Numeral, Table, TextTable, csv_bytes, first_rows
 from designkit.files.storage import STANDARD, read_bytes
@@ -18,6 +18,8 @@ from designkit.messages import log
 from designkit.study.study import Study
 
 ZIP = b"PK\x03\x04"
+_OLD_EXCEL = b"\xd0\xcf\x11\xe0"  # also the wrapper of an encrypted workbook
+_WIDEST_HEADER = 20_000  # cells that are searched for the factors; a spreadsheet has 16,384 columns
 
 
 @dataclass
@@ -109,15 +111,19 @@ class Sheet:
         return row
 
     @cached_property
-    def decimal(self) -> tuple[str, bool]:
-        """The decimal mark, and whether it is so certain that the other mark can only group thousands."""
-        if self.study.sheet.decimal:
-            return self.study.sheet.decimal, self.study.sheet.decimal != self.table.delimiter
+    def decimal(self) -> DecimalMark:
+        delimiter = self.table.delimiter
+        if named := self.study.sheet.decimal:
+            return DecimalMark(named, certain=named != delimiter)
         marks = decimal_marks(cell for c in self.numeric_columns for cell in self.column(c))
-        if self.table.delimiter in (",", ""):
-            return "," if marks == {","} and self.table.delimiter else ".", marks == {"."}
+        if delimiter == "," and marks == {","}:
+            return DecimalMark(",", certain=False)
+        if delimiter in (",", ""):  # a workbook has none
+            return DecimalMark(".", certain=marks == {"."})
         marks = marks or decimal_marks(cell for row in self.rows for cell in self.table.rows[row])
-        return "," if "," in marks or (not marks and self.table.delimiter == ";") else ".", False
+        if "," in marks or (not marks and delimiter == ";"):
+            return DecimalMark(",", certain=False)
+        return DecimalMark(".", certain=False)
 
     def cell(self, row: int, column: int | None) -> str:
         cells = self.table.rows[row]
@@ -128,11 +134,11 @@ class Sheet:
         cell = printable(self.cell(row, column))
         text = tidy(cell)
         if column not in self.numeric_columns:  # it may be a label, as 007 is
-            ordinary = re.fullmatch(rf"-?(0|[1-9][0-9]{{0,11}})([{self.decimal[0]}][0-9]+)?", text)
+            ordinary = re.fullmatch(rf"-?(0|[1-9][0-9]{{0,11}})([{self.decimal.mark}][0-9]+)?", text)
             return Numeral(text.replace(",", ".")) if ordinary else cell
         number = text.lstrip("<>=≥≤ ")
         try:
-            value = parse_number(number, *self.decimal)
+            value = parse_number(number, self.decimal)
         except ValueError:
             return cell
         digits = number if PLAIN.fullmatch(number) and float(number) == value else repr(value).removesuffix(".0")
@@ -168,20 +174,20 @@ def open_sheet(source: Any, study: Study) -> Sheet:
 
 
 def parse_sheet(data: bytes, name: str, study: Study, announce: bool = True) -> Sheet:
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+    if data.startswith(_OLD_EXCEL):
         raise InputError(f"{name} is an old-style or password-protected Excel file. Save it as .xlsx or CSV.")
     if data.startswith(ZIP):
         return _from_workbook(data, name, study, announce)
     words = [str(word) for f in study.factors for word in (f.header, f.unit, *f.levels)]
     words += [word for response in study.responses for word in (response.header, response.unit)]
-    text, encoding, mark = decode(data, name, study.sheet.encoding, words)
+    text, encoding, byte_order_mark = decode(data, name, study.sheet.encoding, words)
     found = {}
     for delimiter in [d for d in DELIMITERS if d in text] or [","]:
         match = found[delimiter] = _find_header(first_rows(text, delimiter), study)
         if not match.missing and len(match.cells) > 1:
             break
     delimiter = min(found, key=lambda d: (len(found[d].missing), -len(found[d].cells)))
-    table = TextTable.parse(text, delimiter, name, encoding, mark)
+    table = TextTable.parse(text, delimiter, name, encoding, byte_order_mark)
     return Sheet(name, data, table, found[delimiter].require(name), study)
 
 
@@ -196,9 +202,9 @@ def _from_workbook(data: bytes, name: str, study: Study, announce: bool) -> Shee
             raise InputError(f"{name} has no worksheet '{wanted}'. {suggest(wanted, titles)}")
     if not tables:
         raise InputError(f"{name} has no worksheets.")
-    found = sorted(((_find_header(t.rows[:HEADER_ROWS], study), t) for t in tables), key=lambda f: len(f[0].missing))
-    header, table = found[0]
-    if announce and (others := [f"'{other.title}'" for match, other in found[1:] if not match.missing]):
+    found = [(_find_header(table.rows[:HEADER_ROWS], study), table) for table in tables]
+    (header, table), *rest = sorted(found, key=lambda pair: len(pair[0].missing))
+    if announce and (others := [f"'{other.title}'" for match, other in rest if not match.missing]):
         log.warning(f"{name}: reading worksheet '{table.title}' only. Use --sheet to read {listing(others)} instead.")
     label = f"{name} [{table.title}]"
     return Sheet(label, data, table, header.require(label), study)
@@ -218,7 +224,7 @@ class _Match:
             raise InputError(
                 f"{name} has no column for the factor {listing([repr(m) for m in self.missing])}; "
                 f"row {self.row + 1} has "
-                f"{listing(cells, 12)}. Rename the column, or give its header in the config under 'column'."
+                f"{listing(cells, most=12)}. Rename the column, or give its header in the config under 'column'."
             )
         return self.row
 
@@ -226,9 +232,9 @@ class _Match:
 def _find_header(rows: list[list[str]], study: Study) -> _Match:
     """The first row that names every control factor, or else the row that comes closest."""
     needed = [factor for factor in study.factors if not factor.calibration]
-    best = _Match(0, [], [factor.header for factor in needed])
+    best = _Match(row=0, cells=[], missing=[factor.header for factor in needed])
     for row, cells in enumerate(rows):
-        header = Header(cells[:20_000], study, "")
+        header = Header(cells[:_WIDEST_HEADER], study, where="")
         missing = [factor.header for factor in needed if not header.matches(factor.header, factor.name)]
         if len(missing) < len(best.missing) or not any(cell.strip() for cell in best.cells):
             best = _Match(row, cells, missing)

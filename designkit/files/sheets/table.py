@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import islice
-from typing import Protocol, TypeAlias
+from typing import NamedTuple, Protocol, TypeAlias
 
 from designkit import limits
 from designkit.errors import InputError
@@ -17,6 +17,7 @@ Cell: TypeAlias = float | str  # text is written as text; NaN as nothing
 Changes: TypeAlias = Mapping[tuple[int, int], Cell]  # by row and column
 DELIMITERS = ",;\t|"
 HEADER_ROWS = 100  # how far down a header may be
+_HEADER_CHARACTERS = 2_000_000  # that are searched for it, once for each delimiter
 
 
 class Numeral(str):
@@ -60,8 +61,12 @@ def csv_bytes(rows: Iterable[Sequence[Cell]], options: SheetOptions | None = Non
     return "".join(line + "\n" for line in lines).encode("utf-8-sig" if marked else "utf-8", "replace")
 
 
-def _records(text: str, delimiter: str, name: str) -> Iterator[tuple[list[str], str]]:
-    """Each record's cells and its text."""
+class _Record(NamedTuple):
+    cells: list[str]
+    text: str
+
+
+def _records(text: str, delimiter: str, name: str) -> Iterator[_Record]:
     pending: list[str] = []
     number = 0
 
@@ -74,7 +79,7 @@ def _records(text: str, delimiter: str, name: str) -> Iterator[tuple[list[str], 
 
     try:
         for cells in csv.reader(lines(), delimiter=delimiter, skipinitialspace=True):
-            yield cells, "".join(pending)
+            yield _Record(cells, "".join(pending))
             pending.clear()
             number += 1
     except csv.Error as error:
@@ -84,7 +89,9 @@ def _records(text: str, delimiter: str, name: str) -> Iterator[tuple[list[str], 
 def first_rows(text: str, delimiter: str) -> list[list[str]]:
     rows: list[list[str]] = []
     try:
-        rows.extend(cells for cells, _ in islice(_records(text[:2_000_000], delimiter, ""), HEADER_ROWS))
+        rows.extend(
+            record.cells for record in islice(_records(text[:_HEADER_CHARACTERS], delimiter, name=""), HEADER_ROWS)
+        )
     except InputError:  # it will be met again, if this is the right delimiter
         return rows
     return rows
@@ -97,16 +104,17 @@ class TextTable:
     records: list[str]
     delimiter: str
     encoding: str
-    mark: bytes
+    byte_order_mark: bytes
     tail: str  # an old DOS end-of-file mark, if any
 
     @classmethod
-    def parse(cls, text: str, delimiter: str, name: str, encoding: str, mark: bytes) -> "TextTable":
+    def parse(cls, text: str, delimiter: str, name: str, encoding: str, byte_order_mark: bytes) -> "TextTable":
         limits.check(max(text.count("\n"), text.count("\r")), limits.SHEET_ROWS + HEADER_ROWS, f"rows in {name}")
         limits.check(text.count(delimiter), limits.SHEET_CELLS, f"cells in {name}")
         body = text.rstrip("\x1a")
         parsed = list(_records(body, delimiter, name))
-        return cls(name, [p[0] for p in parsed], [p[1] for p in parsed], delimiter, encoding, mark, text[len(body) :])
+        rows, records = [record.cells for record in parsed], [record.text for record in parsed]
+        return cls(name, rows, records, delimiter, encoding, byte_order_mark, tail=text[len(body) :])
 
     def edited(self, changes: Changes, added: Sequence[Sequence[Cell]], decimal: str) -> bytes:
         records = list(self.records)
@@ -123,7 +131,7 @@ class TextTable:
                 self.delimiter.join(_quote(show(c, decimal), self.delimiter) for c in r) + newline for r in added
             ]
         try:
-            return self.mark + ("".join(records) + self.tail).encode(self.encoding, "surrogateescape")
+            return self.byte_order_mark + ("".join(records) + self.tail).encode(self.encoding, "surrogateescape")
         except UnicodeEncodeError as error:
             lost = error.object[error.start : error.end]
             raise InputError(f"{self.name} is in {self.encoding}, which has no '{lost}'. Save it as UTF-8.") from None

@@ -19,6 +19,7 @@ from designkit.files.numbers import PLAIN
 from designkit.files.sheets.table import HEADER_ROWS, Cell, Changes, Numeral
 
 UNCALCULATED = "=(a formula that has no stored value)"
+_LONGEST_TITLE = 31  # Excel's limit
 
 
 @dataclass
@@ -54,9 +55,9 @@ def read_workbook(data: bytes, name: str) -> list[WorkbookTable]:
         limits.check(
             sum(part.file_size for part in _parts(data).infolist()), limits.SHEET_BYTES, f"bytes inside {name}"
         )
-        tables = [WorkbookTable(name, title, rows, data) for title, rows in _worksheets(data, name, True)]
+        tables = [WorkbookTable(name, title, rows, data) for title, rows in _worksheets(data, name, calculated=True)]
         if _has_formulas(data):
-            for table, (_, typed) in zip(tables, _worksheets(data, name, False), strict=True):
+            for table, (_, typed) in zip(tables, _worksheets(data, name, calculated=False), strict=True):
                 for i, row in enumerate(typed):
                     for j in (j for j, cell in enumerate(row) if cell.startswith("=")):
                         table.rows[i][j] = table.rows[i][j] or ("" if '""' in row[j] else UNCALCULATED)
@@ -68,8 +69,8 @@ def read_workbook(data: bytes, name: str) -> list[WorkbookTable]:
 
 def workbook_bytes(rows: Iterable[Sequence[Cell]], title: str | None) -> bytes:
     book = openpyxl.Workbook()
-    book.active.title = re.sub(r"[][:*?/\\]", " ", title or "runs")[:31]
-    return _with_rows(book, book.active, 0, rows)
+    book.active.title = re.sub(r"[][:*?/\\]", " ", title or "runs")[:_LONGEST_TITLE]
+    return _with_rows(book, book.active, start=0, rows=rows)
 
 
 @contextlib.contextmanager
