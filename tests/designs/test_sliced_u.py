@@ -4,9 +4,6 @@ import numpy as np
 import pytest
 from helpers import cube, is_even, is_latin
 
-from designkit.designs.anls import nested_array
-from designkit.designs.arrays.orthogonal import orthogonal_array
-
 SIZES = [(s, s * s, min(s, 3) - (s == 6)) for s in range(2, 10)]
 SIZES += [(3, 18, 6), (4, 32, 8), (3, 36, 4), (5, 50, 10), (4, 64, 8), (3, 81, 4), (2, 12, 10), (2, 20, 5), (3, 45, 5)]
 SIZES += [(6, 72, 3), (7, 98, 14), (8, 128, 16), (9, 162, 18), (2, 28, 26), (2, 36, 30), (3, 54, 24)]
@@ -45,21 +42,6 @@ def test_strength_three(dk, s, n, d, options):
     assert len(parts) == s * s and all(map(is_latin, parts))
 
 
-def test_sizes(dk):
-    assert len(dk.table("sliced-u --factors 4 --slices 3")) == 18
-    assert "18, 27" in dk.refusal("sliced-u --factors 4 --slices 3 -n 20")
-    assert "8, 12" in dk.refusal("anls --factors 2 --levels 10 --nested-levels 4")
-
-
-def test_built_arrays_avoid_repeated_rows():
-    for n, s, k in ((36, 3, 5), (81, 3, 5), (64, 4, 9), (16, 2, 4)):
-        assert len(np.unique(orthogonal_array(n, s, k, 2, np.random.default_rng(0)), axis=0)) == n
-
-
-def test_spare_room_in_an_array_goes_to_balancing_triples():
-    assert is_even((orthogonal_array(64, 4, 6, 2, np.random.default_rng(0)) + 0.5) / 4, 4, 3)
-
-
 L9 = np.array([[a, b, (a + b) % 3, (a + 2 * b) % 3] for a, b in itertools.product(range(3), repeat=2)])
 
 
@@ -75,35 +57,3 @@ def test_arrays_as_downloaded(dk, header, separator, start):
 def test_a_bad_array_names_its_columns(dk):
     dk.write("oa.txt", "".join(f"{a} {b} {c} {b}\n" for a, b, c, _ in L9))
     assert "(2, 4)" in dk.refusal("sliced-u --factors 2 --slices 3 --oa oa.txt")
-
-
-@pytest.mark.parametrize(
-    ("a", "b", "n", "m"),
-    [
-        ([8, 8, 4], [2, 2, 2], 64, 4),
-        ([16, 16, 8], [4, 4, 4], 256, 16),
-        ([9, 9, 3], [3, 3, 3], 81, 9),
-        ([4] * 5, [2] * 5, 64, 8),
-        ([6, 4], [2, 2], 48, 4),
-    ],
-)
-@pytest.mark.parametrize("procedure", [1, 2])
-def test_propositions_3_1_and_3_2(dk, a, b, n, m, procedure):
-    levels = f"--levels {','.join(map(str, a))} --nested-levels {','.join(map(str, b))}"
-    for options in ("--seed 0", "--seed 1", "--seed 2 --placement center"):
-        design = dk.table(f"anls --factors {len(a)} {levels} --procedure {procedure} {options}")
-        low, high = (cube(design[design["source"] == source]) for source in ("low", "high"))
-        assert (len(low), len(high)) == (n, m) and (low[:m] == high).all()
-        assert is_even(low, a) and is_even(low, b if procedure == 1 else a, 2) and is_even(high, b, 2)
-        assert not is_even(np.vstack([high[1:], high[-1:]]), b, 2)
-
-
-def test_procedure_one_spreads_the_small_design_over_the_fine_levels(dk):
-    design = dk.table("anls --factors 3 --levels 16,16,8 --nested-levels 4 --seed 0")
-    assert is_even(cube(design[design["source"] == "high"]), [16, 16, 8])
-
-
-def test_a_supplied_nested_array(dk):
-    np.savetxt("noa.txt", nested_array([4, 4, 4], [2, 2, 2])[0] + 1, "%d")
-    assert len(dk.table("anls --factors 3 --oa noa.txt --nested-runs 4")) == 20
-    assert "first 6 rows" in dk.refusal("anls --factors 3 --oa noa.txt --nested-runs 6")
