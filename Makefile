@@ -4,7 +4,7 @@ BIN = $(abspath $(VENV))/bin
 DESIGNKIT = $(BIN)/designkit
 PEERS = .venv-peers
 
-.PHONY: install demo test reference samples bench bench-papers bench-data clean
+.PHONY: install demo test reference samples bench bench-model bench-papers bench-data clean
 
 install: $(VENV)/.installed
 
@@ -56,6 +56,9 @@ $(PEERS)/.installed: pyproject.toml
 bench: $(PEERS)/.installed
 	for name in peer_designs peer_models augmentation scaling; do \
 		OPENBLAS_NUM_THREADS=1 $(PEERS)/bin/python benchmarks/$$name.py || exit 1; done
+
+bench-model: install
+	for name in honesty; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 bench-papers: install
 	for name in younus hwang chen wang leatherman crashes; do $(BIN)/python benchmarks/$$name.py || exit 1; done

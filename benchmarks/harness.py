@@ -5,12 +5,14 @@ import os
 import re
 import time
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from designkit.cores import on_all_cores
 from designkit.study.study import Study
 from designkit.testbed.builtin import BoundFunction
 
@@ -46,6 +48,16 @@ def simulate(frame: pd.DataFrame, study: Study, function: str) -> pd.DataFrame:
     results = BoundFunction(function, study, study.responses)(settings(frame, study), physical)
     filled = [pd.DataFrame(results[r.name], frame.index, r.columns()) for r in study.responses]
     return pd.concat([frame.drop(columns=[c for f in filled for c in f], errors="ignore"), *filled], axis=1)
+
+
+def in_parallel(work: Callable[..., Any], cases: Iterable[tuple[Any, ...]]) -> list[Any]:
+    """`work(*case)` for each case, one per core."""
+    return on_all_cores([partial(_quietly, work, case) for case in cases])
+
+
+def _quietly(work: Callable[..., Any], case: tuple[Any, ...]) -> Any:
+    logging.getLogger("designkit").setLevel(logging.ERROR)
+    return work(*case)
 
 
 def rmse(errors: Any) -> float:

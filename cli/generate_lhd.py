@@ -4,7 +4,7 @@ import click
 from designkit_cli import shared
 
 import designkit
-from designkit.options import AUGMENTATIONS, CRITERIA, EFFORTS, PLACEMENTS, SOURCES
+from designkit.options import AUGMENTATIONS, EFFORTS, LATIN_METHODS, PLACEMENTS, SOURCES
 
 
 @click.command(
@@ -16,7 +16,7 @@ from designkit.options import AUGMENTATIONS, CRITERIA, EFFORTS, PLACEMENTS, SOUR
 )
 @shared.study
 @click.option("-n", "--runs", type=int, required=True, help="Settings in all; with --augment, the number added.")
-@shared.choice("--method", among=CRITERIA + AUGMENTATIONS, help="[default: maximin; optimal with --augment]")
+@shared.choice("--method", among=LATIN_METHODS + AUGMENTATIONS, help="[default: maximin; optimal with --augment]")
 @shared.choice("--effort", among=EFFORTS, default="normal", help="How long to search.")
 @shared.choice(
     "--placement", among=PLACEMENTS, help="Where in its cell a run goes.  [default: center; random for random]"

@@ -1,9 +1,17 @@
 """Using the processor so that results do not depend on how many cores it has."""
 
 import contextlib
-from collections.abc import Iterator
+import os
+import threading
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, Generic, TypeVar
+
+Result = TypeVar("Result")
+_PATIENCE = 0.25  # seconds before workers are started: each takes twice that to be ready, so short work is done here
+_IDLE_SECONDS = 60  # after which a worker ends by itself
+_busy = threading.Lock()  # held while the cores are in use, so that work inside a task stays where it is
 
 
 @contextlib.contextmanager
@@ -20,3 +28,98 @@ def _thread_pools() -> Any:
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def on_all_cores(
+    tasks: Sequence[Callable[[], Result]], done: Callable[[], object] = lambda: None, most_at_once: int = 32
+) -> list[Result]:
+    """Each task's result, in order. Tasks must pickle, and give the same wherever they run; `done` follows each.
+
+    This process works through them, and worker processes join in if that takes a while.
+    """
+    queue = _Queue(tasks, done)
+    helpers = min(available_cores(), len(tasks), most_at_once) - 1
+    if helpers < 1 or not _busy.acquire(blocking=False):
+        return queue.work_here()
+    try:
+        for _ in range(helpers):
+            threading.Thread(target=queue.feed_a_worker, daemon=True).start()
+        return queue.work_here()
+    finally:
+        queue.close()
+        _busy.release()
+
+
+class _Queue(Generic[Result]):
+    workers_are_up = False
+
+    def __init__(self, tasks: Sequence[Callable[[], Result]], done: Callable[[], object]) -> None:
+        self.tasks, self.done, self.waiting = tasks, done, deque(range(len(tasks)))
+        self.results: dict[int, Result] = {}
+        self.closed, self.changed, self.away = threading.Event(), threading.Condition(), 0
+
+    def close(self) -> None:
+        self.waiting.clear()
+        self.closed.set()
+
+    def work_here(self) -> list[Result]:
+        while True:
+            with self.changed:
+                while not self.waiting and self.away:
+                    self.changed.wait(0.5)  # Windows cannot interrupt a bare wait
+                if not self.waiting:
+                    return [self.results[index] for index in range(len(self.tasks))]
+                index = self.waiting.popleft()
+            self.results[index] = self.tasks[index]()
+            self.done()
+
+    def feed_a_worker(self) -> None:
+        """If anything goes wrong there, the task comes back here, where a real fault raises in the caller's thread."""
+        if not _Queue.workers_are_up and (self.closed.wait(_PATIENCE) or not self.waiting):
+            return
+        with contextlib.suppress(Exception):
+            pool = _pool()
+            pool.submit(_warm_up).result()
+            _Queue.workers_are_up = True
+            while self._send_one(pool):
+                self.done()
+
+    def _send_one(self, pool: Any) -> bool:
+        with self.changed:
+            if not self.waiting:
+                return False
+            index, self.away = self.waiting.popleft(), self.away + 1
+        try:
+            self.results[index] = pool.submit(_in_a_worker, self.tasks[index]).result()
+            return True
+        finally:
+            with self.changed:
+                if index not in self.results:
+                    self.waiting.appendleft(index)
+                self.away -= 1
+                self.changed.notify()
+
+
+def _pool() -> Any:
+    from loky import get_reusable_executor
+
+    return get_reusable_executor(
+        max(available_cores() - 1, 1), timeout=_IDLE_SECONDS, env={"OPENBLAS_NUM_THREADS": "1"}
+    )
+
+
+def _warm_up() -> None:
+    import signal
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the main process's to handle
+    with one_thread():
+        import scipy.special  # noqa: F401
+
+
+def _in_a_worker(task: Callable[[], Result]) -> Result:
+    with _busy, one_thread():
+        return task()

@@ -61,6 +61,13 @@ def gauss_rule(n: int) -> tuple[Array, Array]:
     return (nodes + 1) / 2, weights / 2
 
 
+@cache
+def normal_rule(n: int) -> tuple[Array, Array]:
+    """Gauss–Hermite nodes and weights for averaging over a standard normal."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(n)
+    return nodes, weights / weights.sum()
+
+
 def cartesian(axes: list[Array]) -> Array:
     """Every combination of one value from each axis, the last axis changing fastest."""
     rows: Array = np.empty((1, 0))

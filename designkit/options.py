@@ -1,6 +1,6 @@
 """The named choices of the commands and the API. This file imports nothing, so that `--help` stays quick."""
 
-CRITERIA = ("maximin", "maxpro", "discrepancy", "random")
+LATIN_METHODS = ("maximin", "maxpro", "discrepancy", "random")
 AUGMENTATIONS = ("optimal", "seeded")
 EFFORTS = ("quick", "normal", "thorough")
 PLACEMENTS = ("center", "random", "edge")

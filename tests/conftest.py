@@ -1,6 +1,7 @@
 import io
 import json
 import shlex
+import shutil
 from pathlib import Path
 
 import pandas as pd
@@ -34,6 +35,11 @@ class Shell:
         result = self(command, status=2)
         assert not result.stdout
         return result.stderr
+
+    def case(self, name):
+        """Copies a study from the fixtures, and returns the options that name it."""
+        shutil.copytree(Path(__file__).parent / "fixtures/cases" / name, ".", dirs_exist_ok=True)
+        return "-c study.yaml -d runs.csv"
 
     def write(self, name, content):
         if isinstance(content, pd.DataFrame):

@@ -78,3 +78,8 @@ def quadrature(d, panels=100):
     return np.array(list(itertools.product(nodes, repeat=d))), np.prod(
         list(itertools.product(weights, repeat=d)), axis=1
     )
+
+
+def latin(n, d, seed=0):
+    rng = np.random.default_rng(seed)
+    return (np.argsort(rng.random((n, d)), axis=0) + rng.random((n, d))) / n

@@ -19,13 +19,12 @@ from designkit.files.tables import deliver, deliver_edit, two_source_sheet
 from designkit.messages import log
 from designkit.numerics import Array
 from designkit.options import COMBINED_METHODS, COMBINED_PARTS, EFFORTS
+from designkit.study.runs import SIMULATOR_PHYSICAL, SourceNames
 from designkit.study.seeds import generator
 from designkit.study.study import Study
 
 if TYPE_CHECKING:
     from pandas import DataFrame
-
-NAMES = ("simulator", "physical")
 
 
 @one_thread()
@@ -64,9 +63,9 @@ def combined_design(
     planner = CombinedPlanner(study, model, arranger, counts, {fixed.physical: fixed.values} if fixed else {})
     values = planner.design(method, optimize)
     if fixed is None:
-        return deliver(two_source_sheet(study, values, planner.physical, NAMES), study, output, force)
+        return deliver(two_source_sheet(study, values, planner.physical, SIMULATOR_PHYSICAL), study, output, force)
     new = values[planner.physical != fixed.physical]
-    fixed.edit.add_runs(new, [fixed.names[not fixed.physical]] * len(new))
+    fixed.edit.add_runs(new, [fixed.names.of(not fixed.physical)] * len(new))
     return deliver_edit(fixed.edit, output, force)
 
 
@@ -75,7 +74,7 @@ class _Fixed:
     physical: bool
     values: Array
     edit: Edit
-    names: tuple[str, str]
+    names: SourceNames
 
     @classmethod
     def read(cls, study: Study, fix_physical: Data, fix_simulator: Data) -> "_Fixed | None":
@@ -88,18 +87,18 @@ class _Fixed:
         runs = load_runs([sheet])
         kept = runs.is_physical if runs.physical is None else runs.physical == physical
         if not kept.any():
-            raise InputError(f"{sheet.name} has no {NAMES[physical]} runs.")
+            raise InputError(f"{sheet.name} has no {SIMULATOR_PHYSICAL.of(physical)} runs.")
         if not kept.all():
-            log.warning(f"Only the {NAMES[physical]} runs of {sheet.name} are used and copied.")
+            log.warning(f"Only the {SIMULATOR_PHYSICAL.of(physical)} runs of {sheet.name} are used and copied.")
             sheet = sheet.only(kept)
         edit = Edit(sheet)
-        edit.set_sources([runs.source_names[physical]] * len(sheet.rows))
+        edit.set_sources([runs.source_names.of(physical)] * len(sheet.rows))
         edit.add_response_columns()
         return cls(physical, runs.values[kept], edit, runs.source_names)
 
 
 def _count(given: int | None, name: str, fixed: _Fixed | None) -> int:
-    if fixed and NAMES[fixed.physical] == name:
+    if fixed and SIMULATOR_PHYSICAL.of(fixed.physical) == name:
         if given not in (None, len(fixed.values)):
             raise InputError(
                 f"--{name} is {given}, but --fix-{name} holds {len(fixed.values)} runs. Leave --{name} out."

@@ -13,6 +13,7 @@ from designkit.files.storage import PathLike
 from designkit.messages import log
 from designkit.modelling.fitting import fit_model
 from designkit.modelling.model import Model
+from designkit.modelling.unused_settings import NOTHING_TO_CALIBRATE
 from designkit.options import MODEL_CHOICES
 from designkit.report.text import fit_summary
 
@@ -36,8 +37,8 @@ def fit_gp(
     given = {"kernel": kernel, "trend": trend, "calibration": calibration}
     chosen: dict[str, Any] = {k: choice(f"--{k}", word, MODEL_CHOICES[k]) for k, word in given.items() if word}
     study = replace(study, model=replace(study.model, **chosen))
-    if (calibration or study.model.calibration != "mcmc") and not study.calibration.any():
-        log.warning("The calibration method has no effect: no factor has role: calibration.")
+    if calibration == "mcmc" and not study.calibration.any():
+        log.warning(NOTHING_TO_CALIBRATE)
     guard(output, study, force)
     model = fit_model(study, load_runs(open_sheets(data, study)), study.select(response), seed)
     for each in model.fits.values():

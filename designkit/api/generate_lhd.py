@@ -25,7 +25,7 @@ from designkit.files.tables import (
     two_source_sheet,
 )
 from designkit.messages import log
-from designkit.options import AUGMENTATIONS, CRITERIA, EFFORTS, PLACEMENTS, SOURCES
+from designkit.options import AUGMENTATIONS, EFFORTS, LATIN_METHODS, PLACEMENTS, SOURCES
 from designkit.study.runs import LOW_HIGH, Runs
 from designkit.study.seeds import generator
 from designkit.study.study import Study
@@ -56,7 +56,7 @@ def generate_lhd(
     With `slices`, `candidates` names a file for every slice but the first, and the first alone is returned.
     """
     study = as_study(study, sheet)
-    method = choice("--method", method or ("maximin" if augment is None else "optimal"), CRITERIA + AUGMENTATIONS)
+    method = choice("--method", method or ("maximin" if augment is None else "optimal"), LATIN_METHODS + AUGMENTATIONS)
     _check(study, runs, method, slices, nested, augment is not None, source, candidates)
     if placement and study.constraints:
         log.warning("--placement has no effect with constraints.")
@@ -143,7 +143,7 @@ def _check(
     columns = len(study.factors) + sum(len(response.columns()) for response in study.responses)
     limits.check(runs * columns, limits.SHEET_CELLS, "cells")
     if method in AUGMENTATIONS and not augmenting:
-        raise InputError(f"--method {method} is for --augment. For a new design use one of: {listing(CRITERIA)}.")
+        raise InputError(f"--method {method} is for --augment. For a new design use one of: {listing(LATIN_METHODS)}.")
     if method == "seeded" and (nested or study.constraints):
         raise InputError("--method seeded cannot keep a nested design or constraints. Use --method optimal.")
     if candidates is not None and (slices or 0) < 2:

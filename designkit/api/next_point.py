@@ -15,8 +15,8 @@ from designkit.files.storage import STANDARD, PathLike, locked
 from designkit.files.tables import deliver, encode
 from designkit.options import SOURCES
 from designkit.planning.appending import add_rows, blank_sheet
-from designkit.planning.batch import build_or_fill_space, censoring_chances, choose_batch
 from designkit.planning.candidates import read_candidates, score_table
+from designkit.planning.choosing import build_or_fill_space, censoring_chances, choose_batch
 from designkit.planning.criteria import CRITERIA
 from designkit.planning.plan import CriterionOptions, Plan
 from designkit.study.seeds import choose_seed
@@ -59,7 +59,15 @@ def next_point(
     kind = CRITERIA[choice("the criterion", criterion, [*CRITERIA])]
     at_least(runs, 1, "-n")
     limits.check(runs, limits.BATCH_RUNS, "runs in one batch", "Use generate-lhd --augment for more.")
-    options = CriterionOptions(maximize, impute, weight, q, variance_kept, pca, deterministic)
+    options = CriterionOptions(
+        maximize=maximize,
+        impute=impute,
+        weight=weight,
+        q=q,
+        variance_kept=variance_kept,
+        pca=pca,
+        deterministic=deterministic,
+    )
     study, model = resolve(study, model, sheet)
     sources = as_list(data)
     if not sources and (append or kind.needs_a_sheet):

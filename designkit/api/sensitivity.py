@@ -4,7 +4,7 @@ from typing import Any
 
 from designkit.api.arguments import Data, ModelLike, StudyLike, optional_runs, resolve
 from designkit.cores import one_thread
-from designkit.diagnostics.sensitivity import anovas_of, check_independence, describe_sensitivity
+from designkit.diagnostics.sensitivity import check_independence, describe_sensitivity, sensitivities
 from designkit.files.output import guard
 from designkit.files.storage import PathLike
 from designkit.modelling.current import current_model
@@ -31,11 +31,11 @@ def sensitivity(
     check_independence(study)
     guard(output, study, force)
     model = current_model(study, optional_runs(data, study), model, response, seed)
-    anovas = anovas_of(model)
-    result = describe_sensitivity(model, anovas)
+    found = sensitivities(model)
+    result = describe_sensitivity(found)
     if plots is not None:
         from designkit.report.gallery import sensitivity_pictures
 
-        write_pictures(sensitivity_pictures(model, anovas), result, study, plots, None, force)
+        write_pictures(sensitivity_pictures(found), result, study, plots, None, force)
     write_document(result, sensitivity_summary, json, study, output, force)
     return result

@@ -25,7 +25,7 @@ def describe_design(study: Study, runs: Runs) -> dict[str, Any]:
         found[key] = {name: _describe(study.space, np.nan_to_num(runs.values[rows])) for name, rows in groups.items()}
     if runs.physical is not None:
         found["sources"] = {
-            runs.source_names[int(p)]: _describe_source(study, runs, p) for p in sorted(set(physical.tolist()))
+            runs.source_names.of(p): _describe_source(study, runs, p) for p in sorted(set(physical.tolist()))
         }
     return found
 

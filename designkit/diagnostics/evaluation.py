@@ -8,16 +8,17 @@ import numpy as np
 
 from designkit import limits
 from designkit.designs.combined.assumptions import combined_model
-from designkit.diagnostics import held_out
+from designkit.diagnostics.cross_validation import cross_validate
 from designkit.diagnostics.design import describe_design, slice_groups
 from designkit.diagnostics.held_out import Check
 from designkit.diagnostics.space_filling import MOST_RUNS, average_distance
-from designkit.diagnostics.verdict import POOR, judge
+from designkit.diagnostics.suspects import find_suspects
+from designkit.diagnostics.unseen_runs import on_test
+from designkit.diagnostics.verdict import POOR, Evidence, judge
 from designkit.errors import InputError
 from designkit.files.model_file import plain
 from designkit.messages import log
 from designkit.modelling.current import current_model
-from designkit.modelling.fit_warnings import fit_warnings
 from designkit.modelling.fitting import TooFewResults
 from designkit.modelling.inner_outputs import InnerOutputs
 from designkit.modelling.model import Fit, Model
@@ -34,7 +35,7 @@ class Evaluation:
     result: dict[str, Any]  # as docs/files.md describes it
     runs: Runs
     model: Model
-    checks: dict[str, dict[str, Check]]  # by response, then "loo" or "test"
+    evidence: dict[str, Evidence]  # by response
     inner: InnerOutputs | None
 
 
@@ -51,15 +52,18 @@ def evaluation_of(
     result: dict[str, Any] = {"design": describe_design(study, runs), "responses": {}}
     _add_imspe(result, study, runs, assumptions)
     inner = _add_inner_outputs(result, study, runs, responses)
-    checks = {name: _checks(fit, tests) for name, fit in model.fits.items()}
-    if tests is not None and not any("test" in each for each in checks.values()):
+    on_tests = {name: _on_test(fit, tests) for name, fit in model.fits.items()}
+    if tests is not None and not any(on_tests.values()):
         raise InputError("the test sheet has no results in it.")
-    for name, fit in model.fits.items():
-        result["responses"][name] = _describe_fit(fit, checks[name]) | _means(fit.response, runs)
+    evidence = {}
+    for (name, fit), left_out in zip(model.fits.items(), cross_validate(list(model.fits.values())), strict=True):
+        mpv = fit.surrogate.integrated_variance(study.domain).current
+        evidence[name] = Evidence(fit, left_out, on_tests[name], find_suspects(fit, left_out), mpv)
+        result["responses"][name] = _describe_fit(evidence[name]) | _means(fit.response, runs)
         if calibration := fit.calibration():
             result["responses"][name]["calibration"] = calibration
             result.setdefault("calibration", calibration)
-    return Evaluation(plain(result), runs, model, checks, inner)
+    return Evaluation(plain(result), runs, model, evidence, inner)
 
 
 def model_if_any(study: Study, runs: Runs | None, model: Model | None, response: str | None, seed: int | None) -> Model:
@@ -100,31 +104,21 @@ def _add_inner_outputs(
     if len(responses) < 2 or study.calibration.any() or not inner.can_be_modelled:
         return None
     components = inner.components(study, _VARIANCE_KEPT)
-    measures = zip(components.shares, components.mean_variances(study.domain), strict=True)
+    variances = (each.integrated_variance(study.domain).current for each in components.surrogates)
+    measures = zip(components.shares, variances, strict=True)
     result["components"] = {f"pc{k}": {"share": share, "mpv": mpv} for k, (share, mpv) in enumerate(measures, 1)}
     return inner
 
 
-def _checks(fit: Fit, tests: Runs | None) -> dict[str, Check]:
-    found = {}
-    if (left_out := held_out.leave_one_out(fit)) is not None:
-        found["loo"] = left_out
-    if tests is not None and len(test := Training.of(tests, fit.response)):
-        found["test"] = held_out.on_test(fit, test)
-    return found
+def _on_test(fit: Fit, tests: Runs | None) -> Check | None:
+    return on_test(fit, test) if tests is not None and len(test := Training.of(tests, fit.response)) else None
 
 
-def _describe_fit(fit: Fit, checked: dict[str, Check]) -> dict[str, Any]:
-    verdict = judge(
-        fit, checked.get("test", checked.get("loo")), "the test runs" if "test" in checked else "runs left out"
-    )
-    verdict["reasons"] += [
-        warning[0].upper() + warning[1:] if warning.startswith(("the", "every")) else warning
-        for warning in fit_warnings(fit)
-    ]
-    scores = {key: check.scores() for key, check in checked.items()}
-    mpv = fit.surrogate.thinned().integrated_variance(fit.study.domain).current
-    return fit.describe() | scores | {"mpv": mpv, "trusted": verdict["level"] != POOR, "verdict": verdict}
+def _describe_fit(evidence: Evidence) -> dict[str, Any]:
+    verdict, checks = judge(evidence), {"loo": evidence.left_out, "test": evidence.test}
+    found = evidence.fit.describe() | {key: check.scores() for key, check in checks.items() if check}
+    found |= {"mpv": evidence.mpv, "trusted": verdict["level"] != POOR, "verdict": verdict}
+    return found | {"suspects": [suspect.describe() for suspect in evidence.suspects]}
 
 
 def _means(response: Response, runs: Runs) -> dict[str, Any]:

@@ -17,6 +17,7 @@ _OPERATORS = {
     "=": operator.eq,
     "==": operator.eq,
 }
+_ABOUT_THE_TEST = ("fitted_runs", "independent", "runs")
 _OF_MODELS = ("nse", "rmse", "coverage", "interval_score", "interval_score_68", "mpv", "noise_sd", "trusted", "r_hat")
 
 
@@ -37,7 +38,7 @@ class Requirement:
         )
 
     def failures(self, result: dict[str, Any], responses: Sequence[str]) -> list[str]:
-        """The keys given must appear, in order, in a measure's path. Test scores go before leave-one-out scores."""
+        """The keys given must appear, in order, in a measure's path. Independent test scores go first."""
         leaves = dict(_leaves(result, ()))
         paths = [path for path in leaves if path[-1] == self.keys[-1] and _contains(path, self.keys)]
         if not paths and self.keys[-1] in _OF_MODELS and not any(path[-1] == self.keys[-1] for path in leaves):
@@ -52,12 +53,21 @@ class Requirement:
                 f"--require: there is no measure '{'.'.join(self.keys)}'. {suggest('.'.join(self.keys), names)}"
             )
         paths = [path for path in paths if len(path) == min(map(len, paths))]
-        paths = [path for path in paths if not (path[-2] == "loo" and (*path[:-2], "test", path[-1]) in paths)]
+        fitted = [path for path in paths if leaves.get((*path[:-1], "independent")) is False]
+        if self.keys[-1] not in _ABOUT_THE_TEST and (unchecked := [p for p in fitted if _other(p, "loo") not in paths]):
+            return [f"{self.text}: the test runs of {path[1]} were fitted" for path in unchecked]
+        paths = [path for path in paths if path not in fitted or self.keys[-1] in _ABOUT_THE_TEST]
+        paths = [path for path in paths if not (path[-2] == "loo" and _other(path, "test") in paths)]
         missed = [path for path in paths if leaves[path] is None or not _OPERATORS[self.sign](leaves[path], self.bound)]
         covered = {path[1] for path in paths if path[0] == "responses"}
         of_all = bool(covered) and not any(_contains(tuple(self.keys), name.split(".")) for name in covered)
         unscored = [f"{self.text}: {name} has no such score" for name in responses if of_all and name not in covered]
         return unscored + [f"{self.text}: {'.'.join(path)} is {_show(leaves[path])}" for path in missed]
+
+
+def _other(path: tuple[str, ...], check: str) -> tuple[str, ...]:
+    """The same score from the other kind of check."""
+    return (*path[:-2], check, path[-1])
 
 
 def _show(value: Any) -> str:

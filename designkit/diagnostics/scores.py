@@ -8,7 +8,8 @@ from designkit.numerics import Array
 def nse(truth: Array, predicted: Array) -> float | None:
     """Nash–Sutcliffe efficiency (Younus, eq. 12) of (runs, times); None if the results do not vary."""
     spread = np.sum((truth - truth.mean(axis=0)) ** 2)
-    return float(1 - np.sum((truth - predicted) ** 2) / spread) if np.ptp(truth, axis=0).any() else None
+    missed = np.sum(np.minimum(np.abs(truth - predicted), 1e140) ** 2)
+    return float(1 - missed / spread) if np.ptp(truth, axis=0).any() else None
 
 
 def interval_score(truth: Array, lower: Array, upper: Array, miss: float) -> float:

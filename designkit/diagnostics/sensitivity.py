@@ -1,19 +1,25 @@
 """Which factors matter: Sobol indices and effects, in the user's terms."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from designkit.diagnostics.held_out import leave_one_out
+from designkit.diagnostics.cross_validation import cross_validate
+from designkit.diagnostics.held_out import Check
+from designkit.diagnostics.sobol_intervals import Intervals, sobol_intervals
 from designkit.errors import InputError
 from designkit.files.model_file import plain
 from designkit.gp.integrals.anova import Anova
 from designkit.messages import log
+from designkit.modelling.blind_spots import MUCH_FAR, blind_spots, share_far_from_runs
 from designkit.modelling.model import Fit, Model
 from designkit.numerics import Array
 from designkit.study.study import Study
 
-_WEAK = 0.7  # a left-out NSE under this leaves more variation unexplained than most indices measure
+_MEMBERS = 16
+WEAK_NSE = 0.7  # a left-out NSE under this leaves more variation unexplained than most indices measure
 
 
 def check_independence(study: Study) -> None:
@@ -27,20 +33,43 @@ def check_independence(study: Study) -> None:
         )
 
 
-def anovas_of(model: Model) -> dict[str, Anova]:
-    for name, fit in model.fits.items():
-        check = leave_one_out(fit)
-        if check and (nse := check.scores()["nse"]) is not None and nse < _WEAK:
-            log.warning(f"The model of {name} is weak (leave-one-out NSE {nse:.2f}), and these indices are no better.")
-    return {name: fit.surrogate.thinned(16).anova(model.study.domain) for name, fit in model.fits.items()}
+@dataclass(frozen=True)
+class Sensitivity:
+    fit: Fit
+    anova: Anova
+    intervals: Intervals
+    untold: list[str]  # factors whose effects the runs cannot tell
+    warnings: list[str]
 
 
-def describe_sensitivity(model: Model, anovas: dict[str, Anova]) -> dict[str, Any]:
-    return plain({"responses": {name: _describe(model.fits[name], anova) for name, anova in anovas.items()}})
+def sensitivities(model: Model) -> dict[str, Sensitivity]:
+    found = {}
+    for (name, fit), check in zip(model.fits.items(), cross_validate(list(model.fits.values())), strict=True):
+        anova, spots = fit.surrogate.thinned(_MEMBERS).anova(model.study.domain), blind_spots(fit.study, fit.points)
+        doubts = list(_doubts(fit, check, covered=not spots.warnings))
+        for doubt in doubts:
+            log.warning(f"{name}: {doubt}")
+        intervals = sobol_intervals(fit, anova, spots.factors)
+        found[name] = Sensitivity(fit, anova, intervals, spots.factors, [*spots.warnings, *doubts])
+    return found
 
 
-def _describe(fit: Fit, anova: Anova) -> dict[str, Any]:
+def _doubts(fit: Fit, check: Check | None, covered: bool) -> Iterator[str]:
+    if check is None or (nse := check.modelled_nse) is None:
+        yield "there are too few different results to check the model, so these indices may mean nothing."
+    elif nse < WEAK_NSE:
+        yield f"the model is weak (left-out NSE {nse:.2f}), and these indices are no better."
+    if covered and (share := share_far_from_runs(fit)) > MUCH_FAR:
+        yield f"about {share:.0%} of the factor space is far from any run, and these indices rest on all of it."
+
+
+def describe_sensitivity(found: dict[str, Sensitivity]) -> dict[str, Any]:
+    return plain({"responses": {name: _describe(each) for name, each in found.items()}})
+
+
+def _describe(sensitivity: Sensitivity) -> dict[str, Any]:
     """A curve's indices weight each time by its variance; its effects are (values, times)."""
+    fit, anova = sensitivity.fit, sensitivity.anova
     factors, curve = fit.study.factors, bool(fit.response.times)
     control = [(k, factor) for k, factor in enumerate(factors) if not factor.calibration]
 
@@ -68,4 +97,7 @@ def _describe(fit: Fit, anova: Anova) -> dict[str, Any]:
         "scale": "log" if fit.response.log else "linear",
     }
     found["main_effects"] = {factor.name: {"values": settings(k), "effect": effect(k)} for k, factor in control}
+    for key, intervals in zip(("first_order_interval", "total_interval"), sensitivity.intervals, strict=True):
+        found[key] = {factor.name: intervals[k] for k, factor in control}
+    found |= {"undetermined": sensitivity.untold, "warnings": sensitivity.warnings}
     return found | {"over_time": {"times": fit.response.times, **indices(anova.share_by_time)}} if curve else found

@@ -1,70 +1,152 @@
-"""Whether a model can be trusted, in plain words."""
+"""Whether a model can be trusted, in plain words. The headline names the worst fault."""
 
-from typing import Any
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from designkit.diagnostics import advice
 from designkit.diagnostics.held_out import Check
-from designkit.errors import counted
+from designkit.diagnostics.suspects import Suspect
+from designkit.errors import counted, listing
+from designkit.modelling.blind_spots import MUCH_FAR, blind_spots, share_far_from_runs
+from designkit.modelling.fit_warnings import fit_warnings
 from designkit.modelling.model import Fit
 
-GOOD, ROUGH, POOR = "good", "rough", "poor"
-HEADLINES = {
-    GOOD: "The model predicts well.",
-    ROUGH: "Use the model with care.",
-    POOR: "Do not trust this model: it predicts poorly.",
-}
+GOOD, ROUGH, POOR = LEVELS = "good", "rough", "poor"
+_GOOD_NSE, _USABLE_NSE = 0.9, 0.5
+_SAFE_NSE = 0.8  # what the NSE over the whole factor space must still reach, if these runs were lucky
+_LUCK = 2.0  # standard errors of the mean squared error
+_ENOUGH_TEST_RUNS = 10  # with fewer, the runs left out have their say as well
+_MOST_LISTED = 8
 
 
-def judge(fit: Fit, check: Check | None, unseen: str) -> dict[str, Any]:
-    """`unseen` names the check's runs, as in "the test runs"."""
-    scores = check.scores() if check else {}
-    if check is None or scores["nse"] is None:
-        return {"level": POOR, "reasons": ["There are too few different exact results to check it against."]}
-    findings = [*_accuracy(check, scores["nse"], unseen), *_honesty(check, scores, unseen)]
-    settings, factors = fit.surrogate.distinct_runs, len(fit.study.factors)
-    if settings < 3 * factors + 2:
+class Finding(NamedTuple):
+    level: str
+    fault: str  # completes the headline; empty if there is none
+    reason: str
+
+
+@dataclass(frozen=True)
+class Evidence:
+    fit: Fit
+    left_out: Check | None
+    test: Check | None
+    suspects: list[Suspect]
+    mpv: float
+
+
+def judge(evidence: Evidence) -> dict[str, Any]:
+    fit, test = evidence.fit, evidence.test
+    checks = {}
+    if test is not None and test.about["independent"] and test.modelled_nse is not None:
+        checks["the test runs"] = test
+    tested = bool(checks) and test is not None and test.exact.sum() >= _ENOUGH_TEST_RUNS
+    if not tested and evidence.left_out is not None and evidence.left_out.modelled_nse is not None:
+        checks["runs left out"] = evidence.left_out
+    findings = list(_suspects(evidence.suspects))
+    for unseen, check in checks.items():
+        findings += [_accuracy(evidence, check, unseen), *_honesty(check, unseen)]
+    if not checks:
         findings.append(
-            (ROUGH, f"{counted(settings, 'setting')} are few for {counted(factors, 'factor')}; aim for {10 * factors}.")
+            Finding(POOR, "it cannot be checked", "There are too few different exact results to check it against.")
         )
-    if check.source == "simulator":
-        findings.append((ROUGH, "With fewer than 3 physical results, only the simulator's model could be checked."))
-    level = max((level for level, _ in findings), key=[*HEADLINES].index)
-    return {"level": level, "reasons": [reason for _, reason in findings]}
+    findings += _reach(fit, tested)
+    if not tested and checks and all(finding.level == GOOD for finding in findings):
+        findings += _luck(evidence, list(checks.values())[-1])
+    reasons = [finding.reason for finding in findings] + [_sentence(warning) for warning in fit_warnings(fit)]
+    if test is not None and not test.about["independent"]:
+        reasons.append("The test runs were fitted, so they give no verdict. Test on settings that it has not seen.")
+    level = max((finding.level for finding in findings), key=LEVELS.index)
+    worst = findings[0] if evidence.suspects else next(finding for finding in findings if finding.level == level)
+    return {"level": level, "headline": _headline(level, worst.fault), "reasons": reasons}
 
 
-def _accuracy(check: Check, nse: float, unseen: str) -> list[tuple[str, str]]:
-    explained = f"It explains {np.floor(1000 * nse) / 10:g}% of the variation in {unseen}."
-    if nse >= 0.9:
-        return [(GOOD, explained)]
+def _headline(level: str, fault: str) -> str:
+    if level == GOOD:
+        return "The model predicts well."
+    return f"{'Use the model with care' if level == ROUGH else 'Do not trust this model'}: {fault}."
+
+
+def _sentence(warning: str) -> str:
+    """A factor's name keeps its case."""
+    return warning[0].upper() + warning[1:] if warning.startswith(("the ", "there ", "every ")) else warning
+
+
+def _suspects(suspects: list[Suspect]) -> Iterator[Finding]:
+    fault = f"{counted(len(suspects), 'result')} look{'s' if len(suspects) == 1 else ''} wrong"
+    for each in suspects[:_MOST_LISTED]:
+        at = "" if each.time is None else f" at time {each.time:g}"
+        yield Finding(
+            ROUGH,
+            fault,
+            f"{each.place} has {each.value:.6g}{at}, where the other runs predict {each.expected:.4g} "
+            f"({each.lower:.4g} to {each.upper:.4g}). It looks like {each.guess}.",
+        )
+    if suspects:
+        more = [each.place for each in suspects[_MOST_LISTED:]]
+        also = f"So do {listing(more)}. " if more else ""
+        remedy = "Correct a slip, and type 'failed' in place of a penalty value."
+        yield Finding(ROUGH, fault, f"{also}{remedy} If a result is right, the response has a spike or a jump there.")
+
+
+def _accuracy(evidence: Evidence, check: Check, unseen: str) -> Finding:
+    nse, scale = check.modelled_nse or 0.0, "On the log scale it" if check.response.log else "It"
+    explained = f"{scale} explains {np.floor(1000 * nse) / 10:g}% of the variation in {unseen}."
+    if nse >= _GOOD_NSE:
+        return Finding(GOOD, "", explained)
     if nse <= 0:
-        return [(POOR, f"It predicts {unseen} no better than their average does. Add runs, or try transform: log.")]
-    noisy = np.median(check.noise) > np.median(check.forecast.variance)
-    advice = "The rest looks like noise, or detail too fine for these runs." if noisy else "More runs should help."
-    return [(POOR if nse < 0.5 else ROUGH, f"{explained} {advice}")]
+        explained = f"{scale} predicts {unseen} no better than their average does."
+    remedy = "" if evidence.suspects else advice.for_accuracy(evidence.fit, check)
+    reason = f"{explained} {remedy}".rstrip()
+    if nse < _USABLE_NSE:
+        return Finding(POOR, "it predicts poorly", reason)
+    return Finding(ROUGH, "its predictions are rough", reason)
 
 
-def _honesty(check: Check, scores: dict[str, Any], unseen: str) -> list[tuple[str, str]]:
-    findings, coverage = [], scores["coverage"]
-    if coverage < min(0.85, 0.95 - 0.5 / np.sqrt(scores["runs"])):
-        findings.append(
-            (
-                POOR if coverage < 0.5 else ROUGH,
-                f"Its 95% intervals are too narrow: they hold {coverage:.0%} of {unseen}.",
-            )
-        )
-    if (worst := np.abs(check.standardised[check.side == 0]).max()) > 5 and not check.response.times:
-        findings.append(
-            (
-                ROUGH,
-                f"One run is {worst:.0f} standard deviations from its prediction: a typing slip, or a spike or jump.",
-            )
-        )
-    errors = check.eigen_errors
-    if errors is not None and len(errors) >= 10 and (large := np.mean(np.abs(errors) > 2)) > 0.3:
-        findings.append(
-            (ROUGH, f"{large:.0%} of the eigen errors are outside ±2: the response is rougher than the model assumes.")
-        )
+def _honesty(check: Check, unseen: str) -> Iterator[Finding]:
+    scores, narrow = check.scores(), "its intervals are too narrow"
+    coverage = scores["coverage"]
+    if coverage < min(0.85, 0.95 - 0.5 / np.sqrt(scores["runs"])):  # over two standard errors short
+        reason = f"Its 95% intervals are too narrow: they hold {coverage:.0%} of {unseen}."
+        if coverage >= 0.5:
+            yield Finding(ROUGH, narrow, reason)
+        else:
+            yield Finding(POOR, "its intervals are far too narrow, whatever its accuracy", reason)
+    errors = check.about.get("eigen_errors", [])
+    if len(errors) >= _ENOUGH_TEST_RUNS and (large := np.mean(np.abs(errors) > 2)) > 0.3:
+        reason = f"{large:.0%} of the eigen errors are outside ±2: the response is rougher than the model assumes."
+        yield Finding(ROUGH, narrow, reason)
     if scores.get("bounds_consistent", 1) < 0.8:
-        findings.append((ROUGH, "It did not expect several of the censored runs to pass their limits."))
-    return findings
+        reason = "It did not expect several of the censored runs to pass their limits."
+        yield Finding(ROUGH, "it misses censored runs", reason)
+    if check.about.get("source") == "simulator":
+        reason = "With fewer than 3 physical settings, only the simulator's model could be checked."
+        yield Finding(ROUGH, "it could not be checked against physical results", reason)
+
+
+def _reach(fit: Fit, tested: bool) -> Iterator[Finding]:
+    """Runs left out can only vouch for the region that the runs are in."""
+    spots, partly = blind_spots(fit.study, fit.points), "the runs cover only part of the factor space"
+    for warning in spots.warnings:
+        yield Finding(ROUGH, partly, warning)
+    if not spots.warnings and (share := share_far_from_runs(fit)) > MUCH_FAR:
+        yield Finding(ROUGH, partly, f"About {share:.0%} of the factor space is far from any run.")
+    if not tested and (few := advice.for_few_settings(fit)):
+        yield Finding(ROUGH, "there are too few runs to be sure of it", few)
+
+
+def _luck(evidence: Evidence, check: Check) -> Iterator[Finding]:
+    """A few runs can all be easy ones, and an even design has few in the corners, where a model is worst."""
+    values, squares = (
+        check.response.modelled(check.runs.values[check.exact]),
+        np.mean(check.errors[check.exact] ** 2, 1),
+    )
+    variance = values.var(axis=0).mean()
+    unlucky = squares.mean() + _LUCK * squares.std() / np.sqrt(max(len(squares) - 1, 1))
+    if (low := 1 - max(unlucky, evidence.mpv + squares.mean()) / variance) < _SAFE_NSE:
+        reason = (
+            f"These runs may flatter it: over the whole factor space it could explain as little as {max(low, 0):.0%}."
+        )
+        yield Finding(ROUGH, "there are too few runs to be sure of it", f"{reason} {advice.more_runs(evidence.fit)}")

@@ -18,9 +18,7 @@ class Forecast:
 
     mean: Array
     variance: Array
-
-    def __getitem__(self, rows: Array) -> "Forecast":
-        return Forecast(self.mean[rows], self.variance[rows])
+    noise: Array  # the variance that a new physical reading adds
 
     def quantile(self, z: float) -> Array:
         return self.mean + z * np.sqrt(self.variance)
@@ -28,8 +26,9 @@ class Forecast:
     def score(self, values: Array | float) -> Array:
         """The inverse of `quantile`."""
         with np.errstate(over="ignore"):
-            return (values - self.mean) / (np.sqrt(self.variance) + 1e-300)
+            return (values - self.mean) / (np.sqrt(self.variance) + 1e-14 * np.abs(self.mean) + 1e-300)
 
-    def with_noise(self, variance: Array) -> "Forecast":
-        """Of a new reading."""
-        return Forecast(self.mean, self.variance + variance)
+    def reading(self, known: Array | None = None) -> "Forecast":
+        """With the noise: a new physical run's, except where a point has a `known` variance that is not NaN."""
+        noise = self.noise if known is None else np.where(np.isnan(known), self.noise, known)
+        return Forecast(self.mean, self.variance + noise, np.zeros_like(self.noise))

@@ -23,3 +23,14 @@ def lower_solve(factor: Array, right: Array, transposed: bool = False) -> Array:
 def inverse_from(factor: Array) -> Array:
     lower = lapack.dpotri(factor.T, lower=False)[0].T
     return lower + np.tril(lower, -1).T
+
+
+def forgiving_cholesky(covariance: Array) -> Array:
+    """Of a posterior covariance, which rounding can leave a little indefinite."""
+    jitter = 1e-10 * np.abs(covariance).max(initial=0) + 1e-300
+    while np.isfinite(jitter):
+        try:
+            return cholesky(covariance + jitter * np.eye(len(covariance)))
+        except LinAlgError:
+            jitter *= 30
+    raise LinAlgError("the covariance matrix is not finite")

@@ -24,11 +24,17 @@ class Observations:
     row_of_run: Array = field(default_factory=lambda: np.zeros(0, int))  # where each run that was gathered went
 
     @classmethod
-    def gather(cls, points: Points, y: Array, side: Array, sd: Array, mean: float | None = None) -> "Observations":
-        """From one entry per run. `sd` is NaN where the noise is unknown."""
+    def gather(
+        cls, points: Points, y: Array, side: Array, sd: Array, mean: float | None = None, scale: float | None = None
+    ) -> "Observations":
+        """From one entry per run. `sd` is NaN where the noise is unknown.
+
+        Results are centred on `mean` and divided by `scale`, which are their own unless given.
+        """
         shift = float(y.mean()) if mean is None else mean
-        scale = float(np.sqrt(np.mean((y - shift) ** 2)))
-        if scale <= 1e-14 * abs(shift):  # every result is the same: only a known noise or a bound gives a scale
+        given_scale, scale = scale, scale or float(np.sqrt(np.mean((y - shift) ** 2)))
+        # If every result is the same, only a known noise or a bound gives a scale.
+        if given_scale is None and scale <= 1e-14 * abs(shift):
             share = _LEAST_SPREAD + (_SPREAD_OF_BOUNDS if side.any() else 0)
             scale = max(np.nan_to_num(sd).max(), share * (abs(shift) or 1))
             y = np.full(len(y), shift)
@@ -41,7 +47,7 @@ class Observations:
         if scatter < 1e-18:  # repeats that agree exactly are one run listed twice, and say nothing about noise
             counts, scatter = np.ones_like(counts), 0.0
             if len(first) < len(y):
-                distinct = cls.gather(points[first], shift + scale * means, side[first], sd[first], mean)
+                distinct = cls.gather(points[first], shift + scale * means, side[first], sd[first], mean, given_scale)
                 return replace(distinct, row_of_run=group)
         return cls(points[first], means, side[first], noise[first], counts, shift, scale, scatter, group)
 

@@ -100,6 +100,13 @@ class Process:
     def covariance(self, one: Located, other: Located) -> Array:
         return self.exact_covariance(one, other) + one.c.T @ self.system.spread @ other.c
 
+    def mean(self, points: Points) -> Array:
+        """Quicker than `predict`."""
+        points = points.placed(self.prior.theta)
+        return (
+            self.prior.covariance(points, self.points) @ self.system.alpha + self.prior.trend(points) @ self.system.beta
+        )
+
     def predict(self, points: Points) -> tuple[Array, Array]:
         """Mean and variance, worked out in blocks so that memory does not grow with the number of points."""
         mean, variance = np.empty((2, len(points)))
@@ -121,24 +128,6 @@ class Process:
             variance[rows] = term.variance - np.sum(a * projected, axis=0) + np.sum(c * (system.spread @ c), axis=0)
         return mean, np.maximum(variance, 0)
 
-    def leave_one_out(self) -> tuple[Array, Array]:
-        """Mean and variance of each observation, noise included, given the others (Dubrule's formula)."""
-        system = self.system
-        variance = 1 / np.maximum(system.precision().diagonal(), 1e-12)
-        mean = self.data.y - system.alpha * variance
-        if system.orthant is not None:
-            mean[system.bounds] = self.data.y[system.bounds] + system.signs * system.orthant.cavity_mean
-            variance[system.bounds] = system.orthant.cavity_variance
-        return mean, variance
-
-    @cached_property
-    def typical_noise(self) -> float:
-        """The noise variance to expect of a new physical run."""
-        known = self.data.known_noise[self.data.points.physical]
-        return self.hyper.noise if np.isnan(known).any() or not len(known) else float(np.median(known))
-
     def expecting(self, points: Points, noise: Array) -> "Process":
         """After runs at `points` that turn out as predicted: the same mean, and less variance."""
-        later = Process(self.hyper, self.data.extended(points, self.predict(points)[0], noise))
-        later.typical_noise = self.typical_noise
-        return later
+        return Process(self.hyper, self.data.extended(points, self.predict(points)[0], noise))

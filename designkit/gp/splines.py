@@ -19,6 +19,11 @@ def coefficients(basis: Array, curves: Array) -> Array:
     return np.linalg.lstsq(basis, curves.T, rcond=None)[0].T
 
 
+def noise_gains(basis: Array) -> Array:
+    """Each coefficient's noise sd, where that of the values is 1."""
+    return np.sqrt(np.sum(np.linalg.pinv(basis) ** 2, axis=1))
+
+
 def choose_knots(times: Array, curves: Array) -> Array:
     """The fewest knots that predict a left-out time about as well as any number does, or to 1% of the runs' spread."""
     counts = range(2, min(len(times) * 2 // 3, _MOST_KNOTS) + 1)
@@ -44,4 +49,4 @@ def leftover(basis: Array, curves: Array) -> tuple[Array, Array]:
     residuals = curves - coefficients(basis, curves) @ basis.T
     variance = np.mean(residuals**2, axis=0)
     smooth = np.sum(residuals[:, 1:] * residuals[:, :-1]) > 0
-    return variance * smooth, variance * (not smooth)
+    return (variance, np.zeros_like(variance)) if smooth else (np.zeros_like(variance), variance)

@@ -4,13 +4,14 @@ They do not know whether it is one process or an average of many, nor which feat
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Any
 
 from designkit.domain import Domain
 from designkit.gp.forecast import Forecast
 from designkit.gp.integrals.anova import Anova
 from designkit.gp.integrals.variance import NO_LIMITS, IntegratedVariance
-from designkit.numerics import Array
+from designkit.numerics import Array, Rng
 from designkit.points import Points
 
 
@@ -26,8 +27,8 @@ class Surrogate(ABC):
         """(points, points) at one time."""
 
     @abstractmethod
-    def noise(self, known: Array | None = None) -> Array:
-        """The noise variance of a new physical run (times,), or of runs with `known` variances or NaN (runs, times)."""
+    def draws(self, points: Points, count: int, rng: Rng) -> Array:
+        """(count, points, times): noise-free responses that the results allow, each joint over the points."""
 
     @abstractmethod
     def after(self, points: Points) -> "Surrogate":
@@ -38,17 +39,12 @@ class Surrogate(ABC):
         """The physical response less the simulator's."""
 
     @abstractmethod
-    def leave_one_out(self) -> Forecast | None:
-        """The noise-free response at each run given the other settings; None if there are too few."""
+    def leave_out(self, groups: Sequence[Array]) -> Forecast:
+        """The noise-free response at each group's runs in turn, given the runs outside that group."""
 
     @abstractmethod
-    def integrated_variance(
-        self, domain: Domain, limits: tuple[float, float] = NO_LIMITS, relative: bool = False
-    ) -> IntegratedVariance:
-        """Averaged over a curve's times; if `relative`, as a share of the variance of the results.
-
-        New physical runs are censored at the `limits`.
-        """
+    def integrated_variance(self, domain: Domain, limits: tuple[float, float] = NO_LIMITS) -> IntegratedVariance:
+        """Averaged over a curve's times too. New physical runs are censored at the `limits`."""
 
     @abstractmethod
     def anova(self, domain: Domain) -> Anova:
@@ -74,5 +70,5 @@ class Surrogate(ABC):
 
     @property
     @abstractmethod
-    def distinct_runs(self) -> int:
-        """How many rows it was fitted to, once replicates were merged."""
+    def roughness(self) -> Array:
+        """(times,): the variance of wiggles along a curve that it smooths away, even where there is no noise."""

@@ -79,11 +79,16 @@ class System:
     def beta(self) -> Array:
         return self.r_solve(self.q.T @ self.z)
 
-    def precision(self) -> Array:
-        """P less what the censored values' spread takes from it (Chen, eq. 2.4)."""
+    def exact_precision(self) -> Array:
+        """P, as if no result were censored."""
         result = inverse_from(self.factor)
         trend = lower_solve(self.factor, self.q, transposed=True)
         result -= trend @ trend.T
+        return result
+
+    def precision(self) -> Array:
+        """P less what the censored values' spread takes from it (Chen, eq. 2.4)."""
+        result = self.exact_precision()
         if len(self.bounds):
             columns = result[:, self.bounds] * self.signs
             result -= columns @ self.spread @ columns.T

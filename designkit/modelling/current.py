@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from designkit.errors import InputError
 from designkit.messages import log
-from designkit.modelling.fit_warnings import warn_about
+from designkit.modelling.fit_warnings import warned_about
 from designkit.modelling.fitting import fit_model
 from designkit.modelling.model import Model
 from designkit.modelling.training import Training
@@ -30,9 +30,9 @@ def current_model(
     if known and same_study:
         fits = {r.name: model.fits[r.name] for r in responses}
         if runs is None or all(f.training.same_as(Training.of(runs, f.response)) for f in fits.values()):
-            for each in fits.values():
-                warn_about(each)
-            return Model(model.study, fits)
+            if runs is not None:  # the same runs, but the sheet can say where each is
+                fits = {name: replace(f, training=Training.of(runs, f.response)) for name, f in fits.items()}
+            return warned_about(Model(model.study, fits))
     if known:
         cause = f"The {'sheet' if same_study else 'config'} has changed since the fit"
     else:

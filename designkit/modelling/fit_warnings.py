@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from designkit.errors import listing
 from designkit.messages import log
-from designkit.modelling.model import Fit
+from designkit.modelling.blind_spots import blind_spots
+from designkit.modelling.model import Fit, Model
+from designkit.modelling.unused_settings import unused_settings
 
 _PRIOR_SD = 12**-0.5  # of a uniform θ on the unit interval
 _LIKE_THE_PRIOR = 0.8  # a posterior sd above this share of the prior's has learnt next to nothing
@@ -11,9 +14,17 @@ _END, _PILED = 0.1, 0.3  # θ piles up if a tenth of its range at one end holds 
 _CONVERGED = 1.05  # the usual bound on R-hat
 
 
-def warn_about(fit: Fit) -> None:
-    for warning in fit_warnings(fit):
-        log.warning(f"{fit.response.name}: {warning}")
+def warned_about(model: Model) -> Model:
+    """Logs each warning once, with the responses that it is about."""
+    names: dict[str, list[str]] = {}
+    for name, fit in model.fits.items():
+        for warning in [*fit_warnings(fit), *blind_spots(fit.study, fit.points).warnings]:
+            names.setdefault(warning, []).append(name)
+    for warning, about in names.items():
+        log.warning(f"{listing(about)}: {warning}")
+    for notice in unused_settings(model.study, model.fits.values()):
+        log.warning(notice)
+    return model
 
 
 def fit_warnings(fit: Fit) -> list[str]:
@@ -26,7 +37,8 @@ def fit_warnings(fit: Fit) -> list[str]:
     elif not np.ptp(training.values, axis=0).any():
         found.append("every result is the same, so the model is a constant and cannot judge its own error.")
     if not training.physical.any():
-        found.append("there are no physical results yet, so the discrepancy and the noise are guesses.")
+        guessed = "and the noise are guesses" if fit.response.noise is None else "is a guess"
+        found.append(f"there are no physical results yet, so the discrepancy {guessed}.")
     elif fit.estimates.calibration is not None:
         found += _about_calibration(fit)
     return found
@@ -50,7 +62,7 @@ def _about_calibration(fit: Fit) -> list[str]:
     training = fit.training
     physical = fit.response.modelled(training.values[training.physical])
     bias = fit.surrogate.thinned().discrepancy(fit.study.points(training.settings[training.physical])).mean
-    if len(physical) > 2 and np.mean(bias**2) > max(0.5 * physical.var(), 2 * fit.surrogate.noise()[0]):
+    if len(physical) > 2 and np.mean(bias**2) > max(0.5 * physical.var(), 2 * fit.noise_sd**2):
         found.append(
             "the discrepancy is about as large as the response's own variation: no value within the calibration range "
             "makes the simulator match the physical results. Check that range."

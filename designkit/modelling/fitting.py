@@ -13,7 +13,7 @@ from designkit.gp.observations import Observations
 from designkit.gp.splines import choose_knots, spline_basis
 from designkit.gp.trend import independent_powers, polynomial_powers
 from designkit.messages import log, progress
-from designkit.modelling.fit_warnings import warn_about
+from designkit.modelling.fit_warnings import warned_about
 from designkit.modelling.model import Estimates, Fit, Model
 from designkit.modelling.training import Training
 from designkit.options import TRENDS
@@ -41,12 +41,13 @@ def fit_model(study: Study, runs: Runs, responses: Sequence[Response], seed: int
         raise problems[0]
     for skipped in problems:
         log.warning(str(skipped))
-    for each in fits.values():
-        warn_about(each)
-    return Model(study, fits)
+    return warned_about(Model(study, fits))
 
 
-def fit_response(study: Study, response: Response, training: Training, seed: int | None = None) -> Fit:
+def fit_response(
+    study: Study, response: Response, training: Training, seed: int | None = None, brief: bool = False
+) -> Fit:
+    """If `brief`, a calibration samples only for as long as its predictions need, not its intervals for θ."""
     _check(study, response, training)
     training.check_repeats(study, response)
     knots = basis = None
@@ -56,16 +57,18 @@ def fit_response(study: Study, response: Response, training: Training, seed: int
     sets = training.observations(study, response, basis)
     specs = [_spec(study, response, data) for data in sets]
     if study.calibration.any():
-        estimates = _calibrate(study, specs[0], sets[0], seed)
+        estimates = _calibrate(study, specs[0], sets[0], seed, brief)
     else:
         estimates = Estimates([fit(spec, data) for spec, data in zip(specs, sets, strict=True)], knots)
     return Fit.assemble(study, response, training, estimates)
 
 
-def _calibrate(study: Study, spec: Spec, data: Observations, seed: int | None) -> Estimates:
+def _calibrate(study: Study, spec: Spec, data: Observations, seed: int | None, brief: bool) -> Estimates:
     limits.check(len(data), limits.CALIBRATED_RUNS, "distinct runs to calibrate with")
     if study.model.calibration == "plugin":
         hypers, found = sampler.plug_in(spec, data, np.random.default_rng(0))
+    elif brief:
+        hypers, found = sampler.sample(spec, data, generator(seed, study), rounds=sampler.FEWEST_ROUNDS)
     else:
         with progress(sampler.MOST_ROUNDS, "Sampling (stops once converged)") as bar:
             hypers, found = sampler.sample(spec, data, generator(seed, study), bar.update)
@@ -107,6 +110,8 @@ def _spec(study: Study, response: Response, data: Observations) -> Spec:
             )
     lengthscales = None if options.lengthscales is None else np.array(options.lengthscales)
     variance = None if options.variance is None else options.variance / data.scale**2
+    physical = data.points.physical
+    noise_to_come = response.noise is None and not physical.any()
     return Spec(
-        options.kernel, powers, nominal, study.calibration, not data.points.physical.all(), lengthscales, variance
+        options.kernel, powers, nominal, study.calibration, not physical.all(), lengthscales, variance, noise_to_come
     )

@@ -1,18 +1,18 @@
 """The outputs of a two-layer study's inner simulator, reduced to their principal components (Wang et al.)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from designkit.domain import Domain
-from designkit.gp.blend import Blend
+from designkit.gp.average import Average
 from designkit.gp.estimation.parameters import Spec
 from designkit.gp.estimation.selection import fit
-from designkit.gp.integrals.posterior import integrate
+from designkit.gp.member import Member
 from designkit.gp.observations import Observations
 from designkit.gp.process import Process
 from designkit.gp.surrogate import Surrogate
+from designkit.modelling.training import Training
 from designkit.numerics import Array
 from designkit.points import Points
 from designkit.study.response import Response
@@ -26,14 +26,7 @@ FEWEST_SETTINGS = 3  # for a model of the components
 class Components:
     scores: Array  # (runs, components)
     shares: Array  # of the outputs' variance
-    processes: list[Process]
-
-    def surrogates(self) -> list[Surrogate]:
-        """With the paper's variances, which take the hyperparameters as known."""
-        return [Blend((Process(replace(p.hyper, inflation=1.0), p.data),)) for p in self.processes]
-
-    def mean_variances(self, domain: Domain) -> list[float]:
-        return [integrate(p, domain).variance * p.hyper.inflation * p.data.scale**2 for p in self.processes]
+    surrogates: list[Surrogate]
 
 
 @dataclass(frozen=True)
@@ -42,39 +35,47 @@ class InnerOutputs:
 
     points: Points
     values: Array  # (runs, outputs), on the modelled scale
+    sd: Array  # (runs, outputs): their known noise, NaN where it is not given
 
     @classmethod
     def of(cls, study: Study, runs: Runs, responses: Sequence[Response]) -> "InnerOutputs":
         complete = np.all([runs.results[r.name].done for r in responses], axis=0)
-        values = np.hstack([r.modelled(runs.results[r.name].values[complete]) for r in responses])
-        return cls(study.points(runs.values[complete]), values)
+        values, sds = [], []
+        for response in responses:
+            training = Training.of(runs, response)[complete[runs.results[response.name].done]]
+            values.append(response.modelled(training.values))
+            sds += [training.known_sd(response, level) for level in training.values.T]
+        return cls(study.points(runs.values[complete]), np.hstack(values), np.column_stack(sds))
 
     @property
     def can_be_modelled(self) -> bool:
         return len(np.unique(self.points.settings, axis=0)) >= FEWEST_SETTINGS
 
     def components(self, study: Study, variance_kept: float | None) -> Components:
-        scores, shares = principal_components(self.values, variance_kept)
-        n, d = len(scores), len(study.factors)
+        """A component's noise is known if that of every output in it is, and is otherwise estimated."""
+        loadings, shares = principal_components(self.values, variance_kept)
+        scores, (n, d) = (self.values - self.values.mean(axis=0)) @ loadings, self.points.settings.shape
         kernel = "matern52" if study.model.kernel == "auto" else study.model.kernel
         lengthscales = None if study.model.lengthscales is None else np.array(study.model.lengthscales)
         spec = Spec(kernel, np.zeros((1, d), int), study.space.nominal, np.zeros(d, bool), lengthscales=lengthscales)
-        sets = (Observations.gather(self.points, y, np.zeros(n, int), np.full(n, np.nan)) for y in scores.T)
-        return Components(scores, shares, [Process(fit(spec, data), data) for data in sets])
+        surrogates: list[Surrogate] = []
+        for y, loading in zip(scores.T, loadings.T, strict=True):
+            sd = np.sqrt(self.sd[:, loading != 0] ** 2 @ loading[loading != 0] ** 2)
+            data = Observations.gather(self.points, y, np.zeros(n, int), sd)
+            surrogates.append(Average((Member(Process(fit(spec, data), data)),)))
+        return Components(scores, shares, surrogates)
 
 
 def principal_components(outputs: Array, variance_kept: float | None) -> tuple[Array, Array]:
-    """Scores (n, kept) of the standardised outputs, and each one's share of the variance.
+    """Loadings (outputs, kept) that turn the centred outputs into scores, and each one's share of the variance.
 
-    Constant outputs are dropped. With `variance_kept` None, the scores are the standardised outputs themselves.
+    Outputs are standardised first, and constant ones dropped. With `variance_kept` None, that is all that is done.
     """
-    varying = outputs[:, np.ptp(outputs, axis=0) > 1e-13 * np.abs(outputs).max(axis=0)]
-    if not varying.size:
-        return varying, np.zeros(0)
-    scaled = (varying - varying.mean(axis=0)) / varying.std(axis=0, ddof=1)
-    if variance_kept is None:
-        return scaled, np.full(scaled.shape[1], 1 / scaled.shape[1])
-    left, values, _ = np.linalg.svd(scaled, full_matrices=False)
+    varying = np.ptp(outputs, axis=0) > 1e-13 * np.abs(outputs).max(axis=0)
+    standardise = np.eye(len(varying))[:, varying] / outputs[:, varying].std(axis=0, ddof=1)
+    if variance_kept is None or not varying.any():
+        return standardise, np.ones(varying.sum()) / max(varying.sum(), 1)
+    _, values, directions = np.linalg.svd((outputs - outputs.mean(axis=0)) @ standardise, full_matrices=False)
     shares = values**2 / np.sum(values**2)
     kept = min(int(np.sum(np.cumsum(shares) <= variance_kept)) + 1, int(np.sum(shares > 1e-14)))
-    return left[:, :kept] * values[:kept], shares[:kept]
+    return standardise @ directions[:kept].T, shares[:kept]

@@ -1,21 +1,28 @@
 """A fitted model in the user's terms: the study, and for each response its runs and its surrogate."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
-from designkit.gp.blend import Blend
+from designkit.gp.average import Average
 from designkit.gp.calibration.sampler import Calibration
+from designkit.gp.curve import Curve
 from designkit.gp.forecast import Forecast
+from designkit.gp.member import Member
+from designkit.gp.observations import Observations
 from designkit.gp.process import Hyperparameters, Process
 from designkit.gp.splines import leftover, spline_basis
 from designkit.gp.surrogate import Surrogate
 from designkit.modelling.training import Training
 from designkit.numerics import Z95, Array
+from designkit.points import Points
 from designkit.study.response import Response
 from designkit.study.study import Study
+
+_RUNS_FOR_TYPICAL_NOISE = 500
 
 
 @dataclass(frozen=True)
@@ -33,22 +40,50 @@ class Fit:
     response: Response
     training: Training
     estimates: Estimates
+    observations: list[Observations]  # one set, or one per spline knot
     surrogate: Surrogate
 
     @classmethod
-    def assemble(cls, study: Study, response: Response, training: Training, estimates: Estimates) -> "Fit":
-        if estimates.knots is None:
-            (data,) = training.observations(study, response, None)
-            return cls(study, response, training, estimates, Blend(tuple(Process(h, data) for h in estimates.hypers)))
-        basis = spline_basis(np.array(response.times), estimates.knots)
-        pairs = zip(estimates.hypers, training.observations(study, response, basis), strict=True)
-        detail, roughness = leftover(basis, response.modelled(training.values[training.of_best_source]))
-        surrogate = Blend(tuple(Process(hyper, data) for hyper, data in pairs), basis, detail, roughness)
-        return cls(study, response, training, estimates, surrogate)
+    def assemble(
+        cls, study: Study, response: Response, training: Training, estimates: Estimates, like: "Fit | None" = None
+    ) -> "Fit":
+        """The estimates are of these runs, or else of those of the fit that this one is `like`."""
+        basis = None if estimates.knots is None else spline_basis(np.array(response.times), estimates.knots)
+        sets = training.observations(study, response, basis, like.observations if like else ())
+        seen = like.training if like else training
+        noise = seen.given_noise(response)
+        if basis is None:
+            members = tuple(Member(Process(hyper, sets[0]), 1 / len(estimates.hypers)) for hyper in estimates.hypers)
+            return cls(study, response, training, estimates, sets, Average(members, noise))
+        parts = tuple(Average((Member(Process(*pair)),)) for pair in zip(estimates.hypers, sets, strict=True))
+        detail, wiggles = leftover(basis, response.modelled(seen.values[seen.of_best_source]))
+        return cls(study, response, training, estimates, sets, Curve(parts, basis, detail, wiggles, noise))
+
+    def with_runs(self, training: Training) -> "Fit":
+        """The same estimates, given other runs."""
+        return Fit.assemble(self.study, self.response, training, self.estimates, like=self)
+
+    @property
+    def trend_terms(self) -> int:
+        return len(self.estimates.hypers[0].prior.powers)
+
+    @property
+    def points(self) -> Points:
+        return self.study.points(self.training.settings, self.training.physical)
+
+    @cached_property
+    def noise_sd(self) -> float:
+        """Of a new physical run, on the modelled scale. Where it varies, the median over the runs' settings."""
+        settings = self.training.settings[self.training.of_best_source][:_RUNS_FOR_TYPICAL_NOISE]
+        return float(np.sqrt(np.median(self.surrogate.predict(self.study.points(settings)).noise.mean(axis=1))))
+
+    def moments(self, forecast: Forecast) -> tuple[Array, Array]:
+        """Mean and standard deviation in the response's units."""
+        return self.response.moments(forecast.mean, forecast.variance)
 
     def summarise(self, forecast: Forecast) -> dict[str, Array]:
         """Mean, sd and 95% interval in the response's units."""
-        mean, sd = self.response.moments(forecast.mean, forecast.variance)
+        mean, sd = self.moments(forecast)
         lower, upper = (self.response.natural(forecast.quantile(z)) for z in (-Z95, Z95))
         return {"mean": mean, "sd": sd, "lower": lower, "upper": upper}
 
@@ -65,7 +100,11 @@ class Fit:
         return bool(np.isfinite(self.limits).any())
 
     def censoring_chance(self, forecast: Forecast) -> Array:
-        reading, (below, above) = forecast.with_noise(self.surrogate.noise()), self.limits
+        """Of a new physical run."""
+        (below, above), noise = self.limits, self.training.given_noise(self.response)
+        if noise is not None and noise.log and noise.sd > 0:
+            return noise.chance_below(forecast, below) + (1 - noise.chance_below(forecast, above))
+        reading = forecast.reading()
         return ndtr(reading.score(below)) + ndtr(-reading.score(above))
 
     @property
@@ -88,7 +127,7 @@ class Fit:
             "kernel": kernel.pop("kernel"),
             "trend": self.study.model.trend if self.study.model.mean is None else "known mean",
             "scale": "log" if self.response.log else "linear",
-            "noise_sd": float(np.sqrt(self.surrogate.noise().mean())),
+            "noise_sd": self.noise_sd,
         }
         if training.two_sources:
             found["physical_runs"] = int(training.physical.sum())

@@ -6,6 +6,7 @@ from designkit import limits
 from designkit.errors import InputError, counted
 from designkit.gp.forecast import Forecast
 from designkit.messages import log
+from designkit.modelling.blind_spots import warn_if_far
 from designkit.modelling.model import Fit, Model
 from designkit.numerics import Array
 from designkit.points import Points
@@ -25,12 +26,14 @@ def predicted_columns(model: Model, values: Array, physical: bool) -> list[tuple
             f"Outside the factors' ranges or constraints, and so extrapolated: {counted(outside.sum(), 'row')}."
         )
     points = study.points(values, physical)
+    for fit in model.fits.values():
+        warn_if_far(fit, points[~outside])
     return [column for fit in model.fits.values() for column in _columns(fit, points, physical)]
 
 
 def _columns(fit: Fit, points: Points, physical: bool) -> list[tuple[str, list[float]]]:
     stems = fit.response.columns(fit.response.name)
-    forecast = fit.surrogate.predict(points) if len(points) else Forecast(*np.zeros((2, 0, len(stems))))
+    forecast = fit.surrogate.predict(points) if len(points) else Forecast(*np.zeros((3, 0, len(stems))))
     parts = fit.summarise(forecast)
     if physical and fit.is_censored:
         parts["p_censored"] = fit.censoring_chance(forecast)

@@ -1,12 +1,14 @@
 """The finished runs of one response, and their form for a model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from designkit.errors import InputError, listing
+from designkit.gp.given_noise import GivenNoise
 from designkit.gp.observations import Observations, same_setting
-from designkit.gp.splines import coefficients
+from designkit.gp.splines import coefficients, noise_gains
 from designkit.numerics import Array
 from designkit.study.response import Response
 from designkit.study.runs import Runs
@@ -41,6 +43,17 @@ class Training:
     def __len__(self) -> int:
         return len(self.values)
 
+    def __getitem__(self, rows: Array) -> "Training":
+        rows = np.arange(len(self))[rows]
+        places = [self.place(row) for row in rows]
+        return Training(
+            self.settings[rows], self.physical[rows], self.values[rows], self.side[rows], self.sd[rows], places
+        )
+
+    def place(self, row: int) -> str:
+        """Where the run came from. A model file does not say."""
+        return self.places[row] if self.places else f"run {row + 1} of the model"
+
     @property
     def two_sources(self) -> bool:
         return not self.physical.all()
@@ -54,11 +67,15 @@ class Training:
         names = ("settings", "physical", "values", "side", "sd")
         return all(np.array_equal(getattr(self, name), getattr(other, name), equal_nan=True) for name in names)
 
-    def known_sd(self, response: Response) -> Array:
-        """Each run's noise on the modelled scale, NaN if unknown. A simulator has none unless its row says so."""
+    def known_sd(self, response: Response, level: Array | None = None) -> Array:
+        """Each run's noise on the modelled scale, NaN if unknown. A simulator has none unless its row says so.
+
+        For a log response it depends on the result, or on another `level` if that is given.
+        """
         default = np.where(self.physical, np.nan if response.noise is None else response.noise, 0.0)
         sd = np.where(np.isnan(self.sd), default, self.sd)
-        return np.sqrt(np.log1p((sd / self.values.mean(axis=1)) ** 2)) if response.log else sd
+        level = self.values.mean(axis=1) if level is None else level
+        return np.sqrt(np.log1p((sd / level) ** 2)) if response.log else sd
 
     def limits(self, response: Response) -> tuple[float | None, float | None]:
         """Below and above which a new physical run is censored: by the config, or else as the latest bound was."""
@@ -68,15 +85,30 @@ class Training:
         below, above = latest.get(-1), latest.get(1)
         return (None, above) if below is not None and above is not None and below >= above else (below, above)
 
-    def observations(self, study: Study, response: Response, basis: Array | None) -> list[Observations]:
-        """One set, or one for each column of a spline `basis`."""
-        points, sd = study.points(self.settings, self.physical), self.known_sd(response)
-        values = response.modelled(self.values)
+    def given_noise(self, response: Response) -> GivenNoise | None:
+        """Of a new physical run: the config's, or else typical of the rows' own, unless some have to be estimated."""
+        if response.noise is not None:
+            return GivenNoise(response.noise, response.log)
+        own = self.sd[self.physical]
+        return None if np.isnan(own).any() or not len(own) else GivenNoise(float(np.median(own)), response.log)
+
+    def observations(
+        self, study: Study, response: Response, basis: Array | None, like: Sequence[Observations] = ()
+    ) -> list[Observations]:
+        """One set, or one for each column of a spline `basis`; standardised as those that they are `like`."""
+        points, values = study.points(self.settings, self.physical), response.modelled(self.values)
         if basis is None:
-            return [Observations.gather(points, values[:, 0], self.side, sd, study.model.mean)]
-        gains = np.sqrt(np.sum(np.linalg.pinv(basis) ** 2, axis=1))  # of a coefficient's noise on a value's
-        columns = zip(coefficients(basis, values).T, gains, strict=True)
-        return [Observations.gather(points, y, self.side, sd * gain, study.model.mean) for y, gain in columns]
+            columns, sds = values.T, [self.known_sd(response)]
+        else:
+            columns = coefficients(basis, values).T
+            levels = zip(columns, noise_gains(basis), strict=True)
+            sds = [gain * self.known_sd(response, response.natural(level)) for level, gain in levels]
+        units: list[tuple[float | None, float | None]] = [(each.shift, each.scale) for each in like]
+        units = units or [(study.model.mean, None)] * len(columns)
+        return [
+            Observations.gather(points, y, self.side, sd, mean, scale)
+            for y, sd, (mean, scale) in zip(columns, sds, units, strict=True)
+        ]
 
     def check_repeats(self, study: Study, response: Response) -> None:
         """Without noise, one setting cannot have two results."""

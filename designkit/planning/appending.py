@@ -24,7 +24,7 @@ def blank_sheet(study: Study) -> Sheet:
 def add_rows(plan: Plan, values: Array, sheets: list[Sheet], paths: list[PathLike] | None) -> Columns:
     """The new rows, with the columns of the sheet that they belong in. Given the sheets' `paths`, it is saved too."""
     target = _target(sheets, plan.physical)
-    sources = [] if plan.runs.physical is None else [plan.runs.source_names[plan.physical]] * len(values)
+    sources = [] if plan.runs.physical is None else [plan.runs.source_names.of(plan.physical)] * len(values)
     if paths is None:
         edit = Edit(sheets[target])
         edit.add_runs(values, sources)

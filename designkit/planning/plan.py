@@ -1,9 +1,10 @@
 """What a criterion is built from: the study, its runs, and what the user asked for."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
+from designkit.errors import InputError
 from designkit.modelling.current import current_model
 from designkit.modelling.model import Model
 from designkit.numerics import Array
@@ -12,17 +13,23 @@ from designkit.study.runs import Runs
 from designkit.study.study import Study
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class CriterionOptions:
-    """Each belongs to one criterion, whose file says what it means."""
+    """Each belongs to one criterion, whose file says what it means. The defaults are those of `next_point`."""
 
-    maximize: bool = False
-    impute: bool = False
-    weight: float = 1.0
-    q: float = 15.0
-    variance_kept: float = 0.9
-    pca: bool = True
-    deterministic: bool = False
+    maximize: bool
+    impute: bool
+    weight: float
+    q: float
+    variance_kept: float
+    pca: bool
+    deterministic: bool
+
+    def __post_init__(self) -> None:
+        if not (0 <= self.weight <= 1 and 0 < self.variance_kept <= 1 and 0 < self.q <= 1000):
+            raise InputError(
+                "--weight must be from 0 to 1, --variance-kept above 0 and at most 1, and --q from 0 to 1000."
+            )
 
 
 @dataclass(frozen=True)
@@ -32,8 +39,8 @@ class Plan:
     physical: bool  # the source of the new runs
     response: str | None
     seed: int
-    given_model: Model | None = None
-    options: CriterionOptions = field(default_factory=CriterionOptions)
+    given_model: Model | None
+    options: CriterionOptions
 
     def model(self) -> Model:
         """The given one if it is current, or else a new fit. Raises TooFewResults."""

@@ -1,77 +1,92 @@
 """Pictures of how well a model predicts."""
 
+from typing import Any
+
 import numpy as np
 
 from designkit.diagnostics.held_out import Check
+from designkit.diagnostics.suspects import Suspect
 from designkit.modelling.model import Fit
-from designkit.numerics import Z95, Array
+from designkit.numerics import Array
 from designkit.report.canvas import BLUE, GREY, RED, Picture, finish, log_axis, panels
 
-_NAMES = {"loo": "left out one at a time", "test": "test runs"}
+_MOST_LABELS = 8
 
 
-def predicted_against_observed(name: str, checks: dict[str, Check]) -> Picture:
-    figure, grid = panels(len(checks), 2, 4.4, 4)
-    for axes, (key, check) in zip(grid, checks.items(), strict=True):
-        lower, upper = check.interval(Z95)
+def _title(check: Check) -> str:
+    if check.rows is not None:
+        return "each setting left out"
+    return "test runs" if check.about["independent"] else "test runs that were fitted"
+
+
+def predicted_against_observed(name: str, checks: list[Check], suspects: list[Suspect]) -> Picture:
+    figure, grid = panels(len(checks), columns=2, width=4.4, height=4)
+    for axes, check in zip(grid, checks, strict=True):
         for side, marker, label in ((0, "o", "exact"), (1, ">", "truth is higher"), (-1, "<", "truth is lower")):
-            if (rows := check.side == side).any():
-                colour, x = RED if side else BLUE, check.observed[rows].ravel()
-                axes.vlines(x, lower[rows].ravel(), upper[rows].ravel(), color=colour, alpha=0.25, linewidth=1)
-                size = 16 if len(x) < 300 else 4
-                axes.scatter(
-                    x,
-                    check.predicted[rows].ravel(),
-                    size,
-                    colour,
-                    marker=marker,
-                    label=label if check.side.any() else None,
-                )
-        ends = [check.observed.min(), check.observed.max()]
+            if (rows := check.runs.side == side).any():
+                colour, x, predicted = RED if side else BLUE, check.runs.values[rows].ravel(), check.predicted[rows]
+                axes.vlines(x, predicted.lower.ravel(), predicted.upper.ravel(), color=colour, alpha=0.25, linewidth=1)
+                size, shown = 16 if len(x) < 300 else 4, label if check.runs.side.any() else None
+                axes.scatter(x, predicted.mean.ravel(), size, colour, marker=marker, label=shown)
+        ends = [check.runs.values.min(), check.runs.values.max()]
         axes.plot(ends, ends, color=GREY, linewidth=1, zorder=0)
-        axes.set(xlabel=f"observed {check.response.label}", ylabel="predicted", title=_NAMES[key])
+        axes.set(xlabel=f"observed {check.response.label}", ylabel="predicted", title=_title(check))
+        if check.rows is not None:
+            _mark(axes, suspects, sum(ends) / 2)
         for which in "xy" if check.response.log else "":
             log_axis(axes, which)
     caption = "Points should lie on the line, and about 19 in 20 of the bars (95% intervals) should cross it."
     return finish(figure, f"{name}-predicted", f"{name}: predicted against observed", caption)
 
 
-def errors(name: str, checks: dict[str, Check]) -> Picture | None:
-    """Eigen errors if there is a test sheet, and otherwise the standardised leave-one-out errors."""
-    check = checks.get("test") or checks["loo"]
-    eigen = check.eigen_errors is not None
-    values = check.standardised[check.side == 0] if check.eigen_errors is None else check.eigen_errors
+def _mark(axes: Any, suspects: list[Suspect], middle: float) -> None:
+    """At the value that the other runs predict."""
+    for i, each in enumerate(suspects):
+        axes.scatter(each.value, each.expected, 90, facecolors="none", edgecolors=RED, label="looks wrong", zorder=4)
+        if i < _MOST_LABELS:
+            axes.annotate(
+                f"{each.place.rpartition(', ')[2]}: expected {each.expected:.3g}",
+                (each.value, each.expected),
+                xytext=(0, 10 + 11 * i),
+                textcoords="offset points",
+                ha="right" if each.value > middle else "left",
+                color=RED,
+                fontsize=8,
+            )
+
+
+def errors(name: str, check: Check) -> Picture | None:
+    """A test sheet's eigen errors, or else the standardised errors of the runs left out."""
+    eigen = "eigen_errors" in check.about
+    values = check.about["eigen_errors"] if eigen else check.predicted.standardised[check.exact]
     if not len(values) or (check.response.times and not eigen):
         return None
-    figure, (axes,) = panels(1, 1, 6.5)
+    figure, (axes,) = panels(1, columns=1, width=6.5)
     values = values.ravel()
     axes.axhspan(-2, 2, color=GREY, alpha=0.15, linewidth=0)
     axes.scatter(np.arange(len(values)) + 1, values, 14, np.where(np.abs(values) > 2, RED, BLUE))
     axes.set(xlabel="direction, largest variance first" if eigen else "run", ylabel="standard deviations")
-    kind = "eigen errors" if eigen else "leave-one-out errors"
-    return finish(
-        figure,
-        f"{name}-{kind.replace(' ', '-')}",
-        f"{name}: {kind}",
+    kind, caption = (
+        "eigen errors" if eigen else "leave-one-out errors",
         "About 19 in 20 should fall in the band, with no pattern.",
     )
+    return finish(figure, f"{name}-{kind.replace(' ', '-')}", f"{name}: {kind}", caption)
 
 
-def curves(name: str, check: Check, unseen: str) -> Picture:
+def curves(name: str, check: Check) -> Picture:
     """Six runs, from the best predicted to the worst."""
-    order = np.argsort(np.mean((check.observed - check.predicted) ** 2, axis=1))
+    observed, predicted, times = check.runs.values, check.predicted, check.response.times
+    order = np.argsort(np.mean(check.errors**2, axis=1))
     picks = np.unique(np.linspace(0, len(order) - 1, 6).astype(int))
-    figure, grid = panels(len(picks), 3)
-    times, (lower, upper) = check.response.times, check.interval(Z95)
+    figure, grid = panels(len(picks), columns=3)
     for axes, rank in zip(grid, picks, strict=True):
         i = order[rank]
-        axes.fill_between(times, lower[i], upper[i], color=BLUE, alpha=0.2, linewidth=0, label="95% band")
-        axes.plot(times, check.predicted[i], color=BLUE, label="predicted")
-        axes.plot(times, check.observed[i], color=RED, linestyle="--", linewidth=1, label="observed")
+        axes.fill_between(times, predicted.lower[i], predicted.upper[i], color=BLUE, alpha=0.2, lw=0, label="95% band")
+        axes.plot(times, predicted.mean[i], color=BLUE, label="predicted")
+        axes.plot(times, observed[i], color=RED, linestyle="--", linewidth=1, label="observed")
         axes.set(xlabel="time", ylabel=check.response.label, title=f"error rank {rank + 1} of {len(order)}")
-    return finish(
-        figure, f"{name}-curves", f"{name}: curves, {_NAMES[unseen]}", "From the best predicted run to the worst."
-    )
+    caption = "From the best predicted run to the worst."
+    return finish(figure, f"{name}-curves", f"{name}: curves, {_title(check)}", caption)
 
 
 def calibration_posterior(fit: Fit, theta: Array) -> Picture:

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.colors import CenteredNorm
 
+from designkit.diagnostics.sensitivity import Sensitivity
 from designkit.gp.integrals.anova import Anova
 from designkit.modelling.model import Fit
 from designkit.report.canvas import BLUE, COLOURS, GREY, RED, Picture, factor_axis, finish, panels
@@ -43,14 +44,19 @@ def main_effects(fit: Fit, anova: Anova) -> Picture:
     return finish(figure, f"{response.name}-main-effects", f"{response.name}: main effects", caption)
 
 
-def indices(fit: Fit, anova: Anova) -> Picture:
+def indices(sensitivity: Sensitivity) -> Picture:
+    fit, anova, intervals = sensitivity.fit, sensitivity.anova, sensitivity.intervals
     order, response = by_importance(fit, anova), fit.response
     names = [fit.study.factors[k].name for k in order]
     figure, grid = panels(2 if response.times else 1, columns=2, width=5, height=3.2)
-    grid[0].barh(
-        range(len(order)), [anova.share(anova.total[k]) for k in order], color=RED, label="with its interactions"
+    bars = (
+        (anova.first, intervals.first, -0.2, BLUE, "alone"),
+        (anova.total, intervals.total, 0.2, RED, "with its interactions"),
     )
-    grid[0].barh(range(len(order)), [anova.share(anova.first[k]) for k in order], color=BLUE, label="alone")
+    for variances, interval, offset, colour, label in bars:
+        rows = np.arange(len(order)) + offset
+        grid[0].barh(rows, [anova.share(variances[k]) for k in order], 0.4, color=colour, label=label)
+        grid[0].hlines(rows, *interval[order].T, color="black", linewidth=1)
     grid[0].set(
         yticks=range(len(order)), yticklabels=names, xlabel="share of the variance", ylim=(len(order) - 0.4, -0.6)
     )
@@ -58,7 +64,12 @@ def indices(fit: Fit, anova: Anova) -> Picture:
         shown = np.where(anova.variance > 1e-6 * anova.variance.max(), anova.share_by_time(anova.total[k]), np.nan)
         grid[1].plot(response.times, shown, color=COLOURS[2 + i], label=names[i])
         grid[1].set(xlabel="time", ylabel="total index")
-    return finish(figure, f"{response.name}-sobol", f"{response.name}: Sobol indices", "First-order and total indices.")
+    return finish(
+        figure,
+        f"{response.name}-sobol",
+        f"{response.name}: Sobol indices",
+        "First-order and total indices, with 95% intervals.",
+    )
 
 
 def interactions(fit: Fit, anova: Anova) -> Picture | None:

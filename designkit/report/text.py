@@ -4,7 +4,6 @@ import textwrap
 from dataclasses import dataclass
 from typing import Any
 
-from designkit.diagnostics.verdict import HEADLINES
 from designkit.errors import counted
 
 
@@ -55,9 +54,7 @@ def _model_line(fit: dict[str, Any]) -> str:
 def verdicts(result: dict[str, Any]) -> list[tuple[str, str, list[str]]]:
     """Each response's level, headline and reasons."""
     judged = ((name, found["verdict"]) for name, found in result["responses"].items())
-    return [
-        (verdict["level"], f"{name}: {HEADLINES[verdict['level']]}", verdict["reasons"]) for name, verdict in judged
-    ]
+    return [(verdict["level"], f"{name}: {verdict['headline']}", verdict["reasons"]) for name, verdict in judged]
 
 
 def sections(result: dict[str, Any]) -> list[Section]:
@@ -73,12 +70,13 @@ def sections(result: dict[str, Any]) -> list[Section]:
 def _response_sections(name: str, fit: dict[str, Any]) -> list[Section]:
     keys = ("runs", "nse", "rmse", "coverage", "interval_score")
     rows = [["", "exact runs", "NSE", "RMSE", "95% coverage", "interval score"]]
-    rows += [
-        [label, *(number(fit[key][k]) for k in keys)]
-        for key, label in (("loo", "leave-one-out"), ("test", "test"))
-        if key in fit
-    ]
-    notes = [f"Mean posterior variance {number(fit['mpv'])}."]
+    for key, label in (("loo", "leave-one-out"), ("test", "test")):
+        if scores := fit.get(key):
+            label += "" if scores.get("independent", True) else " (fitted)"
+            rows.append([label, *(number(scores[k]) for k in keys)])
+            if "log_nse" in scores:
+                rows.append(["  on the log scale", "", number(scores["log_nse"]), number(scores["log_rmse"]), "", ""])
+    notes = [*([_method(fit["loo"])] if "loo" in fit else []), f"Mean posterior variance {number(fit['mpv'])}."]
     if errors := fit.get("test", {}).get("eigen_errors"):
         notes.append(f"{sum(abs(e) > 2 for e in errors)} of {len(errors)} eigen errors are outside ±2.")
     found = [Section(f"Model of {name}: {_model_line(fit)}", rows, " ".join(notes))]
@@ -92,6 +90,12 @@ def _response_sections(name: str, fit: dict[str, Any]) -> list[Section]:
             Section(f"Calibration by {name}", [["", "mean", "2.5%", "97.5%", "R-hat", "effective size"], *rows])
         )
     return found
+
+
+def _method(scores: dict[str, Any]) -> str:
+    if "folds" in scores:
+        return f"Whole settings were left out, with the whole fit repeated in {scores['folds']} folds."
+    return "Whole settings were left out, keeping the fitted parameters, which no one setting can sway."
 
 
 def _design_sections(design: dict[str, Any]) -> list[Section]:
@@ -121,8 +125,8 @@ def _layout(section: Section) -> str:
         "  ".join(c.rjust(w) if i else c.ljust(w) for i, (c, w) in enumerate(zip(row, widths, strict=True)))
         for row in section.rows
     ]
-    body = [*(lines if len(lines) > 1 else []), *([section.note] if section.note else [])]
-    return "\n".join([section.title, *("  " + line for line in body)])
+    body = [*(lines if len(lines) > 1 else []), *textwrap.wrap(section.note, 108)]
+    return "\n".join([section.title, *(f"  {line}".rstrip() for line in body)])
 
 
 def evaluation_summary(result: dict[str, Any]) -> str:
@@ -133,11 +137,19 @@ def evaluation_summary(result: dict[str, Any]) -> str:
     return "\n\n".join([*blocks, *map(_layout, sections(result))])
 
 
+def _index_cells(found: dict[str, Any], factor: str) -> list[str]:
+    if factor in found["undetermined"]:
+        return ["?", "?", "cannot tell", "cannot tell"]
+    keys = ("first_order", "total")
+    intervals = ("{:.3f} to {:.3f}".format(*found[f"{key}_interval"][factor]) for key in keys)
+    return [*(f"{found[key][factor]:.3f}" for key in keys), *intervals]
+
+
 def sensitivity_summary(result: dict[str, Any]) -> str:
-    blocks = []
+    blocks, header = [], ["", "first order", "total", "95%: first order", "95%: total"]
     for name, found in result["responses"].items():
         order = sorted(found["total"], key=lambda factor: -found["total"][factor])
-        rows = [[factor, f"{found['first_order'][factor]:.3f}", f"{found['total'][factor]:.3f}"] for factor in order]
+        rows = [[factor, *_index_cells(found, factor)] for factor in order]
         pairs = [
             f"{pair} {v:.3f}"
             for pair, v in sorted(found["interactions"].items(), key=lambda item: -item[1])[:6]
@@ -147,5 +159,6 @@ def sensitivity_summary(result: dict[str, Any]) -> str:
             f"Sensitivity of {'log ' if found['scale'] == 'log' else ''}{name}: shares of the fitted mean's variance"
         )
         note = f"Largest interactions: {', '.join(pairs)}." if pairs else "No two-factor interaction reaches 0.005."
-        blocks.append(_layout(Section(title, [["", "first order", "total"], *rows], note)))
+        note += "".join(f" Note: {warning}" for warning in found["warnings"])
+        blocks.append(_layout(Section(title, [header, *rows], note)))
     return "\n\n".join(blocks)

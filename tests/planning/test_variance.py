@@ -66,7 +66,7 @@ def test_closed_form_and_quadrature_agree_for_weighted_two_source_kernels_with_l
 
 def brute_force(fit, candidates, limit):
     """Draw everything given the exact runs, keep draws that obey the bounds, bin the new reading, and average."""
-    process = fit.surrogate.processes[0]
+    process = fit.surrogate.members[0].process
     data, hyper, (nodes, weights) = process.data, process.hyper, quadrature(1, 8)
     points = np.vstack(
         [
@@ -82,7 +82,7 @@ def brute_force(fit, candidates, limit):
             * np.outer(rows, rows)
             * kernel(term.family.name, points[:, :1], points[:, :1], term.lengthscales)
         )
-    k += np.diag(np.r_[data.noise(0), np.full(len(candidates), process.typical_noise), np.zeros(len(nodes))] + 1e-9)
+    k += np.diag(np.r_[data.noise(0), np.full(len(candidates), (0.05 / data.scale) ** 2), np.zeros(len(nodes))] + 1e-9)
     exact, bounds = np.flatnonzero(data.side == 0), np.flatnonzero(data.side)
     rest = np.r_[bounds, np.arange(len(data), len(points))]
     gain = np.linalg.solve(k[np.ix_(exact, exact)], k[np.ix_(exact, rest)]).T

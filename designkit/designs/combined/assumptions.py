@@ -7,8 +7,10 @@ import numpy as np
 
 from designkit.domain import Domain
 from designkit.errors import InputError, choice
-from designkit.gp.integrals.variance import IntegratedVariance, Share
+from designkit.gp.integrals.single import ProcessVariance
+from designkit.gp.integrals.variance import IntegratedVariance, SummedVariance
 from designkit.gp.kernels import GAUSSIAN
+from designkit.gp.member import Member
 from designkit.gp.observations import Observations
 from designkit.gp.prior import Prior
 from designkit.gp.process import Hyperparameters, Process
@@ -62,13 +64,16 @@ class CombinedModel:
             ),
         )
         data = Observations(points, np.zeros(n), np.zeros(n, int), self.noise_ratio * points.physical, np.ones(n, int))
-        shares = []
-        for theta, weight in zip(*self.thetas(), strict=True):
+        (thetas, weights), parts = self.thetas(), []
+        for theta in thetas:
             full = np.full(d, np.nan)
             full[self.calibration] = theta
             hyper = Hyperparameters(Prior(terms, np.zeros((1, d), int), full), self.noise_ratio, jitter)
-            shares.append(Share(Process(hyper, data), weight))
-        return IntegratedVariance(shares, domain)
+            parts.append(ProcessVariance(Member(Process(hyper, data)), domain, self._noise))
+        return SummedVariance(parts, weights)
+
+    def _noise(self, points: Points, _: Array) -> Array:
+        return np.full(len(points), self.noise_ratio)
 
 
 def combined_model(

@@ -1,5 +1,7 @@
 """IMSPE* with its gradient by every coordinate of the design, for continuous factors on the whole cube."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import erf
 
@@ -7,6 +9,15 @@ from designkit.designs.combined.assumptions import CombinedModel
 from designkit.numerics import Array
 
 _JITTER = 1e-9
+
+
+class _Basis(NamedTuple):
+    """Functions of u that make up some columns of W: amplitude × exp(−Σ rate (u − centre)²)."""
+
+    rates: Array
+    centres: Array
+    amplitudes: Array
+    columns: slice
 
 
 def imspe_and_gradient(model: CombinedModel, x: Array, t: Array, physical: Array) -> tuple[float, Array, Array]:
@@ -31,12 +42,10 @@ def imspe_and_gradient(model: CombinedModel, x: Array, t: Array, physical: Array
     m = np.linalg.inv(a)
     w[:, :n] = 0
     grad_x, grad_t = np.zeros(x.shape), np.zeros(t.shape)
+    kernels = [_Basis(q, x, amplitude, slice(n)) for q, amplitude in zip(x_rates, amplitudes, strict=True)]
+    trend = _Basis(np.zeros(len(rates)), x[:1], np.ones((len(mass), 1)), slice(n, None))  # a kernel that never decays
     for s, (p, left) in enumerate(zip(x_rates, amplitudes, strict=True)):
-        others = [(q, x, right, slice(n)) for q, right in zip(x_rates, amplitudes, strict=True)]
-        for q, y, right, columns in [
-            *others,
-            (0 * p, x[:1], np.ones((len(mass), 1)), slice(n, None)),
-        ]:  # last: the trend
+        for q, y, right, columns in [*kernels, trend]:
             integral, log_slopes = _overlap(x, p, y, q)
             part = left[:, :, None] * right[:, None] * integral
             w[:, :n, columns] += part

@@ -19,6 +19,7 @@ from designkit.gp.process import Hyperparameters
 from designkit.numerics import Array, Rng
 
 CHAINS, ROUND, WARM_ROUNDS, MOST_ROUNDS = 4, 500, 3, 27
+FEWEST_ROUNDS = WARM_ROUNDS + 2
 _KEPT = 64  # draws that the predictor averages over
 _FREEDOM = 5  # of the t distribution that proposes jumps
 _THETA_DRAWS = 2000  # kept for θ's intervals
@@ -44,20 +45,20 @@ def plug_in(spec: Spec, data: Observations, rng: Rng) -> tuple[list[Hyperparamet
 
 
 def sample(
-    spec: Spec, data: Observations, rng: Rng, progress: Callable[[], object] = lambda: None
+    spec: Spec, data: Observations, rng: Rng, progress: Callable[[], object] = lambda: None, rounds: int = MOST_ROUNDS
 ) -> tuple[list[Hyperparameters], Calibration]:
     """Draws for the fully Bayesian predictor (Leatherman, eq. 7). Sampling goes on until the chains agree."""
     estimates, weights = profile(spec, data)
     sampler = _Sampler(estimates, weights, data, rng)
-    k, rounds = sampler.k, []
-    for done in range(MOST_ROUNDS):
-        rounds.append(sampler.advance(ROUND))
+    k, made = sampler.k, []
+    for done in range(rounds):
+        made.append(sampler.advance(ROUND))
         progress()
         if done < WARM_ROUNDS or done == MOST_ROUNDS // 3:  # a slow start gets one more lesson, and starts afresh
-            sampler.learn(np.concatenate(rounds[len(rounds) // 2 :], axis=1))
+            sampler.learn(np.concatenate(made[len(made) // 2 :], axis=1))
             first = done + 1
         elif done > first:
-            draws = np.concatenate(rounds[first:], axis=1)
+            draws = np.concatenate(made[first:], axis=1)
             hats = np.array([r_hat(draws[:, :, j]) for j in range(draws.shape[2])])
             sizes = np.array([effective_size(draws[:, :, j]) for j in range(k)])
             if hats[:k].max() < _THETA_R_HAT and hats.max() < _ANY_R_HAT and sizes.min() > _EFFECTIVE_SIZE:

@@ -31,6 +31,7 @@ class Spec:
     two_sources: bool = False
     lengthscales: Array | None = None
     variance: float | None = None
+    noise_to_come: bool = False  # physical runs of unknown noise are expected, though there are none yet
 
 
 @dataclass(frozen=True)
@@ -73,7 +74,7 @@ class Parameters:
             features.append(Variance())
         if spec.two_sources:
             features.append(Discrepancy(self.form.family, ~spec.calibration, spec.nominal))
-        if np.isnan(data.known_noise).any() or (spec.two_sources and not data.points.physical.any()):
+        if np.isnan(data.known_noise).any() or spec.noise_to_come:
             features.append(Noise(data, spec.two_sources))
         return features
 

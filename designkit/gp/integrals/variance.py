@@ -1,81 +1,59 @@
 """The predictive variance averaged over the domain, and how much one more run is expected to lower it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from designkit.domain import Domain
-from designkit.gp.integrals.gain import Outlook, information_kept, normal_gain, sampled_gain
-from designkit.gp.integrals.posterior import Integrated, integrate
-from designkit.gp.process import Process
+from designkit.gp.integrals.gain import information_kept
 from designkit.numerics import Array
 from designkit.points import Points
 
 NO_LIMITS = (-np.inf, np.inf)
+NewNoise = Callable[[Points, Array], Array]  # the variance of new physical runs, from their points and means
 _LEAST_KEPT = 0.05  # of the information in a planned run, however likely it is to be censored
 
 
-@dataclass(frozen=True)
-class Share:
-    """One process's part in the criterion."""
+class IntegratedVariance(ABC):
+    """On the modelled scale. All the points in one call of `gain` are of one source."""
 
-    process: Process
-    weight: float
-    limits: tuple[float, float] = NO_LIMITS  # on a physical run, standardised
+    has_bounds = False  # whether some results so far are censored, so that `draws` matters
 
-    def noise(self, points: Points) -> Array:
-        return self.process.typical_noise * points.physical
+    @property
+    @abstractmethod
+    def current(self) -> float: ...
+
+    @abstractmethod
+    def gain(self, points: Points, draws: int = 0) -> Array:
+        """From one run at each point. Censored results are taken as normal, or else sampled with `draws` draws."""
+
+    @abstractmethod
+    def after(self, points: Points, failed: bool = False) -> "IntegratedVariance":
+        """With runs planned at these points. A failed run counts as if nothing more could be learned there."""
 
 
-class IntegratedVariance:
-    """All the points scored in one call are of one source."""
+class SummedVariance(IntegratedVariance):
+    """Of independent parts: several responses, or a curve's coefficients. `floor` is what no run can remove."""
 
-    def __init__(self, shares: Sequence[Share], domain: Domain, floor: float = 0.0) -> None:
-        """`floor` is variance that no run can remove."""
-        self.shares, self.domain, self.floor = shares, domain, floor
-        self.has_bounds = any(share.process.data.side.any() for share in shares)
-
-    @classmethod
-    def total(cls, parts: Sequence["IntegratedVariance"]) -> "IntegratedVariance":
-        shares = [share for part in parts for share in part.shares]
-        return cls(shares, parts[0].domain, sum(part.floor for part in parts))
-
-    @cached_property
-    def _integrals(self) -> list[Integrated]:
-        return [integrate(share.process, self.domain) for share in self.shares]
+    def __init__(self, parts: Sequence[IntegratedVariance], weights: Sequence[float] | Array, floor: float = 0) -> None:
+        self.parts, self.weights, self.floor = parts, np.asarray(weights), floor
+        self.has_bounds = any(part.has_bounds for part in parts)
 
     @property
     def current(self) -> float:
-        return self.floor + sum(s.weight * i.variance for s, i in zip(self.shares, self._integrals, strict=True))
+        return self.floor + float(self.weights @ [part.current for part in self.parts])
 
     def gain(self, points: Points, draws: int = 0) -> Array:
-        """From one run at each point. Censored results are taken as normal, or else sampled with `draws` draws."""
-        total = np.zeros(len(points))
-        for share, integrated in zip(self.shares, self._integrals, strict=True):
-            process = share.process
-            at = process.locate(points)
-            square, cross = integrated.towards(at)
-            variance = process.exact_variance(at) + share.noise(points) + max(process.nugget, 1e-14)
-            outlook = Outlook(at.mean, variance, at.c, integrated.weights, cross, square)
-            limits = share.limits if points.physical[0] else NO_LIMITS
-            if draws and process.data.side.any():
-                gain = sampled_gain(outlook, process.draws[0][:draws], process.draws[1][:draws], limits)
-            else:
-                gain = normal_gain(outlook, process.system.spread, limits)
-            total += share.weight * np.clip(gain, 0, integrated.variance)
-        return total
+        return self.weights @ [part.gain(points, draws) for part in self.parts]
 
-    def after(self, points: Points, failed: bool = False) -> "IntegratedVariance":
-        """A planned run that may be censored counts as one with so much more noise that it tells as little."""
-        shares = []
-        for share in self.shares:
-            noise = np.zeros(len(points)) if failed else share.noise(points)
-            if share.limits != NO_LIMITS and not failed:
-                mean, variance = share.process.predict(points)
-                variance += noise + 1e-12
-                kept = information_kept(*((limit - mean) / np.sqrt(variance) for limit in share.limits))
-                noise += points.physical * variance * (1 / np.clip(kept, _LEAST_KEPT, 1) - 1)
-            shares.append(Share(share.process.expecting(points, noise), share.weight, share.limits))
-        return IntegratedVariance(shares, self.domain, self.floor)
+    def after(self, points: Points, failed: bool = False) -> "SummedVariance":
+        return SummedVariance([part.after(points, failed) for part in self.parts], self.weights, self.floor)
+
+
+def planned_noise(physical: Array, mean: Array, variance: Array, noise: Array, limits: tuple[float, float]) -> Array:
+    """A planned run that may be censored counts as one with so much more noise that it tells as little."""
+    if limits == NO_LIMITS:
+        return np.where(physical, noise, 0)
+    total = variance + noise + 1e-300
+    kept = information_kept(*((limit - mean) / np.sqrt(total) for limit in limits))
+    return np.where(physical, noise + total * (1 / np.clip(kept, _LEAST_KEPT, 1) - 1), 0)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from designkit.gp.integrals.variance import NO_LIMITS, IntegratedVariance
+from designkit.gp.integrals.variance import NO_LIMITS, IntegratedVariance, SummedVariance
 from designkit.messages import log
 from designkit.modelling.fitting import fit_response
 from designkit.modelling.model import Fit, Model
@@ -34,10 +34,11 @@ class Imspe(Criterion):
         if several := len(fits) > 1:
             log.info("Lowering the relative variance of all responses together; --response picks one.")
         parts = []
-        for fit, limits in zip(fits, cls.limits(fits), strict=True):
-            variance = fit.surrogate.thinned().integrated_variance(plan.study.domain, limits, relative=several)
+        for fit, limits in zip(fits, cls.limits(list(model.fits.values())), strict=True):
+            variance = fit.surrogate.integrated_variance(plan.study.domain, limits)
             parts.append(cls(variance).informed(plan, fit.response.name).variance)
-        return cls(IntegratedVariance.total(parts), model)
+        weights = [fit.surrogate.spread**-2 if several else 1.0 for fit in fits]
+        return cls(SummedVariance(parts, weights), model)
 
     @staticmethod
     def limits(fits: list[Fit]) -> list[tuple[float, float]]:

@@ -13,8 +13,10 @@ from designkit import limits
 from designkit.errors import InputError, counted, listing
 from designkit.gp.surrogate import Surrogate
 from designkit.messages import log
+from designkit.modelling.blind_spots import blind_spots
 from designkit.modelling.fitting import TooFewResults
 from designkit.modelling.inner_outputs import FEWEST_SETTINGS, InnerOutputs
+from designkit.modelling.unused_settings import unused_settings
 from designkit.numerics import Array, squared_distances
 from designkit.planning.criterion import Criterion
 from designkit.planning.plan import CriterionOptions, Plan
@@ -54,7 +56,7 @@ class MixedDistance(Criterion):
         if not len(shares := components.shares):
             raise TooFewResults("no output varies, so there is no output space to fill.")
         log.info(f"{counted(len(shares), 'component')} modelled, with {shares.sum():.0%} of the outputs' variance.")
-        found = cls(components.surrogates(), inner.points, components.scores, study.space.nominal, options)
+        found = cls(components.surrogates, inner.points, components.scores, study.space.nominal, options)
         return found.informed(plan)
 
     def score(self, points: Points) -> Array:
@@ -78,9 +80,6 @@ class MixedDistance(Criterion):
 
 
 def _refuse(plan: Plan, responses: Sequence[Response]) -> None:
-    options = plan.options
-    if not (0 <= options.weight <= 1 and 0 < options.variance_kept <= 1 and 0 < options.q <= 1000):
-        raise InputError("--weight must be from 0 to 1, --variance-kept above 0 and at most 1, and --q from 0 to 1000.")
     if plan.given_model is not None:
         log.warning("smmd fits its own models of the components, so those in -m are not used.")
     if len(set(plan.runs.is_physical)) > 1 or plan.study.calibration.any():
@@ -95,6 +94,12 @@ def _advise(plan: Plan, responses: Sequence[Response], inner: InnerOutputs) -> N
         log.warning("smmd models components, so the config's pinned values do not apply.")
     elif model.trend != "constant":
         log.warning("smmd models components, so the config's trend does not apply.")
+    if plan.options.pca and np.isnan(inner.sd).any() and not np.isnan(inner.sd).all():
+        log.warning("A component's noise is estimated unless every output's is given. Give all, or use --no-pca.")
+    for warning in (*blind_spots(plan.study, inner.points).warnings, *unused_settings(plan.study)):
+        log.warning(warning)
+    if any(each.censor_above is not None or each.censor_below is not None for each in responses):
+        log.warning("smmd takes no account of censoring limits.")
     advised = _RUNS_PER_FACTOR * len(plan.study.factors)
     if plan.options.pca:
         advised = max(advised, _RUNS_PER_OUTPUT * outputs)

@@ -1,0 +1,101 @@
+"""Predicting each setting from the others, with nothing that was learnt from it.
+
+Hyperparameters that saw a run have adapted to it, which can make pure noise look predictable. So the settings are
+dealt into folds, and the whole fit, choice of model included, is repeated without each fold. A setting is then
+predicted with its fold's estimates from all the other settings, those of its own fold too, so that it loses no
+more neighbours than it must.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from designkit.cores import on_all_cores
+from designkit.diagnostics.held_out import Check, Predicted
+from designkit.diagnostics.settings import setting_groups
+from designkit.errors import DesignkitError
+from designkit.messages import progress
+from designkit.modelling.fitting import fit_response
+from designkit.modelling.model import Fit
+from designkit.modelling.training import Training
+from designkit.numerics import Array
+from designkit.study.response import Response
+from designkit.study.study import Study
+
+FEWEST_PHYSICAL = 3  # settings; with fewer, it is the simulator's model that is checked
+REFITTED, FIXED = "refitted", "fixed"
+_FOLDS, _FOLDS_IF_COSTLY, _COSTLY_RUNS = 10, 5, 60
+# With this many settings, in all and per factor, one of them moves the estimates too little to matter.
+_PLENTY, _PLENTY_PER_FACTOR = 300, 30
+
+
+def cross_validate(fits: Sequence[Fit]) -> list[Check | None]:
+    """None for a fit with too few settings. Two sources are judged on the physical runs, given a few."""
+    plans = [_Folds(fit) for fit in fits]
+    tasks = [
+        partial(_refit_without, plan.fit.study, plan.fit.response, plan.fit.training, fold)
+        for plan in plans
+        if plan.refits
+        for fold in plan.folds
+    ]
+    with progress(len(tasks), "Validating") as bar:
+        refitted = iter(on_all_cores(tasks, bar.update))
+    checks = []
+    for plan in plans:
+        if plan.refits:
+            checks.append(plan.check([next(refitted) for _ in plan.folds]))
+        else:
+            checks.append(plan.check([_left_out(plan.fit, fold) for fold in plan.folds]))
+    return checks
+
+
+class _Folds:
+    def __init__(self, fit: Fit) -> None:
+        self.fit, training, study = fit, fit.training, fit.study
+        groups = setting_groups(study, training.settings)
+        physical = [group for group in groups if training.physical[group].any()]
+        self.physical = not training.two_sources or len(physical) >= FEWEST_PHYSICAL
+        checked = physical if self.physical else [group for group in groups if not training.physical[group].all()]
+        self.refits = _learns_from_runs(fit) and len(checked) < max(_PLENTY, _PLENTY_PER_FACTOR * len(study.factors))
+        spare = len(groups) - max(fit.trend_terms + 1, 2)  # settings that a fit can do without
+        self.folds: list[list[Array]] = []
+        if spare >= 1:
+            costly = len(groups) > _COSTLY_RUNS or fit.response.times or study.calibration.any()
+            wanted = max(_FOLDS_IF_COSTLY if costly else _FOLDS, -(-len(checked) // spare))
+            count = min(wanted, len(checked)) if self.refits else 1
+            order = np.random.default_rng(0).permutation(len(checked))
+            self.folds = [[checked[i] for i in order[fold::count]] for fold in range(count)]
+
+    def check(self, parts: list[Predicted | None]) -> Check | None:
+        made = [(fold, part) for fold, part in zip(self.folds, parts, strict=True) if part is not None]
+        if not made or len(made) < len(self.folds) / 2:
+            return None
+        rows = np.concatenate([group for fold, _ in made for group in fold])
+        order = np.argsort(rows)
+        order = order[self.fit.training.physical[rows[order]] == self.physical]
+        about: dict[str, str | int] = {"method": REFITTED, "folds": len(made)} if self.refits else {"method": FIXED}
+        if not self.physical:
+            about["source"] = "simulator"
+        predicted = Predicted.joined([part for _, part in made])[order]
+        return Check(self.fit.response, self.fit.training[rows[order]], predicted, about, rows[order])
+
+
+def _learns_from_runs(fit: Fit) -> bool:
+    """Unless the config pins all of it."""
+    options, training = fit.study.model, fit.training
+    pinned = options.kernel != "auto" and options.lengthscales is not None and options.variance is not None
+    return not pinned or training.two_sources or bool(np.isnan(training.known_sd(fit.response)).any())
+
+
+def _refit_without(study: Study, response: Response, training: Training, fold: list[Array]) -> Predicted | None:
+    """None if the rest cannot be fitted."""
+    rest = np.setdiff1d(np.arange(len(training)), np.concatenate(fold))
+    try:
+        return _left_out(fit_response(study, response, training[rest], seed=0, brief=True).with_runs(training), fold)
+    except DesignkitError:
+        return None
+
+
+def _left_out(fit: Fit, groups: list[Array]) -> Predicted:
+    return Predicted.of(fit, fit.surrogate.leave_out(groups), fit.training[np.concatenate(groups)])

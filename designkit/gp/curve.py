@@ -1,0 +1,93 @@
+"""The surrogate of a curve: a spline with one independent model for each coefficient (Hwang, §4.4)."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from designkit.domain import Domain
+from designkit.gp.average import Average
+from designkit.gp.forecast import Forecast
+from designkit.gp.given_noise import GivenNoise
+from designkit.gp.integrals.anova import Anova, decompose
+from designkit.gp.integrals.variance import NO_LIMITS, IntegratedVariance, SummedVariance
+from designkit.gp.splines import noise_gains
+from designkit.gp.surrogate import Surrogate
+from designkit.numerics import Array, Rng
+from designkit.points import Points
+
+
+@dataclass(frozen=True)
+class Curve(Surrogate):
+    coefficients: tuple[Average, ...]
+    basis: Array  # (times, coefficients)
+    detail: Array  # (times,): the variance of what the spline cannot follow
+    wiggles: Array  # (times,): the variance of what it smooths away
+    given_noise: GivenNoise | None = None
+
+    @property
+    def spread(self) -> float:
+        return float(np.sqrt(np.mean(self.basis**2 @ [each.spread**2 for each in self.coefficients])))
+
+    @property
+    def rounding(self) -> Array:
+        return self.basis**2 @ [each.rounding[0] for each in self.coefficients]
+
+    @property
+    def roughness(self) -> Array:
+        return self.wiggles
+
+    def _combine(self, part: Callable[[Average], Forecast], detail: Array | float) -> Forecast:
+        parts = [part(each) for each in self.coefficients]
+        mean = np.hstack([each.mean for each in parts]) @ self.basis.T
+        variance = np.hstack([each.variance for each in parts]) @ self.basis.T**2 + detail
+        if self.given_noise is not None and self.given_noise.sd > 0:
+            return Forecast(mean, variance, self.given_noise.variance(mean))
+        return Forecast(mean, variance, np.hstack([each.noise for each in parts]) @ self.basis.T**2 + self.wiggles)
+
+    def predict(self, points: Points) -> Forecast:
+        return self._combine(lambda each: each.predict(points), self.detail)
+
+    def leave_out(self, groups: Sequence[Array]) -> Forecast:
+        return self._combine(lambda each: each.leave_out(groups), self.detail)
+
+    def discrepancy(self, points: Points) -> Forecast:
+        return self._combine(lambda each: each.discrepancy(points), 0.0)
+
+    def covariance(self, points: Points, time: int = 0) -> Array:
+        parts = zip(self.basis[time], self.coefficients, strict=True)
+        return sum((b * b * each.covariance(points) for b, each in parts), self.detail[time] * np.eye(len(points)))
+
+    def draws(self, points: Points, count: int, rng: Rng) -> Array:
+        smooth = np.concatenate([each.draws(points, count, rng) for each in self.coefficients], axis=2) @ self.basis.T
+        return smooth + np.sqrt(self.detail) * rng.normal(size=smooth.shape)
+
+    def after(self, points: Points) -> "Curve":
+        return replace(self, coefficients=tuple(each.after(points) for each in self.coefficients))
+
+    def integrated_variance(self, domain: Domain, limits: tuple[float, float] = NO_LIMITS) -> IntegratedVariance:
+        if self.given_noise is None:
+            parts = [each.integrated_variance(domain) for each in self.coefficients]
+        else:
+            pairs = zip(self.coefficients, noise_gains(self.basis), strict=True)
+            parts = [each.integrated_with(domain, NO_LIMITS, partial(self._noise_of, gain)) for each, gain in pairs]
+        return SummedVariance(parts, np.mean(self.basis**2, axis=0), floor=float(self.detail.mean()))
+
+    def _noise_of(self, gain: float, _: Points, mean: Array) -> Array:
+        """Of a coefficient, which is the curve's value at its knot."""
+        assert self.given_noise is not None
+        return gain**2 * self.given_noise.variance(mean)
+
+    def anova(self, domain: Domain) -> Anova:
+        processes = [member.process for each in self.coefficients for member in each.members]
+        mix = block_diag(*(each.spread * each.weights for each in self.coefficients))
+        return decompose(processes, self.basis @ mix, domain)
+
+    def thinned(self, count: int = 8) -> "Curve":
+        return replace(self, coefficients=tuple(each.thinned(count) for each in self.coefficients))
+
+    def describe(self) -> dict[str, Any]:
+        return {"kernel": ", ".join(sorted({each.describe()["kernel"] for each in self.coefficients}))}

@@ -1,0 +1,145 @@
+"""What a set of runs cannot tell, whatever their results: a model fills such gaps from its prior, and looks sure."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from designkit.errors import counted, listing
+from designkit.messages import log
+from designkit.modelling.model import Fit
+from designkit.numerics import Array, blocks, squared_distances
+from designkit.points import Points
+from designkit.study.factor import Factor
+from designkit.study.study import Study
+
+_HARDLY_VARIED = 0.02  # of the spread that the factor is allowed: less than that is a reading that drifts
+_TOGETHER = 0.95  # the share of a factor's variation that the others explain, if they move together
+_SPARE_RUNS = 4  # beyond the terms of a regression, for its fit to mean anything
+_PROBES = 512
+# A point is far from the runs if it is this many times further than the worst gap that an even design of their
+# number leaves, or if it is beyond them all in one factor by more than a few runs' share of its range.
+_FAR_GAPS, _FAR_SHARES = 1.75, 2.5
+MUCH_FAR = 0.1  # the share of the factor space that may be far from the runs without a warning
+_NEAR = 0.15  # a distance on the unit cube that is never far
+
+
+@dataclass(frozen=True)
+class BlindSpots:
+    factors: list[str]  # those whose own effects the runs cannot tell
+    warnings: list[str]
+
+
+def blind_spots(study: Study, points: Points) -> BlindSpots:
+    """Calibration factors are set in the simulator runs only, so then those are the ones looked at."""
+    settings = points.settings[~points.physical] if study.calibration.any() else points.settings
+    settings, allowed = np.unique(settings, axis=0), study.space.sample(_PROBES, np.random.default_rng(0))
+    if len(settings) < 2:
+        return BlindSpots([], [])
+    found, varied = BlindSpots([], []), []
+    for k, factor in enumerate(study.factors):
+        if np.ptp(settings[:, k]) >= _HARDLY_VARIED * np.ptp(allowed[:, k]):
+            varied.append(k)
+            found.warnings.extend(_unseen_levels(factor, settings[:, k], allowed[:, k]))
+        else:
+            how = "hardly" if np.ptp(settings[:, k]) else "never"
+            found.factors.append(factor.name)
+            found.warnings.append(f"{factor.name} was {how} varied, so the runs cannot tell what it does.")
+    for group in _moving_together(study.factors, varied, settings, allowed):
+        names = [study.factors[k].name for k in group]
+        found.factors.extend(names)
+        found.warnings.append(
+            f"{listing(names[:-1])} and {names[-1]} move together, so the runs cannot tell their effects apart."
+        )
+    return found
+
+
+def _unseen_levels(factor: Factor, run: Array, allowed: Array) -> list[str]:
+    if not factor.nominal or not len(unseen := np.setdiff1d(factor.decode(allowed), factor.decode(run))):
+        return []
+    levels = [f"{level:g}" if isinstance(level, float) else level for level in factor.cells(unseen)]
+    return [f"{factor.name} was never {listing(levels)}, so the runs cannot tell what happens there."]
+
+
+def _moving_together(
+    factors: tuple[Factor, ...], varied: list[int], settings: Array, allowed: Array
+) -> list[list[int]]:
+    """Groups of factors that the runs tie together, though the constraints do not."""
+    ranks = np.column_stack([np.unique(column, return_inverse=True)[1] for column in settings.T])
+    groups: list[set[int]] = []
+    for values in (settings, ranks):  # ranks show a tie that is not a straight line
+        columns = {k: _regressors(factors[k], values[:, k]) for k in varied if np.ptp(values[:, k])}
+        for k in columns:
+            if any(k in group for group in groups) or not (partners := _explaining(k, columns)):
+                continue
+            free = {j: _regressors(factors[j], allowed[:, j]) for j in (k, *partners) if np.ptp(allowed[:, j])}
+            if k in free and not _explaining(k, free):
+                joined = {k, *partners}.union(*(group for group in groups if group & set(partners)))
+                groups = [group for group in groups if not group & joined] + [joined]
+    return sorted(sorted(group) for group in groups)
+
+
+def _regressors(factor: Factor, values: Array) -> Array:
+    """Centred, and of unit length: the values, or for unordered levels a column for each but the first."""
+    columns = (values[:, None] == np.unique(values)[1:]).astype(float) if factor.nominal else values[:, None]
+    centred = columns - columns.mean(axis=0)
+    return centred / np.linalg.norm(centred, axis=0)
+
+
+def _explaining(k: int, columns: dict[int, Array]) -> list[int]:
+    """The few factors that account for factor k, picked one by one, or none if no few do."""
+    rest, others, used = columns[k], {j: c for j, c in columns.items() if j != k}, 1
+    partners: list[int] = []
+    runs, total = len(rest), np.sum(rest**2)
+    while others and len(partners) < (runs - 2) // _SPARE_RUNS + (runs >= _SPARE_RUNS):
+        bases = {j: _basis(each) for j, each in others.items()}
+        best = max(bases, key=lambda j: np.sum((bases[j].T @ rest) ** 2))
+        basis, before = bases[best], np.sum(rest**2)
+        rest, used = rest - basis @ (basis.T @ rest), used + basis.shape[1]
+        partners.append(best)
+        if runs - used < 2 or np.sum(rest**2) > (1 - 1 / _SPARE_RUNS**2) * before:
+            return []
+        # With few runs, some factor of many fits well by chance: ask for more, the fewer there are to spare.
+        by_chance = (1e-4 / len(columns) ** (len(partners) + 1)) ** (2 / (runs - used))
+        if np.sum(rest**2) / total < min(1 - _TOGETHER, by_chance):
+            return partners
+        others = {j: each - basis @ (basis.T @ each) for j, each in others.items() if j != best}
+    return []
+
+
+def _basis(columns: Array) -> Array:
+    left, sizes, _ = np.linalg.svd(columns, full_matrices=False)
+    return left[:, sizes > 1e-8]
+
+
+def far_from_runs(fit: Fit, points: Points) -> Array:
+    """A mask. Calibration factors are left out: they are unknown in a physical run."""
+    study, control = fit.study, ~fit.study.calibration
+    runs, nominal = np.unique(fit.points.settings[:, control], axis=0), study.space.nominal[control]
+    settings = points.settings[:, control]
+    even = study.control_space.sample(len(runs) + _PROBES, np.random.default_rng(0))
+    worst_gap = _nearest(even, even[: len(runs)], nominal).max()
+    far = _nearest(settings, runs, nominal) > max(_FAR_GAPS * worst_gap, _NEAR)
+    beyond = np.maximum(runs.min(axis=0) - settings, settings - runs.max(axis=0))[:, ~nominal]
+    far |= (beyond > max(min(_FAR_SHARES / len(runs), 0.45), _NEAR)).any(axis=1)
+    for k in np.flatnonzero(nominal):
+        far |= ~np.isin(settings[:, k].round(9), runs[:, k].round(9))
+    return far
+
+
+def _nearest(settings: Array, runs: Array, nominal: Array) -> Array:
+    parts = [squared_distances(settings[rows], runs, nominal).min(axis=1) for rows in blocks(len(settings), len(runs))]
+    return np.sqrt(np.concatenate([np.zeros(0), *parts]))
+
+
+def share_far_from_runs(fit: Fit) -> float:
+    """Of the factor space."""
+    points, mass = fit.study.domain.nodes()
+    return float(mass @ far_from_runs(fit, points))
+
+
+def warn_if_far(fit: Fit, points: Points) -> None:
+    if count := int(far_from_runs(fit, points).sum()):
+        log.warning(
+            f"{fit.response.name}: {counted(count, 'row')} of the predictions {'is' if count == 1 else 'are'} far from "
+            "any run, and may be further off than the intervals say."
+        )
