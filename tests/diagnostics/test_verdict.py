@@ -135,7 +135,9 @@ def test_sobol_intervals_hold_the_truth_and_narrow_with_more_runs(dk):
     for n in (14, 60):
         x, noise = latin(n, 3), 0.3 * np.random.default_rng(0).normal(size=n)
         runs = sheet(x, y=np.sin(2 * np.pi * x[:, 0]) + np.sqrt(6) * x[:, 1] + noise)
-        found = designkit.sensitivity(designkit.fit_gp(3, runs))["responses"]["y"]["first_order_interval"]
+        found = designkit.sensitivity(designkit.fit_gp(config(3, {"noise": 0.3}), runs))["responses"]["y"][
+            "first_order_interval"
+        ]
         assert all(low - 1e-3 <= truth[name] <= high for name, (low, high) in found.items())
         widths.append(np.ptp(found["x1"]))
     assert widths[1] < min(0.7 * widths[0], 0.3)
