@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from statistics import NormalDist
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
@@ -12,14 +13,27 @@ Rng: TypeAlias = np.random.Generator
 
 Z95 = 1.959963984540054
 
+normal_cdf = np.vectorize(NormalDist().cdf, otypes=[float])
+normal_quantile = np.vectorize(NormalDist().inv_cdf, otypes=[float])
+
 
 class Region(Protocol):
     """The settings that can really be run, seen from the unit cube."""
 
     nominal: Array  # (d,): columns of unordered levels
 
-    def settle(self, points: Array) -> tuple[Array, Array]:
-        """The nearest settings that the instruments allow, and which of them meet the constraints."""
+    @property
+    def has_branches(self) -> bool:
+        """Whether the constraints can be met in several ways, each with a part of the region to itself."""
+
+    def branch_of(self, points: Array) -> Array:
+        """A number for the part that each feasible setting is in."""
+
+    def settle(self, points: Array, origins: Array | None = None) -> tuple[Array, Array]:
+        """The nearest settings that the instruments allow, and which of them meet the constraints.
+
+        A point that was moved off a thin branch is put back on that of its origin.
+        """
 
     def sample(self, n: int, rng: Rng) -> Array:
         """Up to `n` distinct feasible settings, spread evenly; all of them if there are no more."""
@@ -66,6 +80,21 @@ def normal_rule(n: int) -> tuple[Array, Array]:
     """Gauss–Hermite nodes and weights for averaging over a standard normal."""
     nodes, weights = np.polynomial.hermite_e.hermegauss(n)
     return nodes, weights / weights.sum()
+
+
+def gauss_rule_for(values: Array, masses: Array, n: int) -> tuple[Array, Array]:
+    """At most `n` nodes with the same first 2n moments as these weighted values (Lanczos, then Golub–Welsch)."""
+    low, width = values.min(), np.ptp(values)
+    x, basis = (values - low) / width, np.sqrt(masses / masses.sum())[None]
+    while len(basis) < n:
+        following = x * basis[-1]
+        for _ in range(2):  # once more removes the rounding error of the first time
+            following -= basis @ following @ basis
+        if (length := np.linalg.norm(following)) < 1e-9:
+            break
+        basis = np.vstack([basis, following / length])
+    nodes, vectors = np.linalg.eigh(basis * x @ basis.T)
+    return low + width * np.clip(nodes, 0, 1), masses.sum() * vectors[0] ** 2
 
 
 def cartesian(axes: list[Array]) -> Array:

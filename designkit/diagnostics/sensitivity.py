@@ -27,7 +27,7 @@ def check_independence(study: Study) -> None:
         raise InputError(
             "Sobol indices need factors that vary independently, and an equality constraint ties them together."
         )
-    if study.constraints:
+    if study.coupled_constraints:
         log.warning(
             "Sobol indices need independent factors, so they cover the whole ranges and ignore the constraints."
         )

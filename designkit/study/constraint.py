@@ -1,11 +1,9 @@
-"""Constraints, parsed into a tree of numpy operations. Nothing that the user wrote is ever executed."""
+"""Constraints, parsed into the conditions of `formula.py`. Nothing that the user wrote is ever executed."""
 
 import ast
 import re
 import warnings
-from collections.abc import Callable, Sequence
-from functools import reduce
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -13,36 +11,37 @@ from designkit import limits
 from designkit.errors import InputError, suggest
 from designkit.numerics import Array
 from designkit.study.factor import Factor
+from designkit.study.formula import (
+    UNARY,
+    VARIADIC,
+    AllOf,
+    AnyOf,
+    Comparison,
+    Condition,
+    Formula,
+    Indicator,
+    IsLevel,
+    Not,
+    Number,
+    Operation,
+    Value,
+    clauses,
+)
 
-Formula = Callable[[Array], Any]  # of values (n, d)
-
-_ARITHMETIC = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
-    ast.Pow: np.power,
-    ast.Mod: np.mod,
-}
-_UNARY = {name: getattr(np, name) for name in ("abs", "sqrt", "exp", "log", "log10", "sin", "cos", "tan")}
-_VARIADIC = {"min": np.minimum, "max": np.maximum}
+_ARITHMETIC = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/", ast.Pow: "^", ast.Mod: "%"}
+_SIGNS = {ast.Lt: "<", ast.Gt: "<", ast.LtE: "<=", ast.GtE: "<=", ast.Eq: "==", ast.NotEq: "!="}
 _SPELLINGS = {"^": "**", "≤": "<=", "≥": ">=", "≠": "!=", "=": "==", "−": "-", "×": "*", "·": "*"}
 _TOKEN = re.compile(
     r"""(?P<text>"[^"]*"|'[^']*')|(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)"""
     r"""|`(?P<quoted>[^`]*)`|(?P<word>[^\W\d]\w*)|(?P<sign>[<>=!]=|\*\*|\S)"""
 )
 _DEEPEST = 250  # well inside Python's limit on recursion
-_EQUAL = 1e-9  # relative: as equal as ten written digits allow
-_NEAR_ZERO = 1e-6  # below this, two sides are compared relative to the factors in them, not to each other
-_ROUNDING = 1e-13  # relative: a setting on the border is not put outside by the arithmetic
 
 
 class Constraint:
     def __init__(self, text: str, factors: Sequence[Factor]) -> None:
         limits.check(len(text), limits.CONSTRAINT_LENGTH, "characters in a constraint")
         self.text, self.factors = text, factors
-        self.used: set[int] = set()
-        self.residuals: list[Formula] = []  # left less right, for each equality that must always hold
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
@@ -51,14 +50,19 @@ class Constraint:
             raise self._error("it is not a valid formula. Write it like 'a + 2*b <= 10'.") from None
         if _depth(tree) > _DEEPEST:
             raise self._error(f"it is nested more than {_DEEPEST} deep.")
-        self._violation = self._condition(tree, required=True)
-        if not self.used:
+        self.condition = self._condition(tree)
+        if not self.condition.used:
             raise self._error("it names no factor.")
+        self.clauses = clauses(self.condition)
+
+    @property
+    def is_coupled(self) -> bool:
+        """Whether it ties factors together, and does not just narrow each one by itself."""
+        return any(len(clause.used) > 1 for clause in self.clauses)
 
     def violation(self, values: Array) -> Array:
         """0 for each row that meets the constraint; otherwise roughly how far off it is."""
-        with np.errstate(all="ignore"):
-            return np.nan_to_num(self._violation(values) + np.zeros(len(values)), nan=1e30, posinf=1e30)
+        return self.condition.violation(values)
 
     def _error(self, problem: str) -> InputError:
         return InputError(f"constraint '{self.text[:200]}': {problem}")
@@ -69,7 +73,7 @@ class Constraint:
         word = token["word"] or token["quoted"]
         if word in names:
             return f"f{names.index(word)}"
-        if word is not None and word not in ("and", "or", "not", "pi", *_UNARY, *_VARIADIC):
+        if word is not None and word not in ("and", "or", "not", "pi", *UNARY, *VARIADIC):
             raise self._error(f"'{word}' is not a factor (put a text level in quotes). {suggest(word, names)}")
         if token["number"]:
             return repr(min(float(token["number"]), 1e308))
@@ -80,43 +84,26 @@ class Constraint:
             raise self._error(f"{token[0]!r} has no meaning in a constraint.")
         return sign
 
-    def _condition(self, node: ast.expr, required: bool) -> Formula:
+    def _condition(self, node: ast.expr) -> Condition:
         if isinstance(node, ast.BoolOp):
-            every = isinstance(node.op, ast.And)
-            parts = [self._condition(value, required and every) for value in node.values]
-            return lambda x: reduce(np.add if every else np.fmin, (part(x) for part in parts))
+            return (AllOf if isinstance(node.op, ast.And) else AnyOf)(tuple(map(self._condition, node.values)))
         if isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not):
-            inner = self._condition(node.operand, required=False)
-            return lambda x: _violated_if(inner(x) == 0)
+            return Not(self._condition(node.operand))
         if not isinstance(node, ast.Compare):
             raise self._error("it needs a comparison such as <=, >= or ==.")
         sides = [node.left, *node.comparators]
-        parts = [self._comparison(*link, required) for link in zip(sides, node.ops, sides[1:], strict=False)]
-        return lambda x: sum(part(x) for part in parts)
+        links = tuple(map(self._comparison, sides, node.ops, sides[1:]))
+        return AllOf(links) if len(links) > 1 else links[0]
 
-    def _comparison(self, a: ast.expr, op: ast.cmpop, b: ast.expr, required: bool) -> Formula:
+    def _comparison(self, a: ast.expr, op: ast.cmpop, b: ast.expr) -> Condition:
         if _is_text(a) or _is_text(b):
             return self._level_test(a, op, b)
         left, right = self._number(a), self._number(b)
         if isinstance(op, ast.Gt | ast.GtE):
             left, right = right, left
-        if isinstance(op, ast.Eq) and required:
-            self.residuals.append(lambda x: left(x) - right(x))
-        involved = sorted(self.used)
+        return Comparison(left, _SIGNS[type(op)], right)
 
-        def violation(x: Array) -> Array:
-            p, q = left(x), right(x)
-            size = np.maximum(np.abs(p), np.abs(q))
-            if isinstance(op, ast.Eq | ast.NotEq):
-                equal = np.abs(p - q) <= _EQUAL * np.where(size > _NEAR_ZERO, size, np.abs(x[:, involved]).sum(axis=1))
-                return np.where(equal, 0, np.abs(p - q)) if isinstance(op, ast.Eq) else _violated_if(equal)
-            slack = _ROUNDING * np.minimum(size, 1e300)
-            met = p < q - slack if isinstance(op, ast.Lt | ast.Gt) else p <= q + slack
-            return np.where(met, 0, np.abs(p - q) + 1e-300)
-
-        return violation
-
-    def _level_test(self, a: ast.expr, op: ast.cmpop, b: ast.expr) -> Formula:
+    def _level_test(self, a: ast.expr, op: ast.cmpop, b: ast.expr) -> Condition:
         name, level = (b, a) if _is_text(a) else (a, b)
         k = self._factor(name)
         if k is None or not self.factors[k].is_text or not isinstance(op, ast.Eq | ast.NotEq):
@@ -124,10 +111,8 @@ class Constraint:
         levels, text = [str(each) for each in self.factors[k].levels], str(ast.literal_eval(level))
         if text not in levels:
             raise self._error(f"'{text}' is not a level of {self.factors[k].name}. {suggest(text, levels)}")
-        index = levels.index(text)
-        if isinstance(op, ast.Eq):
-            return lambda x: _violated_if(x[:, k] != index)
-        return lambda x: _violated_if(x[:, k] == index)
+        test = IsLevel(k, levels.index(text))
+        return test if isinstance(op, ast.Eq) else Not(test)
 
     def _factor(self, node: ast.expr) -> int | None:
         if not isinstance(node, ast.Name) or not re.fullmatch(r"f\d+", node.id):
@@ -135,37 +120,31 @@ class Constraint:
         k = int(node.id[1:])
         if self.factors[k].calibration:
             raise self._error(f"{self.factors[k].name} is a calibration factor, which a physical run cannot set.")
-        self.used.add(k)
         return k
 
     def _number(self, node: ast.expr) -> Formula:
         if (k := self._factor(node)) is not None:
             if self.factors[k].is_text:
                 raise self._error(f"{self.factors[k].name} has text levels: compare it with one, in quotes.")
-            return lambda x: x[:, k]
+            return Value(k)
         match node:
             case ast.Constant(value=float(value)):
-                return lambda x: np.float64(value)
+                return Number(value)
             case ast.Name(id="pi"):
-                return lambda x: np.float64(np.pi)
-            case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
-                inner, sign = self._number(node.operand), -1 if isinstance(node.op, ast.USub) else 1
-                return lambda x: sign * inner(x)
+                return Number(np.pi)
+            case ast.UnaryOp(op=ast.UAdd()):
+                return self._number(node.operand)
+            case ast.UnaryOp(op=ast.USub()):
+                return Operation("*", (Number(-1.0), self._number(node.operand)))
             case ast.BinOp() if type(node.op) in _ARITHMETIC:
-                operation, left, right = _ARITHMETIC[type(node.op)], self._number(node.left), self._number(node.right)
-                return lambda x: operation(left(x), right(x))
-            case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in _UNARY:
-                inner = self._number(argument)
-                return lambda x: _UNARY[name](inner(x))
-            case ast.Call(func=ast.Name(id=name), args=[_, _, *_], keywords=[]) if name in _VARIADIC:
-                parts = [self._number(argument) for argument in node.args]
-                return lambda x: reduce(_VARIADIC[name], (part(x) for part in parts))
-        raise self._error(f"only factors, numbers, + - * / ^ % and {', '.join([*_UNARY, *_VARIADIC])} may be used.")
-
-
-def _violated_if(broken: Array) -> Array:
-    """For a condition that is simply met or not."""
-    return np.where(broken, 1.0, 0.0)
+                return Operation(_ARITHMETIC[type(node.op)], (self._number(node.left), self._number(node.right)))
+            case ast.Call(func=ast.Name(id=name), args=[argument], keywords=[]) if name in UNARY:
+                return Operation(name, (self._number(argument),))
+            case ast.Call(func=ast.Name(id=name), args=[_, _, *_], keywords=[]) if name in VARIADIC:
+                return Operation(name, tuple(map(self._number, node.args)))
+            case ast.Compare() | ast.BoolOp() | ast.UnaryOp(op=ast.Not()):
+                return Indicator(self._condition(node))
+        raise self._error(f"only factors, numbers, + - * / ^ % and {', '.join([*UNARY, *VARIADIC])} may be used.")
 
 
 def _is_text(node: ast.expr) -> bool:

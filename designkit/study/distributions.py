@@ -1,15 +1,12 @@
 """Non-uniform factors, cut off at the factor's range."""
 
 from dataclasses import dataclass
-from statistics import NormalDist
 
 import numpy as np
 
-from designkit.numerics import Array
+from designkit.numerics import Array, normal_cdf, normal_quantile
 
 PARAMETERS = {"normal": ("mean", "sd"), "lognormal": ("mean", "sd"), "triangular": ("mode",)}
-_cdf = np.vectorize(NormalDist().cdf, otypes=[float])
-_quantile = np.vectorize(NormalDist().inv_cdf, otypes=[float])
 
 
 @dataclass(frozen=True)
@@ -33,7 +30,7 @@ class Distribution:
             falling = (high - x) ** 2 / max(high - self.mode, 1e-300)
             return np.where(x < self.mode, rising / (high - low), 1 - falling / (high - low))
         below, above = self.mass_below(low, high)
-        return (_cdf(self._score(x)) - below) / (above - below)
+        return (normal_cdf(self._score(x)) - below) / (above - below)
 
     def quantile(self, u: Array, low: float, high: float) -> Array:
         if self.kind == "triangular":
@@ -41,10 +38,10 @@ class Distribution:
             falling = high - np.sqrt((1 - u) * (high - low) * (high - self.mode))
             return np.where(u * (high - low) < self.mode - low, rising, falling)
         below, above = self.mass_below(low, high)
-        return self._from_score(_quantile(np.clip(below + u * (above - below), 1e-300, 1 - 1e-16)))
+        return self._from_score(normal_quantile(np.clip(below + u * (above - below), 1e-300, 1 - 1e-16)))
 
     def mass_below(self, low: float, high: float) -> Array:
-        return _cdf(self._score(np.array([low, high])))
+        return normal_cdf(self._score(np.array([low, high])))
 
     def _log_parameters(self) -> tuple[float, float]:
         variance = np.log1p((self.sd / self.mean) ** 2)

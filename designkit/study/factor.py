@@ -10,11 +10,11 @@ from decimal import Decimal
 
 import numpy as np
 
-from designkit.numerics import Array, cell_of, gauss_rule
+from designkit.numerics import Array, cell_of
 from designkit.study.distributions import Distribution
 
 FULL_DIGITS = 10  # of a continuous factor's range: finer than any instrument, and too few to show a float's tail
-_RULE_NODES = 64  # for averaging over a distribution, whose quantiles are steep in the tails
+PROPOSED_DIGITS = 6  # of the range, for a value that a search or a sample gives
 
 
 @dataclass(frozen=True)
@@ -50,9 +50,19 @@ class Factor:
             return math.floor((self.high - self.low) / self.step + 1e-9) + 1
         return len(self.levels) or math.inf
 
+    @property
+    def has_log_steps(self) -> bool:
+        """Whether its values are spread evenly in the logarithm and then rounded, so that low ones come more often."""
+        return bool(self.log and self.step and not self.distribution)
+
+    @property
+    def has_equal_values(self) -> bool:
+        """Whether it has a list of values that all weigh the same."""
+        return self.count < math.inf and not self.distribution and not self.has_log_steps
+
     def is_balanced(self, runs: int) -> bool:
         """Whether a design of this size uses each value equally often, where otherwise it would be Latin."""
-        return bool(self.levels) or (self.count <= runs and not self.distribution)
+        return bool(self.levels) or (self.count <= runs and self.has_equal_values)
 
     def is_latin(self, values: Array) -> bool:
         """One run in each of as many equal cells; for a factor with few values, each as often as can be."""
@@ -61,7 +71,41 @@ class Factor:
             return bool(np.ptp(np.bincount(self.index_of(values).astype(int), minlength=int(self.count))) <= 1)
         u = self.probability(values)
         inside = (np.abs(u - 0.5) <= 0.5 + 1e-9).all()
-        return bool(inside and any(len(np.unique(cell_of(side, n))) == n for side in (u, 1 - u)))
+        return bool(inside and any(len(np.unique(taken)) == n for taken in (self.taken(values, n), cell_of(1 - u, n))))
+
+    def taken(self, values: Array, cells: int) -> Array:
+        """Which of `cells` equal parts of the probability each run stands for.
+
+        At the low end of a log scale, steps are wider than cells. A cell with no value in it is then filled by a
+        value that part of it rounds to, so that repeats of that value stand for different cells.
+        """
+        own = cell_of(self.probability(values), cells)
+        if not self.has_log_steps:
+            return own
+        index, (below, above) = self.index_of(values), self.share(values)
+        first, last = cell_of(below, cells), cell_of(above, cells)
+        before, after = (cell_of(self.encode(self.value_at(index + side)), cells) for side in (-1, 1))
+        first = np.where(index > 0, np.minimum(np.maximum(first, before + 1), own), first)
+        last = np.where(index < self.count - 1, np.maximum(np.minimum(last, after - 1), own), last)
+        free = 0
+        for row in np.argsort(values, kind="stable"):
+            if max(free, first[row]) <= last[row]:
+                own[row] = max(free, first[row])
+                free = own[row] + 1
+        return own
+
+    def share(self, values: Array) -> tuple[Array, Array]:
+        """For a discrete factor, where the part of the probability that each value stands for begins and ends."""
+        index = self.index_of(values)
+        if self.has_equal_values or not self.step:
+            return index / self.count, (index + 1) / self.count
+        below, above = (self.probability(self.low + (index + side) * self.step) for side in (-0.5, 0.5))
+        return np.where(index > 0, below, 0), np.where(index < self.count - 1, above, 1)
+
+    def mass(self, values: Array) -> Array:
+        """The probability of each value of a discrete factor."""
+        below, above = self.share(values)
+        return above - below
 
     def value_at(self, index: Array) -> Array:
         """The allowed values with these positions."""
@@ -109,7 +153,7 @@ class Factor:
 
     def draw(self, u: Array, digits: int = FULL_DIGITS) -> Array:
         """Values for uniform `u`. Unlike `quantile`, it gives a discrete factor's end values their full share."""
-        if self.count < math.inf and not self.distribution and not (self.log and self.step):
+        if self.has_equal_values:
             return self.value_at(np.minimum(np.floor(u * self.count), self.count - 1))
         return self.quantile(u, digits)
 
@@ -136,15 +180,6 @@ class Factor:
             taken = min(left, len(rare))
             extra[rare[((np.arange(taken) + 0.5) * len(rare) / taken).astype(int)]] += 1
         return np.repeat(np.arange(count), extra)
-
-    def rule(self) -> tuple[Array, Array] | None:
-        """Nodes and weights for averaging over the factor, or None if it is uniform on its range."""
-        if self.levels:
-            return self.encode(self.value_at(np.arange(self.count))), np.full(len(self.levels), 1 / self.count)
-        if self.distribution:
-            nodes, weights = gauss_rule(_RULE_NODES)
-            return self.encode(self.distribution.quantile(nodes, self.low, self.high)), weights
-        return None
 
     def cells(self, values: Array) -> list[float] | list[str]:
         """Values as a sheet shows them."""

@@ -7,26 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from designkit.errors import InputError, listing
-from designkit.numerics import Array, Rng, cartesian, halton
+from designkit.numerics import Array, Rng, cartesian
+from designkit.study.branches import Branches
 from designkit.study.constraint import Constraint
-from designkit.study.factor import FULL_DIGITS, Factor
+from designkit.study.factor import FULL_DIGITS, PROPOSED_DIGITS, Factor
+from designkit.study.formula import AllOf, Condition, is_equality
+from designkit.study.marginal import THIN, Marginal
+from designkit.study.rounding import holds_as_typed, made_exact
+from designkit.study.sampling import Drawn, Sampler
+from designkit.study.support import support
 
-_DIGITS = 6  # of a proposed value's range
 _LISTABLE = 200_000  # a grid up to this size is listed in full
 _LISTABLE_PER_SAMPLE = 4  # without constraints, only a grid so small that a sample of it would often repeat
-_SPARE = 1.2  # draws over the number expected to give enough feasible ones, so that chance seldom leaves too few
-_MOST_DRAWS_PER_SAMPLE, _MOST_DRAWN_VALUES = 8, 400_000  # past both, walking costs less than drawing more
-
-_SCOUTS = 200  # nearest misses that are walked into the region; only a few need arrive
-_DESCENT_STEPS = 400  # after which a region that none has reached is taken to be empty
-_ARRIVED = 0.9  # the share of scouts that ends the descent, as the last may be stuck for good
-_WALKERS = 2000  # copies of the scouts, which spread out into the sample
-_STEPS_PER_FACTOR, _LEAST_STEPS, _MOST_STEPS = 30, 100, 400  # for the copies to part; most steps move few factors
-
-_NEWTON_STEPS = 20  # a linear equality needs one, and a smooth one a handful
-_NEWTON_TOLERANCE = 1e-8  # of a factor's range; the error after such a step is about its square
-_DIFFERENCE_STEP = 1e-7  # of a factor's range: near the root of a float's precision
-_LEAST_PIVOT = 1e-5  # of an equality's largest slope; less is the error of those differences
 
 
 class Space:
@@ -36,6 +28,7 @@ class Space:
         self.factors = tuple(factors)
         self.constraints = [Constraint(text, factors) for text in constraints]
         self.nominal: Array = np.array([factor.nominal for factor in factors])
+        self._clauses = [clause for constraint in self.constraints for clause in constraint.clauses]
 
     def encode(self, values: Array) -> Array:
         return np.column_stack([f.encode(v) for f, v in zip(self.factors, values.T, strict=True)])
@@ -54,131 +47,147 @@ class Space:
 
     @property
     def is_mixture(self) -> bool:
-        return any(constraint.residuals for constraint in self.constraints)
+        """Whether an equality between factors must always hold."""
+        return any(is_equality(clause) and len(clause.used) > 1 for clause in self._clauses)
 
     def violation(self, values: Array) -> Array:
         return sum((constraint.violation(values) for constraint in self.constraints), np.zeros(len(values)))
 
-    def settle(self, points: Array) -> tuple[Array, Array]:
-        values = self.complete(self.decode(points, _DIGITS))
-        return self.encode(values), self.violation(values) == 0
+    def breaks(self, values: Array) -> Array:
+        """Which of a user's rows break a constraint, by more than the rounding of their digits explains."""
+        broken = self.violation(values) > 0
+        if broken.any():
+            broken[broken] = ~holds_as_typed(AllOf(tuple(self._clauses)), values[broken])
+        return broken
+
+    def made_exact(self, values: Array) -> Array:
+        """With each row that misses an equality by rounding moved on to it."""
+        values, whole = values.copy(), AllOf(tuple(self._clauses))
+        for row in np.flatnonzero((self.violation(values) > 0) & ~self.breaks(values)):
+            values[row] = made_exact(values[row], self.factors, self.branches.conditions, whole)
+        return values
+
+    @cached_property
+    def branches(self) -> Branches:
+        joint = [clause for clause in self._clauses if len(clause.used) != 1]
+        own = [condition for k in range(len(self.factors)) if (condition := self._narrowing(k))]
+        return Branches(self.factors, [*joint, *own])
+
+    @property
+    def has_branches(self) -> bool:
+        return len(self.branches) > 1
+
+    def branch_of(self, points: Array) -> Array:
+        return self.branches.of(self.decode(points))
+
+    @property
+    def solved(self) -> list[int]:
+        """The factors that equalities determine in every branch."""
+        return [*self.branches.shared.pins, *self.branches.shared.solved]
+
+    def complete(self, values: Array) -> Array:
+        """With the `solved` factors worked out from the others."""
+        return self.branches.shared.complete(values)
+
+    def settle(self, points: Array, origins: Array | None = None) -> tuple[Array, Array]:
+        rounded = self.decode(points, PROPOSED_DIGITS)
+        values = self.branches.complete(rounded, self.branches.nearly_of(rounded))
+        feasible = self.violation(values) == 0
+        if origins is not None and self.has_branches:
+            values[~feasible] = self.branches.complete(rounded[~feasible], self.branch_of(origins[~feasible]))
+            feasible = self.violation(values) == 0
+        return self.encode(values), feasible
+
+    def stretch_of(self, values: Array) -> tuple[Array, Array]:
+        """The start and the width of the stretch of probability that each value stands for.
+
+        It has a width where runs must share a value that is not one of many alike: a step on a log scale, or a
+        value that a branch pins. MaxPro, which shuns shared values, sees such runs as spread over it.
+        """
+        starts = self.probability(values)
+        widths = np.zeros_like(starts)
+        for k, factor in enumerate(self.factors):
+            if factor.has_log_steps:
+                starts[:, k], widths[:, k] = factor.share(values[:, k])[0], factor.mass(values[:, k])
+            elif factor.count > 1 / THIN and not factor.levels:
+                pinned = np.isin(values[:, k], self.branches.pinned_values(k))
+                starts[pinned, k] -= THIN / 2
+                widths[pinned, k] = THIN
+        return starts, widths
+
+    def marginals(self) -> list[Marginal]:
+        """Each factor's measure, over the values that the constraints on it alone allow."""
+        found = []
+        for k, factor in enumerate(self.factors):
+            pieces = support(condition, factor, k) if (condition := self._narrowing(k)) else None
+            if pieces == []:
+                raise self._impossible()
+            found.append(Marginal(factor, pieces))
+        return found
+
+    def _mass(self, values: Array) -> Array:
+        """The probability of each setting, when every factor is discrete."""
+        return np.prod([factor.mass(column) for factor, column in zip(self.factors, values.T, strict=True)], axis=0)
 
     def sample(self, n: int, rng: Rng) -> Array:
-        if math.prod(factor.count for factor in self.factors) <= (
-            _LISTABLE if self.constraints else _LISTABLE_PER_SAMPLE * n
-        ):
-            found = cartesian([factor.value_at(np.arange(factor.count)) for factor in self.factors])
-            found = rng.permutation(found[self.violation(found) == 0])
-            if not len(found):
-                raise self._impossible()
-            return self.encode(found[:n])
-        u = halton(n, len(self.factors), rng)
-        miss = self._miss(u)
-        if (miss > 0).any():
-            share = max(np.mean(miss == 0), 1e-9)
-            most = max(_MOST_DRAWS_PER_SAMPLE * n, _MOST_DRAWN_VALUES / len(self.factors))
-            u = halton(int(min(_SPARE * n / share, most)), len(self.factors), rng)
-            miss = self._miss(u)
-            u = u[miss == 0] if np.sum(miss == 0) >= n else self._wander(u[np.argsort(miss)[:n]], rng)
-        values = self._values(u[:n])
+        if self._size <= (_LISTABLE if self.constraints else _LISTABLE_PER_SAMPLE * n):
+            return self.encode(self._shuffled(self._listed(), rng)[:n])
+        values = self._drawn(self._sampler, n, rng).values
         return self.encode(values[np.sort(np.unique(values, axis=0, return_index=True)[1])])
 
-    def _values(self, u: Array) -> Array:
-        return self.complete(self.draw(u, _DIGITS))
+    def weighted_sample(self, n: int, rng: Rng) -> tuple[Array, Array]:
+        """At most `n` feasible points, and weights with which they stand for the study's measure."""
+        if self._size > _LISTABLE:
+            tailed = any(factor.distribution for factor in self.factors)
+            sampler = Sampler(self.factors, self.branches, self.violation, tails=True) if tailed else self._sampler
+            values, weights = self._drawn(sampler, n, rng)
+        else:
+            values = self._listed()
+            weights = np.maximum(self._mass(values), 1e-300)
+            if len(values) > n:  # one from each of n strata, by the root of the weights so as to reach the tails
+                edges = np.cumsum(np.sqrt(weights))
+                rows = np.searchsorted(edges, (np.arange(n) + rng.random(n)) / n * edges[-1])
+                values, weights = values[rows], np.sqrt(weights[rows])
+        weights = np.maximum(weights, 1e-300)
+        return self.encode(values), weights / weights.sum()
 
-    def _miss(self, u: Array) -> Array:
-        return self.violation(self._values(u)) if self.constraints else np.zeros(len(u))
+    def _narrowing(self, column: int) -> Condition | None:
+        """All that the constraints ask of this factor by itself."""
+        own = tuple(clause for clause in self._clauses if clause.used == [column])
+        return AllOf(own) if own else None
 
-    def _wander(self, u: Array, rng: Rng) -> Array:
-        """For a region too small to hit by chance: walk the nearest misses into it, then spread them out.
+    @property
+    def _size(self) -> float:
+        return math.prod(float(factor.count) for factor in self.factors)
 
-        A step is a multiple of the difference between two other walkers, so it takes the region's size and shape.
-        Such steps are symmetric, which makes the feasible walkers tend to the uniform distribution.
-        """
-        u = self._descend(u[:_SCOUTS], rng)
-        u = u[np.arange(max(len(u), _WALKERS)) % len(u)]
-        for _ in range(int(np.clip(_STEPS_PER_FACTOR * u.shape[1], _LEAST_STEPS, _MOST_STEPS))):
-            trial = self._step(u, rng)
-            keep = ((trial >= 0) & (trial <= 1)).all(axis=1) & (self._miss(np.clip(trial, 0, 1)) == 0)
-            u[keep] = trial[keep]
-        return u
+    @cached_property
+    def _sampler(self) -> Sampler:
+        return Sampler(self.factors, self.branches, self.violation, tails=False)
 
-    def _descend(self, u: Array, rng: Rng) -> Array:
-        miss = self._miss(u)
-        for _ in range(_DESCENT_STEPS):
-            if np.mean(miss == 0) > _ARRIVED:
-                break
-            trial = np.clip(self._step(u, rng), 0, 1)
-            trial_miss = self._miss(trial)
-            better = trial_miss <= miss
-            u[better], miss[better] = trial[better], trial_miss[better]
-        if miss.min() > 0:
+    def _drawn(self, sampler: Sampler, n: int, rng: Rng) -> Drawn:
+        drawn = sampler.draw(n, rng)
+        if not len(drawn.values):
             raise self._impossible()
-        return u[miss == 0]
+        return drawn
 
-    @staticmethod
-    def _step(u: Array, rng: Rng) -> Array:
-        """Of any size over several octaves, with a jitter that parts copies, in about two factors or in all."""
-        n, d = u.shape
-        step = (rng.permutation(u) - rng.permutation(u)) * 2 ** rng.uniform(-3, 0.5, (n, 1))
-        step += rng.normal(size=(n, d)) * 10 ** rng.uniform(-6, -0.5, (n, 1))
-        moving = rng.random((n, d)) < rng.choice([2 / d, 1], (n, 1))
-        return np.where(moving, u + step, u)
+    def _listed(self) -> Array:
+        found = cartesian([factor.value_at(np.arange(factor.count)) for factor in self.factors])
+        found = found[self.violation(found) == 0]
+        if not len(found):
+            raise self._impossible()
+        return found
+
+    def _shuffled(self, values: Array, rng: Rng) -> Array:
+        """So that the first few are a sample: log steps come by their weights, and every branch is among them."""
+        values = rng.permutation(values)
+        if any(factor.has_log_steps for factor in self.factors):
+            values = values[np.argsort(rng.exponential(size=len(values)) / np.maximum(self._mass(values), 1e-100))]
+        leading = np.zeros(len(values), bool)
+        leading[np.unique(self.branches.of(values), return_index=True)[1]] = True
+        return np.vstack([values[leading], values[~leading]])
 
     def _impossible(self) -> InputError:
         named = listing([f"'{constraint.text}'" for constraint in self.constraints])
         return InputError(
             f"found no setting that meets the constraints ({named}) within the factors' ranges and steps."
         )
-
-    def complete(self, values: Array) -> Array:
-        """Solve each equality for one factor, by Newton's method."""
-        if not self.solved:
-            return values
-        values = values.copy()
-        low, high = np.array([(self.factors[k].low, self.factors[k].high) for k in self.solved]).T
-        for _ in range(_NEWTON_STEPS):
-            residual, slopes = self._linearise(values, self.solved)
-            inverse = np.linalg.pinv(slopes) if slopes[0].size > 1 else 1 / np.where(slopes == 0, np.inf, slopes)
-            solved = np.clip(values[:, self.solved] - (inverse @ residual[..., None])[..., 0], low, high)
-            moved, values[:, self.solved] = np.abs(solved - values[:, self.solved]), solved
-            if (moved < _NEWTON_TOLERANCE * (high - low)).all():
-                break
-        for k in self.solved:
-            values[:, k] = self.factors[k].settable(values[:, k])
-        return values
-
-    def _linearise(self, values: Array, columns: list[int]) -> tuple[Array, Array]:
-        """The equalities' residuals (n, e) and their slopes (n, e, columns)."""
-
-        def residuals(x: Array) -> Array:
-            return np.column_stack([r(x) + np.zeros(len(x)) for c in self.constraints for r in c.residuals])
-
-        with np.errstate(all="ignore"):
-            base, slopes = residuals(values), []
-            for k in columns:
-                moved, step = values.copy(), _DIFFERENCE_STEP * (self.factors[k].high - self.factors[k].low)
-                moved[:, k] += step
-                slopes.append((residuals(moved) - base) / step)
-        return _finite(base), _finite(np.stack(slopes, axis=2))
-
-    @cached_property
-    def solved(self) -> list[int]:
-        """The factors that the equalities determine: continuous and wide ones first, by Gaussian elimination."""
-        if not self.is_mixture:
-            return []
-        probe = self.decode(halton(1, len(self.factors)) * 0.6 + 0.2)
-        _, (slopes,) = self._linearise(probe, list(range(len(self.factors))))
-        slopes *= [factor.high - factor.low for factor in self.factors]
-        fineness = np.array([min(factor.count, 1e9) for factor in self.factors])
-        solved = []
-        for row, size in zip(slopes, np.abs(slopes).max(axis=1), strict=True):
-            if (usable := np.abs(row) > _LEAST_PIVOT * size).any():
-                k = int(np.argmax(np.where(usable, np.abs(row) * fineness, 0)))
-                solved.append(k)
-                slopes -= np.outer(slopes[:, k] / row[k], row)
-        return solved
-
-
-def _finite(array: Array) -> Array:
-    return np.nan_to_num(array, posinf=0, neginf=0).clip(-1e100, 1e100)

@@ -66,9 +66,18 @@ class Study:
 
     @cached_property
     def domain(self) -> Domain:
-        """The factors' ranges, or with constraints a fixed sample of the feasible region."""
-        sample = self.space.sample(NODES, np.random.default_rng(0)) if self.constraints else None
-        return Domain([factor.rule() for factor in self.factors], sample)
+        """Each factor's own measure, and a fixed sample of the feasible region if constraints tie them together."""
+        marginals = self.space.marginals()
+        rules = [marginal.rule() for marginal in marginals]
+        if not self.coupled_constraints:
+            return Domain(rules, marginals=marginals)
+        sample, mass = self.space.weighted_sample(NODES, np.random.default_rng(0))
+        return Domain(rules, sample, mass, marginals)
+
+    @property
+    def coupled_constraints(self) -> list[str]:
+        """The texts of those that tie factors together. The others only narrow single factors."""
+        return [constraint.text for constraint in self.space.constraints if constraint.is_coupled]
 
     @property
     def calibration(self) -> Array:
@@ -89,9 +98,9 @@ class Study:
         return self.points(runs.values, runs.is_physical)
 
     def is_outside(self, values: Array) -> Array:
-        """Which rows are past a factor's range, by more than rounding, or break a constraint."""
+        """Which rows are past a factor's range or break a constraint, by more than rounding."""
         past = (np.abs(self.space.encode(values) - 0.5) > 0.5 + 1e-6).any(axis=1)
-        return past | (self.space.violation(values) > 0)
+        return past | self.space.breaks(values)
 
     def space_for(self, physical: bool) -> Space:
         return self.control_space if physical else self.space

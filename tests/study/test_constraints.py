@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist, pdist
 import designkit
 from designkit.study.constraint import Constraint
 from designkit.study.factor import Factor
+from designkit.study.space import Space
 
 FACTORS = [Factor("a"), Factor("lambda"), Factor("flow rate"), Factor("gas", levels=("Ar", "N"))]
 
@@ -58,6 +59,8 @@ def test_an_impossible_constraint_is_refused(dk, constraint):
         ("`flow rate` = 2*(a + lambda) - 0.1", True),
         ("gas != 'Ar' and max(a, lambda) >= 2e-1", True),
         ("not (gas == 'N') or -a > 0", False),
+        ("(a > 0) + (lambda > 0.5) + (gas == 'N') == 2", True),
+        ("2*(not a > 0) + (a > 0 and lambda > 0) >= 2", False),
     ],
 )
 def test_constraint_syntax(text, met):
@@ -93,3 +96,10 @@ def test_any_constraint_is_understood_or_refused(text):
         except designkit.InputError:
             continue
         assert violation[0] >= 0
+        assert len(Space(FACTORS, [variant]).branches) >= 1
+
+
+@pytest.mark.parametrize("term", ["a", "(a>0)", "a*lambda"])
+def test_a_long_constraint_is_sampled(term):
+    space = Space(FACTORS, ["+".join([term] * min(240, 1900 // (len(term) + 1))) + " <= 30 or lambda == 0"])
+    assert len(space.sample(20, np.random.default_rng(0))) >= 10

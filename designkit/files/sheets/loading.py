@@ -34,5 +34,5 @@ def _warn_outside(study: Study, runs: Runs) -> None:
             )
         elif factor.levels and (between := np.abs(factor.encode(factor.decode(column)) - column) > 1e-9).any():
             log.warning(f"{factor.name} is not one of its levels in {runs.name(between)}; used as is.")
-    if (infeasible := study.space.violation(runs.values) > 0).any():
+    if (infeasible := study.space.breaks(runs.values)).any():
         log.warning(f"The constraints are not met in {runs.name(infeasible)}; used as is.")
