@@ -7,7 +7,8 @@ import numpy as np
 from designkit import limits
 from designkit.designs import latin
 from designkit.designs.layout import Layout
-from designkit.designs.subset import spread_subset
+from designkit.designs.quotas import Quotas
+from designkit.designs.subset import Rows, spread_subset
 from designkit.errors import InputError, counted
 from designkit.numerics import Array, Rng, squared_distances
 from designkit.study.space import Space
@@ -55,8 +56,13 @@ class Arranger:
             return self._feasible(old, added)
         if not len(old):
             return self.arrange(latin.plain(added, self.dimension, self.placement, self.rng))
-        layout = latin.augmented(self.space.probability(old), added, self.placement, self.rng)
-        return self.arrange(layout, old)[len(old) :]
+        return self.arrange(self.around(old, added), old)[len(old) :]
+
+    def around(self, old: Array, added: int) -> Layout:
+        """The `old` runs, and `added` more in the cells that they leave empty."""
+        columns = zip(self.space.factors, old.T, strict=True)
+        taken = np.column_stack([factor.taken(column, len(old) + added) for factor, column in columns])
+        return latin.augmented(self.space.probability(old), added, self.placement, self.rng, taken)
 
     def grow(self, old: Array, added: int) -> Array:
         """The `old` runs, followed by any that are `added`."""
@@ -65,10 +71,18 @@ class Arranger:
     def pick(self, pool: Array, count: int, old: Array) -> Array:
         """Indices of `count` rows of `pool` that go well with `old`; both are values."""
         balanced = np.array([factor.is_balanced(count + len(old)) for factor in self.space.factors])
-        if self.space.is_mixture or (self.space.constraints and self.criterion != "random"):
+        if self.space.is_mixture or self.space.has_branches or (self.space.constraints and self.criterion != "random"):
             balanced &= np.array([bool(factor.levels) for factor in self.space.factors])
-        pool, old = self.space.probability(pool), self.space.probability(old)
-        return spread_subset(pool, count, old, self.criterion, self.space.nominal, balanced, self.rng)
+        choices, made, quotas = self._rows(pool), self._rows(old), Quotas(self.space, pool, old, count)
+        return spread_subset(choices, count, made, self.criterion, self.space.nominal, balanced, quotas, self.rng)
+
+    def _rows(self, values: Array) -> Rows:
+        points = self.space.probability(values)
+        if self.criterion == "maxpro":
+            starts, widths = self.space.stretch_of(values)
+            if widths.any():
+                points = starts + widths * self.rng.random(widths.shape)
+        return Rows(points, self.space.branches.of(values))
 
     def _feasible(self, old: Array, added: int) -> Array:
         limits.check(added + len(old), limits.CONSTRAINED_RUNS, "runs in a design with constraints")

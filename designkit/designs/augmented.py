@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designkit.designs import latin
 from designkit.designs.arranger import Arranger
 from designkit.errors import InputError, listing
 from designkit.messages import log
@@ -54,5 +53,4 @@ def _check_movable(runs: Runs) -> None:
 
 def _seeded(arranger: Arranger, old: Array, added: int) -> Array:
     """OSLHD (Younus, §3.4): the old runs are rearranged too."""
-    layout = latin.augmented(arranger.space.probability(old), added, arranger.placement, arranger.rng)
-    return arranger.arrange(replace(layout, fixed=None), old)
+    return arranger.arrange(replace(arranger.around(old, added), fixed=None), old)

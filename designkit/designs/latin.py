@@ -71,17 +71,20 @@ def nested(n: int, m: int, d: int, placement: str, rng: Rng) -> Layout:
     return Layout(np.take_along_axis(values, order, axis=0), layers=(Layer(parts, cells),), parts=parts)
 
 
-def augmented(old: Array, added: int, placement: str, rng: Rng) -> Layout:
-    """ALHD (Younus, §3.2): divide each axis anew for all the runs and put the new ones in empty cells."""
+def augmented(old: Array, added: int, placement: str, rng: Rng, taken: Array | None = None) -> Layout:
+    """ALHD (Younus, §3.2): divide each axis anew for all the runs and put the new ones in empty cells.
+
+    `taken` gives the cells that the old runs stand for, if not those that they are in.
+    """
     n, d = len(old) + added, old.shape[1]
-    levels = np.column_stack([rng.permutation(_free_cells(column, n, added, rng)) for column in old.T])
+    taken = cell_of(old, n) if taken is None else taken
+    levels = np.column_stack([rng.permutation(_free_cells(column, n, added, rng)) for column in taken.T])
     fixed = np.repeat(np.arange(n)[:, None] < len(old), d, axis=1)
     return Layout(np.vstack([old, place(levels, n, placement, rng)]), fixed=fixed)
 
 
-def _free_cells(column: Array, cells: int, wanted: int, rng: Rng) -> Array:
+def _free_cells(taken: Array, cells: int, wanted: int, rng: Rng) -> Array:
     """Where old runs share cells there are spare ones: take those that close the widest gaps."""
-    taken = cell_of(column, cells)
     free = rng.permutation(np.setdiff1d(np.arange(cells), taken))
     if len(free) == wanted:
         return free

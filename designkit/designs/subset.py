@@ -1,7 +1,10 @@
 """Designs picked from a pool of settings, for regions in which no Latin hypercube fits."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from designkit.designs.quotas import Quotas
 from designkit.numerics import Array, Rng, squared_distances
 
 # Passes of exchanges over the chosen rows: about _EXCHANGES in all, so that the time does not grow with the design.
@@ -14,37 +17,52 @@ _MAXPRO_GAP = 0.2  # a typical gap. Relative to it, the product over many column
 _MAXPRO_LOG_CAP = 20  # a cost of 5e8, near the cap on the others
 
 
+class Rows(NamedTuple):
+    points: Array  # (n, d) on the unit cube
+    branch: Array  # (n,): the part of the region that each is in
+
+
 def spread_subset(
-    pool: Array, count: int, old: Array, criterion: str, nominal: Array, balanced: Array, rng: Rng
+    pool: Rows, count: int, old: Rows, criterion: str, nominal: Array, balanced: Array, quotas: Quotas, rng: Rng
 ) -> Array:
     """Indices of `count` rows of `pool` that go well with each other and with `old`.
 
-    A greedy pass keeps the values of the `balanced` columns as even as the pool allows. Exchanges then move each
-    row in turn to the best place with the same values in those columns.
+    A greedy pass gives each branch a run, and keeps the values of the `balanced` columns as even as the pool allows.
+    Exchanges then move each row in turn to the best place with the same values in those columns; the only run of a
+    branch can go only where there is none.
     """
-    cost = _PairCost(pool, count + len(old), criterion, nominal, rng)
-    load = sum((cost(point) for point in old), np.zeros(len(pool))) + cost.attraction
-    codes = pool[:, balanced]
-    usage = sum(((codes == point[balanced]).sum(axis=1) for point in old), np.zeros(len(pool)))
-    free, chosen = np.ones(len(pool), bool), np.zeros(count, np.int64)
+    points, size = pool.points, len(pool.points)
+    cost = _PairCost(points, count + len(old.points), criterion, nominal, rng)
+    load = sum((cost(point) for point in old.points), np.zeros(size)) + cost.attraction
+    codes = points[:, balanced]
+    usage = sum(((codes == point[balanced]).sum(axis=1) for point in old.points), np.zeros(size))
+    company = sum((pool.branch == branch for branch in old.branch), np.zeros(size))  # runs in each row's branch
+    free, chosen = np.ones(size, bool), np.zeros(count, np.int64)
+
+    def move(row: int, sign: int) -> None:
+        """Into the design for +1, and out of it for −1."""
+        free[row] = sign < 0
+        quotas.count(row, sign)
+        load[:] += sign * cost(points[row])
+        company[:] += sign * (pool.branch == pool.branch[row])
+
     for i in range(count):
-        allowed = np.flatnonzero(free & (usage == usage[free].min()))
-        at_random = criterion == "random" or (i == 0 and not len(old))
+        wanted = free & (company == 0) if (free & (company == 0)).any() else free
+        allowed = quotas.within(np.flatnonzero(wanted & (usage == usage[wanted].min())))
+        at_random = criterion == "random" or (i == 0 and not len(old.points))
         chosen[i] = rng.choice(allowed) if at_random else allowed[np.argmin(load[allowed])]
-        free[chosen[i]] = False
-        load += cost(pool[chosen[i]])
+        move(chosen[i], +1)
         usage += (codes == codes[chosen[i]]).sum(axis=1)
     if criterion == "random":
         return chosen
     for _ in range(int(np.clip(_EXCHANGES // count, _LEAST_PASSES, _MOST_PASSES))):
         before = chosen.copy()
-        for i, current in enumerate(before):
-            load -= cost(pool[current])
-            free[current] = True
-            allowed = np.flatnonzero(free & (codes == codes[current]).all(axis=1))
+        for i, current in enumerate(before.tolist()):
+            move(current, -1)
+            wanted = free & (company == 0) if company[current] == 0 else free
+            allowed = quotas.within(np.flatnonzero(wanted & (codes == codes[current]).all(axis=1)))
             chosen[i] = allowed[np.argmin(load[allowed])]
-            free[chosen[i]] = False
-            load += cost(pool[chosen[i]])
+            move(chosen[i], +1)
         if np.array_equal(before, chosen):
             break
     return chosen

@@ -33,7 +33,8 @@ def i_optimal(runs: int, region: Region, rng: Rng) -> Array:
     for _ in range(int(np.clip(150 // runs, 1, 10))):
         design = sample[np.resize(rng.permutation(len(sample)), runs)]
         for row in np.tile(np.arange(runs), 8):
-            moves, feasible = region.settle(np.where(*lines, design[row]))
+            moved = np.where(*lines, design[row])
+            moves, feasible = region.settle(moved, np.broadcast_to(design[row], moved.shape))
             options = np.vstack([design[row], moves[feasible], sample[rng.integers(len(sample), size=30)]])
             rest, f = terms(np.delete(design, row, axis=0)), terms(options)
             inverse = np.linalg.inv(rest.T @ rest + 1e-5 * np.eye(f.shape[1]))
