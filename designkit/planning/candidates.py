@@ -37,7 +37,17 @@ def spread_candidates(plan: Plan, count: int) -> Array:
 
 
 def feasible_candidates(plan: Plan, candidates: Array) -> Array:
-    if (outside := plan.study.is_outside(candidates)).any():
+    """A mixture whose digits were rounded is made to meet its total, unless it has been run as it is."""
+    study, run = plan.study, {tuple(row) for row in np.nan_to_num(plan.runs.values).tolist()}
+    outside = study.is_outside(candidates)
+    rounded = np.flatnonzero(~outside & (study.space.violation(candidates) > 0))
+    rounded = rounded[[tuple(row) not in run for row in np.nan_to_num(candidates[rounded]).tolist()]]
+    candidates = candidates.copy()
+    candidates[rounded] = study.space.made_exact(candidates[rounded])
+    outside[rounded] = study.space.violation(candidates[rounded]) > 0
+    if adjusted := np.sum(~outside[rounded]):
+        log.info(f"Adjusted in the last digit, to meet an equality exactly: {counted(adjusted, 'candidate')}.")
+    if outside.any():
         log.warning(f"Outside the ranges or constraints, and so not proposed: {counted(outside.sum(), 'candidate')}.")
     return candidates[~outside]
 

@@ -37,12 +37,13 @@ def choose_batch(plan: Plan, criterion: Criterion, candidates: Array | None, cou
         wanted = _CANDIDATES_PER_RUN_AND_FACTOR * len(space.factors) * max(_FEWEST_RUNS_CATERED_FOR, 2 * count)
         candidates = spread_candidates(plan, wanted + len(plan.runs))
     search = _search(plan, replicates, clearance, clearance if listed else _CLEAR_OF_FAILURE)
+    apart = _SAME if listed else Criterion.clearance(criterion, len(plan.runs) + count, len(study.factors))
     chosen: list[Array] = []
     with progress(count, "Choosing") as bar:
         while len(chosen) < count and (values := _best(plan, search, criterion, candidates)) is not None:
             chosen.append(values)
             if not replicates:
-                search.take(space.encode(values[None, study.settable(plan.physical)]), clearance)
+                search.take(space.encode(values[None, study.settable(plan.physical)]), max(clearance, apart))
             if len(chosen) < count:
                 criterion = criterion.after(study.points(values[None], plan.physical))
             bar.update()

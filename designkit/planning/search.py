@@ -15,6 +15,8 @@ Score = Callable[[Points], Array]
 SCORED_AT_ONCE = 256
 _POOL_PER_FACTOR, _SMALLEST_POOL, _LARGEST_POOL = 150, 400, 1200  # enough to put a start in each promising basin
 _STARTS, _FINALISTS = 5, 2  # settings that get the coarse polish, and the fine one
+_BRANCH_STARTS = 10  # the most promising branches, whose best settings get the coarse polish too
+_SWAPS = 6  # trials per round that exchange two factors' values, which leads from one branch to another
 # When screening is only approximate, this many of its favourites are scored exactly: of the pool, or of candidates.
 _RESCORED_SETTINGS, _RESCORED_CANDIDATES = 30, 500
 
@@ -65,6 +67,8 @@ class Search:
             return None
         scores = self._apply(criterion.screen, pool)
         starts = _apart(pool, scores, _STARTS)
+        if self.region.has_branches:
+            starts += [row for row in _leaders(self.region.branch_of(pool), scores) if row not in starts]
         best, best_scores = self._polish(criterion.screen, pool[starts], scores[starts], pool, _COARSE)
         if criterion.screens:
             best = np.vstack([best, pool[_apart(pool, scores, _RESCORED_SETTINGS)]])
@@ -91,7 +95,9 @@ class Search:
                 rng.random((m, 2, d)) < 1.5 / d, pool[rng.integers(len(pool), size=(m, 2))], best[:, None]
             )
             trials = np.concatenate([best[:, None] + radii * steps, best[:, None] + drift, borrowed], axis=1)
-            settings, usable = self.region.settle(trials.reshape(-1, d))
+            if self.region.has_branches:
+                trials = np.concatenate([trials, _swapped(best, rng)], axis=1)
+            settings, usable = self.region.settle(trials.reshape(-1, d), np.repeat(best, trials.shape[1], axis=0))
             usable &= self.is_new(settings) & (settings.reshape(m, -1, d) != best[:, None]).any(axis=2).ravel()
             found: Array = np.full(len(settings), np.inf)
             found[usable] = self._apply(score, settings[usable])
@@ -112,6 +118,22 @@ def _parabola(left: Array, middle: Array, right: Array) -> Array:
     with np.errstate(all="ignore"):
         bend = left + right - 2 * middle
         return np.where(np.isfinite(bend) & (bend > 0), np.clip((left - right) / (2 * bend), -2, 2), downhill)
+
+
+def _swapped(settings: Array, rng: Rng) -> Array:
+    """(settings, _SWAPS, d): each setting with the values of two random factors exchanged."""
+    m, d = settings.shape
+    trials, rows = np.repeat(settings, _SWAPS, axis=0), np.arange(m * _SWAPS)
+    first = np.argmax(rng.random(trials.shape) * (trials > 0), axis=1)  # most factors of a thin branch are at 0
+    second = rng.integers(d, size=len(rows))
+    trials[rows, first], trials[rows, second] = trials[rows, second], trials[rows, first]
+    return trials.reshape(m, _SWAPS, d)
+
+
+def _leaders(branch: Array, scores: Array) -> list[int]:
+    """The best row of each of the best branches."""
+    order = np.argsort(scores, kind="stable")
+    return order[np.sort(np.unique(branch[order], return_index=True)[1])[:_BRANCH_STARTS]].tolist()
 
 
 def _apart(pool: Array, scores: Array, count: int) -> list[int]:
