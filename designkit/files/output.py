@@ -10,11 +10,12 @@ from typing import NamedTuple
 from designkit import limits
 from designkit.errors import InputError
 from designkit.files.config.study import RESERVED
-from designkit.files.sheets.sheet import ZIP, parse_sheet
+from designkit.files.sheets.sheet import ZIP, Sheet, parse_sheet
 from designkit.files.sheets.table import Cell, csv_bytes
 from designkit.files.storage import STANDARD, PathLike, beside, check_destination, read_bytes, write_bytes
 from designkit.files.text import fold
 from designkit.messages import log
+from designkit.study.response import PENDING
 from designkit.study.study import Study
 
 _OUR_DOCUMENTS = (b"{", b"<!doctype html>", b"\x89PNG", b"Design: ", b"Verdict: ", b"Sensitivity of ")
@@ -103,6 +104,10 @@ def _is_replaceable(data: bytes) -> bool:
     return len(data.strip().splitlines()) < 2 and not re.search(rb"(?<![A-Za-z_])\d", data) and not data.startswith(ZIP)
 
 
+def _is_pending(sheet: Sheet, column: int, cell: str) -> bool:
+    return bool(sheet.markers) and sheet.markers.status(cell, sheet.notation(column)) == PENDING
+
+
 def _contents(data: bytes, study: Study) -> _Contents:
     if data.startswith(ZIP):
         from designkit.files.sheets.workbook import read_workbook
@@ -121,5 +126,9 @@ def _contents(data: bytes, study: Study) -> _Contents:
     ours |= {column for column in sheet.factor_columns if column is not None}
     rows = enumerate(sheet.table.rows[sheet.header_row + 1 :])
     filled = ((column, row, cell) for row, cells in rows for column, cell in enumerate(cells) if cell.strip())
-    typed = {_TypedCell(names[c] if c < len(names) else "", row, cell) for c, row, cell in filled if c not in ours}
+    typed = {
+        _TypedCell(names[c] if c < len(names) else "", row, cell)
+        for c, row, cell in filled
+        if c not in ours and not (c in results and _is_pending(sheet, c, cell))
+    }
     return _Contents(is_predictions=bool(stems), typed=typed)

@@ -89,6 +89,8 @@ def deliver_edit(edit: Edit, output: PathLike | None, force: bool) -> "DataFrame
     study, table = edit.sheet.study, edit.sheet.table
     to_workbook = output is not None and is_workbook(output)
     same_form = getattr(table, "is_editable", False) if to_workbook else bool(table.delimiter)
+    if table.delimiter == " " and str(output).lower().endswith(".csv"):
+        same_form = False
     data = edit.to_bytes() if same_form else table_bytes(edit.all_rows(), output or "", study)
     if output is not None:
         save(output, data, study, force)

@@ -52,7 +52,7 @@ class Batch:
             log.info(f"Entering the results that were left in {recorder.journal}.")
             recorder.save()
             sheet = open_sheet(path, sheet.study)
-        runs = load_runs([sheet], failures=False)
+        runs = load_runs([sheet], to_run=True)
         keys, unsaved = row_keys(sheet, runs), {entry.key for entry in recorder.waiting}
         due = [i for i in _wanted(runs, responses, source, retry_failed) if keys[i] not in unsaved]
         return cls(sheet, runs, responses, recorder, keys, np.array(due, int))
@@ -108,7 +108,7 @@ class Batch:
         problem, results = outcome.problem, {r.name: [FAILED_CELL] * len(r.columns()) for r in self.responses}
         if not problem:
             try:
-                results = read_results(outcome.output, self.responses)
+                results = read_results(outcome.output, self.responses, self.sheet.markers)
             except ValueError as error:
                 problem = str(error).rstrip(".")
         if problem or _has_failure(results):

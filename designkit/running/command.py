@@ -10,6 +10,8 @@ from collections.abc import Mapping, Sequence
 from designkit.errors import InputError, counted, listing, suggest
 from designkit.files.sheets.cells import Result, parse_result
 from designkit.files.sheets.journal import RowResults
+from designkit.files.sheets.markers import Markers
+from designkit.files.sheets.notation import Notation
 from designkit.files.text import fold
 from designkit.study.response import ABOVE, BELOW, DONE, EXACT, Response
 
@@ -55,7 +57,7 @@ def _split(text: str) -> list[str]:
     return shlex.split(text.replace("\\", "\\\\") if os.name == "nt" else text)  # keep Windows paths whole
 
 
-def read_results(output: str, responses: Sequence[Response]) -> RowResults:
+def read_results(output: str, responses: Sequence[Response], markers: Markers) -> RowResults:
     """Each response's cells, with the digits that were printed. Raises ValueError with the reason."""
     lines = output.strip().splitlines()
     if not lines:
@@ -74,7 +76,7 @@ def read_results(output: str, responses: Sequence[Response]) -> RowResults:
     for response, width, cells in zip(responses, widths, found, strict=True):
         if len(cells) != width:
             raise ValueError(f"{response.name} needs {counted(width, 'number')}, not {len(cells)}")
-    return {response.name: _checked(cells) for response, cells in zip(responses, found, strict=True)}
+    return {each.name: _checked(cells, each, markers) for each, cells in zip(responses, found, strict=True)}
 
 
 def _from_json(line: str, responses: Sequence[Response]) -> list[list[str]]:
@@ -93,8 +95,9 @@ def _from_json(line: str, responses: Sequence[Response]) -> list[list[str]]:
     return found
 
 
-def _checked(cells: list[str]) -> list[str]:
-    parsed = [parse_result(cell) for cell in cells]
+def _checked(cells: list[str], response: Response, markers: Markers) -> list[str]:
+    """A value that the sheet would not read as a result makes the run a failed one."""
+    parsed = [parse_result(cell, Notation.of_unit(response.unit), markers) for cell in cells]
     if len(cells) > 1 and any(result.side != EXACT for result in parsed):
         raise ValueError("a curve cannot be censored")
     if any(result.status != DONE for result in parsed):

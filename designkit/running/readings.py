@@ -4,6 +4,7 @@ import numpy as np
 
 from designkit.files.numbers import format_number
 from designkit.files.sheets.journal import RowResults
+from designkit.files.sheets.markers import Markers
 from designkit.numerics import Array
 from designkit.running.command import FAILED_CELL
 from designkit.study.response import Response
@@ -26,16 +27,16 @@ def readings(
         for k, values in enumerate(results.values()):
             draws = np.random.default_rng([seed, k, _NOISE_STREAM]).normal(size=(len(runs), values.shape[1]))
             values += noise * draws[rows] * physical[:, None]
-    own_limit = function.builtin.censor_above
+    own_limit, markers = function.builtin.censor_above, Markers.of(function.study.sheet)
     return {
-        int(row): {r.name: _cells(results[r.name][j], r, own_limit, physical[j]) for r in function.responses}
+        int(row): {r.name: _cells(results[r.name][j], r, own_limit, physical[j], markers) for r in function.responses}
         for j, row in enumerate(rows)
     }
 
 
-def _cells(values: Array, response: Response, own_limit: float | None, physical: bool) -> list[str]:
+def _cells(values: Array, response: Response, own_limit: float | None, physical: bool, markers: Markers) -> list[str]:
     """With the config's limits, or else the function's own."""
-    if not np.isfinite(values).all():
+    if not np.isfinite(values).all() or np.isin(values, markers.numbers).any():
         return [FAILED_CELL] * len(values)
     above = own_limit if response.censor_above is None else response.censor_above
     if physical and above is not None and values[0] >= above:

@@ -34,6 +34,9 @@ class SheetOptions:
     name: str | None = None
     encoding: str | None = None
     decimal: str | None = None
+    failed: tuple[str, ...] = ()  # further cell values with these meanings
+    pending: tuple[str, ...] = ()
+    censored: tuple[str, ...] = ()  # the values of a flag column that mark a bound, in place of 1, yes and true
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,5 @@
 """From a config document to a study, with every key checked."""
 
-import codecs
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -11,13 +10,14 @@ from designkit import limits
 from designkit.errors import InputError
 from designkit.files.config.document import Node, from_data, read_document
 from designkit.files.config.factors import read_factor
+from designkit.files.config.sheet import read_sheet_options, sheet_config
 from designkit.files.storage import PathLike
 from designkit.files.text import tidy
 from designkit.options import MODEL_CHOICES
 from designkit.study.constraint import Constraint
 from designkit.study.factor import Factor
 from designkit.study.response import Response
-from designkit.study.study import ModelOptions, SheetOptions, Study
+from designkit.study.study import ModelOptions, Study
 
 COMMAND_SECTIONS = (
     "generate-lhd",
@@ -60,8 +60,8 @@ def build_study(document: Node) -> Study:
         constraints=tuple(_constraint(node, factors) for node in top.get("constraints", missing).items()),
         model=_model(top.get("model", missing), factors),
         seed=top["seed"].whole() if top.get("seed", missing).value is not None else None,
-        sheet=_sheet(top.get("sheet", missing)),
-        config={key: top[key].plain() for key in _STUDY_KEYS if key in top and key != "seed"},
+        sheet=read_sheet_options(top.get("sheet", missing)),
+        config={key: _plain(key, top[key]) for key in _STUDY_KEYS if key in top and key != "seed"},
     )
 
 
@@ -155,12 +155,5 @@ def _model(node: Node, factors: tuple[Factor, ...]) -> ModelOptions:
     return ModelOptions(**chosen)
 
 
-def _sheet(node: Node) -> SheetOptions:
-    keys = node.mapping(("name", "encoding", "decimal"))
-    options = SheetOptions(**{key: entry.text() for key, entry in keys.items()})
-    if "decimal" in keys:
-        keys["decimal"].choice((".", ","))
-    try:
-        return replace(options, encoding=codecs.lookup(options.encoding).name) if options.encoding else options
-    except (LookupError, ValueError):
-        raise keys["encoding"].error("this encoding is not known. Try utf-8, cp1252 or cp1251.") from None
+def _plain(key: str, node: Node) -> Any:
+    return sheet_config(node) if key == "sheet" else node.plain()

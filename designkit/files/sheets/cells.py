@@ -7,7 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit.errors import InputError, listing, suggest
-from designkit.files.numbers import LARGEST, DecimalMark, parse_number
+from designkit.files.numbers import LARGEST
+from designkit.files.sheets.flags import flag_column, read_flags
+from designkit.files.sheets.markers import Markers
+from designkit.files.sheets.notation import Notation
+from designkit.files.sheets.scales import check_column, check_noise
 from designkit.files.sheets.sheet import Sheet
 from designkit.files.text import fold, tidy
 from designkit.messages import log
@@ -18,11 +22,9 @@ from designkit.study.response import ABOVE, BELOW, DONE, EXACT, FAILED, PENDING,
 from designkit.study.runs import LOW_HIGH, SIMULATOR_PHYSICAL, Runs, SourceNames
 
 _FAILED = re.compile(r"fail(ed)?|error|[-+]?nan|n/?a|[-+]?(inf(inity)?|∞)|#[\w/ ¡¿]+[!?]?|err:\d+")
-_BOUND = re.compile(r"([<>]=?|[≥≤⩾⩽]) ?(.*)")
 _NOT_PLAIN = re.compile(r"[^-+0-9.eE]")
-_FLAGS = dict.fromkeys(("1", "1.0", "1,0", "yes", "y", "true", "wahr", "vrai"), True)
-_FLAGS |= dict.fromkeys(("0", "0.0", "0,0", "no", "n", "false", "falsch", "faux"), False)
-_POINT = DecimalMark(".", certain=False)
+_AS_PRINTED = Notation()
+_NO_MARKERS = Markers()
 
 
 class Result(NamedTuple):
@@ -40,7 +42,14 @@ class _ResultColumn(NamedTuple):
 
 
 def read_settings(sheet: Sheet) -> Array:
-    """(n, d) factor values. A calibration factor may be empty or absent."""
+    """(n, d) factor values, from a sheet whose results are not wanted. A calibration factor may be empty or absent."""
+    values = _settings(sheet)
+    for notice in sheet.notices.values():
+        log.warning(notice)
+    return values
+
+
+def _settings(sheet: Sheet) -> Array:
     values = np.full((len(sheet.rows), len(sheet.study.factors)), np.nan)
     for k, (factor, column) in enumerate(zip(sheet.study.factors, sheet.factor_columns, strict=True)):
         if column is None:
@@ -55,25 +64,24 @@ def read_settings(sheet: Sheet) -> Array:
 
 def read_runs(sheet: Sheet, test: bool = False) -> Runs:
     """In a `test` sheet a value past a censoring limit is taken as exact."""
-    values = read_settings(sheet)
+    values = _settings(sheet)
     physical, names = _sources(sheet, values)
     places = [sheet.place(row) for row in sheet.rows]
     runs = Runs(values, physical, _slices(sheet), results={}, places=places, source_names=names)
     return replace(runs, results={r.name: _results(sheet, r, runs, test) for r in sheet.study.responses})
 
 
-def parse_result(cell: str, decimal: DecimalMark = _POINT, unit: str = "") -> Result:
+def parse_result(cell: str, notation: Notation = _AS_PRINTED, markers: Markers = _NO_MARKERS) -> Result:
     """Raises ValueError."""
     text = tidy(cell).lstrip("'")
     if not text:
         return Result(PENDING)
+    if (status := markers.status(cell, notation)) is not None:
+        return Result(status)
     if _FAILED.fullmatch(text.casefold()):
         return Result(FAILED)
-    side = EXACT
-    if bound := _BOUND.fullmatch(text):
-        sign, text = bound.groups()
-        side = ABOVE if sign[0] in ">≥⩾" else BELOW
-    return Result(DONE, parse_number(text.removesuffix(tidy(unit)), decimal), side)
+    reading = notation.read(cell)
+    return Result(DONE, reading.value, reading.side)
 
 
 def _refuse(sheet: Sheet, column: int, wrong: Array, problem: str) -> None:
@@ -81,30 +89,43 @@ def _refuse(sheet: Sheet, column: int, wrong: Array, problem: str) -> None:
         raise sheet.error(sheet.rows[int(np.argmax(wrong))], column, problem)
 
 
-def _plain(sheet: Sheet, cells: list[str]) -> Array | None:
+def _plain(sheet: Sheet, column: int) -> Array | None:
     """The whole column at once, if it holds nothing but ordinary numbers and blanks."""
-    if _NOT_PLAIN.search("".join(cells)) or sheet.decimal.mark != ".":
+    cells = sheet.column(column)
+    if _NOT_PLAIN.search("".join(cells)) or sheet.notation(column).decimal.mark != ".":
         return None
     try:
         values = np.array([float(cell or "nan") for cell in cells])
     except ValueError:
         return None
-    return None if (np.abs(values) > LARGEST).any() else values
+    return None if (np.abs(values) > LARGEST).any() or np.isin(values, sheet.markers.numbers).any() else values
 
 
 def _numbers(sheet: Sheet, column: int, factor: Factor | None = None) -> Array:
-    cells = sheet.column(column)
-    if (values := _plain(sheet, cells)) is not None:
+    check_column(sheet, column)
+    if (values := _plain(sheet, column)) is not None:
         return values
-    values = np.full(len(cells), np.nan)
-    optional = factor is None or factor.calibration
-    for i, text in enumerate(map(tidy, cells)):
-        if text and not (optional and (text == "-" or _FAILED.fullmatch(text.casefold()))):
-            try:
-                values[i] = parse_number(text.removesuffix(tidy(factor.unit) if factor else ""), sheet.decimal)
-            except ValueError as error:
-                raise sheet.error(sheet.rows[i], column, f"{error} Correct it, or delete the row.") from None
+    values = np.full(len(sheet.rows), np.nan)
+    optional, notation = factor is None or factor.calibration, sheet.notation(column)
+    takes_markers = factor is not None or column in sheet.noise_columns
+    for i, cell in enumerate(sheet.column(column)):
+        text = fold(cell)
+        if not text or (optional and (text == "-" or _FAILED.fullmatch(text))):
+            continue
+        if optional and takes_markers and sheet.is_marker(cell, column):
+            continue
+        try:
+            reading = notation.read(cell)
+        except ValueError as error:
+            raise sheet.error(sheet.rows[i], column, _with_remedy(error, "Correct it, or delete the row.")) from None
+        if reading.side != EXACT:
+            raise sheet.error(sheet.rows[i], column, f"'{tidy(cell)[:40]}' is a bound, not a number. Correct it.")
+        values[i] = reading.value
     return values
+
+
+def _with_remedy(error: ValueError, remedy: str) -> str:
+    return str(error) if "Retype" in str(error) else f"{error} {remedy}"
 
 
 def _levels(sheet: Sheet, column: int, factor: Factor) -> Array:
@@ -158,17 +179,20 @@ def _slices(sheet: Sheet) -> Array:
     return np.column_stack(found) if found else np.zeros((len(sheet.rows), 0), int)
 
 
-def _result_column(sheet: Sheet, column: int, response: Response) -> _ResultColumn:
-    cells = sheet.column(column)
-    if (values := _plain(sheet, cells)) is not None:
-        return _ResultColumn(np.where(np.isnan(values), PENDING, DONE), values, side=np.full(len(cells), EXACT))
+def _result_column(sheet: Sheet, column: int) -> _ResultColumn:
+    check_column(sheet, column)
+    if (values := _plain(sheet, column)) is not None:
+        return _ResultColumn(np.where(np.isnan(values), PENDING, DONE), values, side=np.full(len(values), EXACT))
     parsed = []
-    for row, cell in zip(sheet.rows, cells, strict=True):
+    for row, cell in zip(sheet.rows, sheet.column(column), strict=True):
         try:
-            parsed.append(parse_result(cell, sheet.decimal, response.unit))
+            parsed.append(parse_result(cell, sheet.notation(column), sheet.markers))
         except ValueError as error:
-            remedy = "Type a number, a bound such as >350, or 'failed', or leave it empty."
-            raise sheet.error(row, column, f"{error} {remedy}") from None
+            remedy = (
+                "Type a number, a bound such as >350, or 'failed', or leave it empty. "
+                "Words of your own go in the config, as in sheet: {failed: [crashed], pending: [todo]}."
+            )
+            raise sheet.error(row, column, _with_remedy(error, remedy)) from None
     status, values, side = np.array(parsed).reshape(-1, 3).T
     return _ResultColumn(status.astype(int), values, side.astype(int))
 
@@ -181,7 +205,7 @@ def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Result
     if None in found:
         absent = [name for name, column in zip(response.columns(), found, strict=True) if column is None]
         raise InputError(f"{sheet.name} lacks the curve's columns {listing(absent)}. Add them, or correct 'times'.")
-    parts = [_result_column(sheet, column, response) for column in columns]
+    parts = [_result_column(sheet, column) for column in columns]
     status = np.max([part.status for part in parts], axis=0)
     if response.times:
         for column, part in zip(columns, parts, strict=True):
@@ -193,6 +217,7 @@ def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Result
     if (sd_column := sheet.header.companion(response, "sd")) is not None:
         sd = _numbers(sheet, sd_column)
         _refuse(sheet, sd_column, sd < 0, "a standard deviation cannot be negative.")
+        check_noise(sheet, sd_column, response, columns)
     results = Results(status, values, parts[0].side, sd)
     if not response.times:
         _censor(sheet, response, runs, results, test)
@@ -206,15 +231,12 @@ def _censor(sheet: Sheet, response: Response, runs: Runs, results: Results, test
     """Mark as bounds the values that a flag column or the config's limits say are."""
     values, side = results.values[:, 0], results.side
     unmarked = results.done & (side == EXACT)
-    needed = bool((unmarked & runs.is_physical).any()) and not test
-    if (column := _flag_column(sheet, response, needed)) is not None:
-        for i, word in enumerate(map(fold, sheet.column(column))):
-            if word and results.done[i]:
-                if word not in _FLAGS:
-                    raise sheet.error(sheet.rows[i], column, f"'{word[:40]}' is not 1 or 0, yes or no, true or false.")
-                if side[i] == EXACT and _FLAGS[word]:
-                    side[i] = ABOVE
-                unmarked[i] = False
+    if (column := flag_column(sheet, response)) is not None:
+        flagged, bound = read_flags(sheet, column, results.done)
+        side[bound & unmarked] = ABOVE
+        unmarked &= ~flagged
+    elif response.censored_column and not test and (unmarked & runs.is_physical).any():
+        raise InputError(f"{sheet.name} has no column '{response.censored_column}', which censored_column names.")
     if response.censor_below is not None and (odd := (side == ABOVE) & (values <= response.censor_below)).any():
         log.warning(
             f"In {runs.name(odd)} the truth is marked as above the value. If it is below, type <{values[odd][0]:g}."
@@ -229,14 +251,3 @@ def _censor(sheet: Sheet, response: Response, runs: Runs, results: Results, test
             )
         censored = excess == 0 if test else excess >= 0
         side[censored], values[censored] = sign, limit
-
-
-def _flag_column(sheet: Sheet, response: Response, needed: bool) -> int | None:
-    if response.censored_column:
-        if (named := sheet.header.find(response.censored_column)) is None and needed:
-            raise InputError(f"{sheet.name} has no column '{response.censored_column}', which censored_column names.")
-        return named
-    column = sheet.header.companion(response, "censored")
-    if column is None and len(sheet.study.responses) == 1:
-        column = sheet.header.find("censored")
-    return None if column in sheet.known_columns else column

@@ -10,6 +10,7 @@ import numpy as np
 from designkit import limits
 from designkit.errors import InputError
 from designkit.files.sheets.sheet import Sheet, parse_sheet
+from designkit.files.sheets.styling import column_styles
 from designkit.files.sheets.table import Cell
 from designkit.files.storage import PathLike, WriteError, beside, read_bytes, write_bytes
 from designkit.files.text import fold
@@ -103,7 +104,10 @@ class Edit:
         return [*old, *self.added_rows]
 
     def to_bytes(self) -> bytes:
-        return self.sheet.table.edited(self.changes, self.added_rows, self.sheet.decimal.mark)
+        styles = column_styles(self.sheet, len(self.header))
+        changes = {(row, column): styles[column].written(cell) for (row, column), cell in self.changes.items()}
+        added = [[style.written(cell) for style, cell in zip(styles, row, strict=True)] for row in self.added_rows]
+        return self.sheet.table.edited(changes, added, [style.notation.decimal.mark for style in styles])
 
 
 class SheetFile:

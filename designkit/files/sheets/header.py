@@ -71,6 +71,10 @@ class Header:
             )
         return found[0]
 
+    def unit(self, column: int) -> str:
+        """The unit after the column's name, if any."""
+        return self._units.get(column, "")
+
     def factor(self, factor: Factor) -> int | None:
         return self.find(factor.header, factor.name, unit=factor.unit)
 

@@ -6,21 +6,25 @@ import numpy as np
 
 from designkit.files.sheets.cells import read_runs
 from designkit.files.sheets.sheet import Sheet
+from designkit.files.sheets.unused import unused_column_settings, unused_file_settings, unused_flag_settings
 from designkit.messages import log
 from designkit.study.response import FAILED
 from designkit.study.runs import Runs
 from designkit.study.study import Study
 
 
-def load_runs(sheets: Sequence[Sheet], test: bool = False, failures: bool = True) -> Runs:
-    """The sheets' rows together. With `failures`, the failed ones are named."""
+def load_runs(sheets: Sequence[Sheet], test: bool = False, to_run: bool = False) -> Runs:
+    """The sheets' rows together. Sheets that are opened `to_run` get no notices that concern only a fit."""
     runs, study = Runs.joined([read_runs(sheet, test) for sheet in sheets]), sheets[0].study
-    for notice in (notice for sheet in sheets for notice in sheet.notices):
+    notices = [notice for sheet in sheets for notice in (*sheet.notices.values(), *unused_column_settings(sheet))]
+    if not test:
+        notices += unused_file_settings(sheets)
+    if not to_run:
+        notices += unused_flag_settings(sheets, {name for name, results in runs.results.items() if results.done.any()})
+    for notice in notices:
         log.warning(notice)
-    if study.sheet.name and not test and all(sheet.table.delimiter for sheet in sheets):
-        log.warning(f"The worksheet name '{study.sheet.name}' has no effect, since the runs are not in a workbook.")
     failed = np.any([results.status == FAILED for results in runs.results.values()], axis=0)
-    if failures and failed.any():
+    if not to_run and failed.any():
         log.warning(f"Failed, and so not fitted: {runs.name(failed)}.")
     _warn_outside(study, runs)
     return runs

@@ -9,14 +9,30 @@ from typing import Any
 
 from designkit import limits
 from designkit.errors import InputError, listing, suggest
-from designkit.files.numbers import PLAIN, DecimalMark, decimal_marks, parse_number
+from designkit.files.numbers import PLAIN, DecimalMark
+from designkit.files.sheets.decimals import column_mark, sheet_mark
 from designkit.files.sheets.header import Header, same_unit
-from designkit.files.sheets.table import DELIMITERS, HEADER_ROWS, Numeral, Table, TextTable, csv_bytes, first_rows
+from designkit.files.sheets.markers import Markers
+from designkit.files.sheets.notation import Notation
+from designkit.files.sheets.spaced import SpacedTable, find_spaced_header
+from designkit.files.sheets.table import (
+    DELIMITERS,
+    HEADER_ROWS,
+    Numeral,
+    Stored,
+    Table,
+    TextTable,
+    csv_bytes,
+    first_rows,
+)
 from designkit.files.storage import STANDARD, read_bytes
 from designkit.files.text import decode, fold, printable, tidy
 from designkit.messages import log
+from designkit.study.factor import Factor
+from designkit.study.response import PENDING, Response
 from designkit.study.study import Study
 
+DATA_FRAME = "the data frame"  # its name in messages
 ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"  # also the wrapper of an encrypted workbook
 _WIDEST_HEADER = 20_000  # cells that are searched for the factors; a spreadsheet has 16,384 columns
@@ -29,7 +45,13 @@ class Sheet:
     table: Table
     header_row: int
     study: Study
-    notices: list[str] = field(default_factory=list)  # about rows passed over; filled in by `rows`
+    notices: dict[str, str] = field(default_factory=dict)  # by topic; filled in as the sheet is read
+    _columns: dict[int | None, list[str]] = field(default_factory=dict)
+    _notations: dict[int, Notation] = field(default_factory=dict)
+
+    def note(self, notice: str, topic: str = "") -> None:
+        """Keep something to tell the user, once for each topic."""
+        self.notices.setdefault(topic or notice, printable(notice))
 
     @cached_property
     def header(self) -> Header:
@@ -54,6 +76,30 @@ class Sheet:
         return [column for column in self.known_columns if column not in text]
 
     @cached_property
+    def entries(self) -> dict[int, Factor | Response]:
+        """The factor or response in each of the known columns."""
+        found: dict[int | None, Factor | Response] = dict(zip(self.factor_columns, self.study.factors, strict=True))
+        found |= {column: each for each in self.study.responses for column in self.response_columns[each.name]}
+        return {column: entry for column, entry in found.items() if column is not None}
+
+    @cached_property
+    def noise_columns(self) -> dict[int, Response]:
+        found = ((self.header.companion(response, "sd"), response) for response in self.study.responses)
+        return {column: response for column, response in found if column is not None}
+
+    @cached_property
+    def markers(self) -> Markers:
+        return Markers.of(self.study.sheet)
+
+    def is_marker(self, cell: str, column: int) -> bool:
+        """Whether the config lists it as failed or pending. A factor's numbers are always settings."""
+        if not self.markers:
+            return False
+        if isinstance(self.entries.get(column), Factor) and self.notation(column).try_read(cell):
+            return False
+        return self.markers.status(cell, self.notation(column)) is not None
+
+    @cached_property
     def rows(self) -> list[int]:
         """Where the runs are: not blank rows, comments, repeats of the header or a row of units."""
         rows, width, known = [], len(self.header.cells), self.known_columns
@@ -61,14 +107,14 @@ class Sheet:
             cells = self.table.rows[row]
             if self.table.delimiter and "\n" in "".join(cells).replace("\r", "\n"):
                 self._check_quotes(row)
-            if not any(cells[c].strip() for c in known if c < len(cells)) or cells == self.header.cells:
+            if all(self._is_blank(cells[c], c) for c in known if c < len(cells)) or cells == self.header.cells:
                 continue
             if row == self.units_row:
-                self.notices.append(f"{self.place(row)} has no numbers, and is taken to be a row of units.")
+                self.note(f"{self.place(row)} has no numbers, and is taken to be a row of units.")
                 continue
             if self._is_comment(cells):
                 if any(re.search(r"\d", cell) for cell in cells[1:]):
-                    self.notices.append(f"{self.place(row)} starts with '# ', so it is a comment and is not read.")
+                    self.note(f"{self.place(row)} starts with '# ', so it is a comment and is not read.")
                 continue
             if self.table.delimiter and any(cell.strip() for cell in cells[width:]):
                 raise InputError(
@@ -78,6 +124,11 @@ class Sheet:
             rows.append(row)
         limits.check(len(rows), limits.SHEET_ROWS, f"rows in {self.name}")
         return rows
+
+    def _is_blank(self, cell: str, column: int) -> bool:
+        if not cell.strip():
+            return True
+        return self.markers.spelled(cell) == PENDING and isinstance(self.entries[column], Response)
 
     def _check_quotes(self, row: int) -> None:
         """Two stray quotes make one cell of all the rows between them."""
@@ -112,40 +163,63 @@ class Sheet:
 
     @cached_property
     def decimal(self) -> DecimalMark:
-        delimiter = self.table.delimiter
+        """For the columns that show no mark of their own."""
         if named := self.study.sheet.decimal:
-            return DecimalMark(named, certain=named != delimiter)
-        marks = decimal_marks(cell for c in self.numeric_columns for cell in self.column(c))
-        if delimiter == "," and marks == {","}:
-            return DecimalMark(",", certain=False)
-        if delimiter in (",", ""):  # a workbook has none
-            return DecimalMark(".", certain=marks == {"."})
-        marks = marks or decimal_marks(cell for row in self.rows for cell in self.table.rows[row])
-        if "," in marks or (not marks and delimiter == ";"):
-            return DecimalMark(",", certain=False)
-        return DecimalMark(".", certain=False)
+            return DecimalMark(named, certain=named != self.table.delimiter)
+        numbers = [cell for column in self.numeric_columns for cell in self.number_cells(column)]
+        return sheet_mark(numbers, (cell for row in self.rows for cell in self.table.rows[row]), self.table.delimiter)
+
+    def number_cells(self, column: int) -> list[str]:
+        """The cells that can show the column's decimal mark: without markers, and without the unit."""
+        cells = self.column(column)
+        if self.markers:
+            cells = [cell for cell in cells if self.markers.spelled(cell) is None]
+        if (unit := tidy(self._unit(column))) and unit in "\n".join(cells):
+            cells = [cell if isinstance(cell, Stored) else tidy(cell).removesuffix(unit) for cell in cells]
+        return cells
+
+    def _unit(self, column: int) -> str:
+        entry = self.entries.get(column) or self.noise_columns.get(column)
+        return entry.unit if entry else ""
+
+    def notation(self, column: int) -> Notation:
+        if column not in self._notations:
+            decimal = column_mark(self.number_cells(column), self.decimal, named=bool(self.study.sheet.decimal))
+            notation = Notation.of_unit(self._unit(column), decimal)
+            if isinstance(entry := self.entries.get(column), Factor):
+                notation = notation.fitted_to(
+                    entry, map(tidy, self.column(column) if self.has_percent_signs(column) else [])
+                )
+            self._notations[column] = notation
+        return self._notations[column]
+
+    def has_percent_signs(self, column: int) -> bool:
+        text = "".join(self.column(column))
+        return "%" in text or "％" in text
 
     def cell(self, row: int, column: int | None) -> str:
         cells = self.table.rows[row]
         return cells[column] if column is not None and column < len(cells) else ""
 
     def copy(self, row: int, column: int) -> str:
-        """A cell for a new file: a number without the sheet's own marks, and anything else as typed."""
-        cell = printable(self.cell(row, column))
-        text = tidy(cell)
-        if column not in self.numeric_columns:  # it may be a label, as 007 is
-            ordinary = re.fullmatch(rf"-?(0|[1-9][0-9]{{0,11}})([{self.decimal.mark}][0-9]+)?", text)
-            return Numeral(text.replace(",", ".")) if ordinary else cell
-        number = text.lstrip("<>=≥≤ ")
-        try:
-            value = parse_number(number, self.decimal)
-        except ValueError:
-            return cell
-        digits = number if PLAIN.fullmatch(number) and float(number) == value else repr(value).removesuffix(".0")
-        return Numeral(text.removesuffix(number) + digits)
+        """A cell for a new file: a number in the config's units without the sheet's own marks, or else as typed."""
+        cell, notation = self.cell(row, column), self.notation(column)
+        if column not in self.numeric_columns and column not in self.noise_columns:  # it may be a label, as 007 is
+            if isinstance(cell, Stored):
+                return Numeral(cell)
+            ordinary = re.fullmatch(rf"-?(0|[1-9][0-9]{{0,11}})([{self.decimal.mark}][0-9]+)?", tidy(cell))
+            return Numeral(tidy(cell).replace(",", ".")) if ordinary else printable(cell)
+        sign, digits, percent = notation.split(cell)
+        if (reading := notation.try_read(cell)) is None or (percent and self.is_marker(cell, column)):
+            return printable(cell)
+        if not PLAIN.fullmatch(digits) or float(digits) != reading.value:
+            digits = repr(reading.value).removesuffix(".0")
+        return Numeral(sign + digits)
 
     def column(self, column: int | None) -> list[str]:
-        return [self.cell(row, column) for row in self.rows]
+        if column not in self._columns:
+            self._columns[column] = [self.cell(row, column) for row in self.rows]
+        return self._columns[column]
 
     def only(self, kept: Iterable[bool]) -> "Sheet":
         """A copy with just these runs."""
@@ -166,7 +240,7 @@ def open_sheet(source: Any, study: Study) -> Sheet:
         cells = source.astype(object).where(source.notna(), "").itertuples(index=False)
         rows = ([Numeral(float(c)) if isinstance(c, float) else str(c) for c in row] for row in cells)
         data = csv_bytes([[str(name) for name in source.columns], *rows], study.sheet)
-        return parse_sheet(data, "the data frame", study)
+        return parse_sheet(data, DATA_FRAME, study)
     name = "standard input" if str(source) == STANDARD else str(source)
     if not (data := read_bytes(source, limits.SHEET_BYTES)) and str(source) == STANDARD:
         raise InputError("standard input is empty. It can be read only once, so use - for one option only.")
@@ -180,15 +254,20 @@ def parse_sheet(data: bytes, name: str, study: Study, announce: bool = True) -> 
         return _from_workbook(data, name, study, announce)
     words = [str(word) for f in study.factors for word in (f.header, f.unit, *f.levels)]
     words += [word for response in study.responses for word in (response.header, response.unit)]
-    text, encoding, byte_order_mark = decode(data, name, study.sheet.encoding, words)
+    text, encoding, byte_order_mark = source = decode(data, name, study.sheet.encoding, words)
     found = {}
     for delimiter in [d for d in DELIMITERS if d in text] or [","]:
         match = found[delimiter] = _find_header(first_rows(text, delimiter), study)
         if not match.missing and len(match.cells) > 1:
             break
     delimiter = min(found, key=lambda d: (len(found[d].missing), -len(found[d].cells)))
+    match = found[delimiter]
+    is_doubtful = match.missing or len(match.cells) == 1  # a whole line can pass for one name with a long unit
+    spaced = find_spaced_header(text, study) if is_doubtful else None
+    if spaced and (match.missing or spaced.has_results):
+        return Sheet(name, data, SpacedTable.parse(source, spaced, name, study), spaced.row, study)
     table = TextTable.parse(text, delimiter, name, encoding, byte_order_mark)
-    return Sheet(name, data, table, found[delimiter].require(name), study)
+    return Sheet(name, data, table, match.require(name), study)
 
 
 def _from_workbook(data: bytes, name: str, study: Study, announce: bool) -> Sheet:

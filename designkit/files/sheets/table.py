@@ -11,6 +11,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 from designkit import limits
 from designkit.errors import InputError
 from designkit.files.numbers import PLAIN, format_number
+from designkit.files.text import Decoded
 from designkit.study.study import SheetOptions
 
 Cell: TypeAlias = float | str  # text is written as text; NaN as nothing
@@ -24,12 +25,19 @@ class Numeral(str):
     """A number or a bound, such as ">350", that keeps all its digits but takes the sheet's decimal mark."""
 
 
+class Stored(str):
+    """A number that a workbook holds as one: it has a point, and a percent sign if it is shown with one."""
+
+
 class Table(Protocol):
     rows: list[list[str]]
     delimiter: str
 
-    def edited(self, changes: Changes, added: Sequence[Sequence[Cell]], decimal: str) -> bytes:
-        """The file with these cells changed and these rows added at the end."""
+    def percent_columns(self, header_row: int) -> set[int]:
+        """The columns with cells that are formatted as percentages, filled or not."""
+
+    def edited(self, changes: Changes, added: Sequence[Sequence[Cell]], decimals: Sequence[str]) -> bytes:
+        """The file with these cells changed and these rows added at the end, given each column's decimal mark."""
 
 
 def show(cell: Cell, decimal: str = ".") -> str:
@@ -59,6 +67,14 @@ def csv_bytes(rows: Iterable[Sequence[Cell]], options: SheetOptions | None = Non
     )
     marked = options is not None and options.encoding not in (None, "utf-8")
     return "".join(line + "\n" for line in lines).encode("utf-8-sig" if marked else "utf-8", "replace")
+
+
+def encoded(source: Decoded, name: str) -> bytes:
+    try:
+        return source.byte_order_mark + source.text.encode(source.encoding, "surrogateescape")
+    except UnicodeEncodeError as error:
+        lost = error.object[error.start : error.end]
+        raise InputError(f"{name} is in {source.encoding}, which has no '{lost}'. Save it as UTF-8.") from None
 
 
 class _Record(NamedTuple):
@@ -116,25 +132,24 @@ class TextTable:
         rows, records = [record.cells for record in parsed], [record.text for record in parsed]
         return cls(name, rows, records, delimiter, encoding, byte_order_mark, tail=text[len(body) :])
 
-    def edited(self, changes: Changes, added: Sequence[Sequence[Cell]], decimal: str) -> bytes:
+    def percent_columns(self, header_row: int) -> set[int]:
+        return set()
+
+    def edited(self, changes: Changes, added: Sequence[Sequence[Cell]], decimals: Sequence[str]) -> bytes:
         records = list(self.records)
         by_row: dict[int, dict[int, str]] = {}
         for (row, column), cell in changes.items():
-            by_row.setdefault(row, {})[column] = _quote(show(cell, decimal), self.delimiter)
+            by_row.setdefault(row, {})[column] = _quote(show(cell, decimals[column]), self.delimiter)
         for row, cells in by_row.items():
             records[row] = self._replace(records[row], cells)
         if added:
             newline = next((r[len(r.rstrip("\r\n")) :] for r in reversed(records) if r.endswith(("\r", "\n"))), "\n")
             if not records[-1].endswith(("\r", "\n")):
                 records[-1] += newline
-            records += [
-                self.delimiter.join(_quote(show(c, decimal), self.delimiter) for c in r) + newline for r in added
-            ]
-        try:
-            return self.byte_order_mark + ("".join(records) + self.tail).encode(self.encoding, "surrogateescape")
-        except UnicodeEncodeError as error:
-            lost = error.object[error.start : error.end]
-            raise InputError(f"{self.name} is in {self.encoding}, which has no '{lost}'. Save it as UTF-8.") from None
+            for new in added:
+                fields = (_quote(text, self.delimiter) for text in map(show, new, decimals))
+                records.append(self.delimiter.join(fields) + newline)
+        return encoded(Decoded("".join(records) + self.tail, self.encoding, self.byte_order_mark), self.name)
 
     def _replace(self, record: str, cells: dict[int, str]) -> str:
         body, separator = record.rstrip("\r\n"), re.escape(self.delimiter)

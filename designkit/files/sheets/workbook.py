@@ -8,6 +8,7 @@ import warnings
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 import openpyxl
@@ -15,11 +16,13 @@ from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
 from designkit import limits
 from designkit.errors import DesignkitError, InputError
-from designkit.files.numbers import PLAIN
-from designkit.files.sheets.table import HEADER_ROWS, Cell, Changes, Numeral
+from designkit.files.numbers import PLAIN, shifted, with_one_reading
+from designkit.files.sheets.table import HEADER_ROWS, Cell, Changes, Numeral, Stored
 
 UNCALCULATED = "=(a formula that has no stored value)"
 _LONGEST_TITLE = 31  # Excel's limit
+_MOST_DECIMALS = 8  # shown in a percentage that we write: about as many digits as a General cell shows
+_FORMAT_LITERALS = re.compile(r'"[^"]*"|[\\_*].|\[[^]]*\]')
 
 
 @dataclass
@@ -36,7 +39,21 @@ class WorkbookTable:
             _has_formulas(self.data) or any("drawings/drawing" in part for part in _parts(self.data).namelist())
         )
 
-    def edited(self, changes: Changes, added: Sequence[Sequence[Cell]], decimal: str) -> bytes:
+    def percent_columns(self, header_row: int) -> set[int]:
+        with _reading(self.name):
+            sheet = openpyxl.load_workbook(io.BytesIO(self.data))[self.title]
+            rows = sheet.iter_rows(min_row=header_row + 2, max_col=max(map(len, self.rows)))
+            found = {cell.column - 1 for row in rows for cell in row if _is_percent(cell.number_format)}
+            for whole in sheet.column_dimensions.values():
+                if whole.min and _is_percent(whole.number_format):
+                    columns = range(whole.min - 1, min(whole.max, len(self.rows[header_row])))
+                    found |= {column for column in columns if not self._has_numbers(column, header_row)}
+            return found
+
+    def _has_numbers(self, column: int, header_row: int) -> bool:
+        return any(isinstance(row[column], Stored) for row in self.rows[header_row + 1 :] if column < len(row))
+
+    def edited(self, changes: Changes, added: Sequence[Sequence[Cell]], decimals: Sequence[str]) -> bytes:
         if not self.is_editable:
             raise InputError(
                 f"{self.name} holds formulas, charts or pictures, which saving it from here would damage. "
@@ -45,7 +62,7 @@ class WorkbookTable:
         with _reading(self.name):
             book = openpyxl.load_workbook(io.BytesIO(self.data), rich_text=True)
             for (row, column), cell in changes.items():
-                _put(book[self.title], row, column, cell)
+                _put(book[self.title], row, column, cell, decimals[column])
             return _with_rows(book, book[self.title], len(self.rows), added)
 
 
@@ -99,25 +116,52 @@ def _worksheets(data: bytes, name: str, calculated: bool) -> Iterator[tuple[str,
     for sheet in openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=calculated).worksheets:
         sheet.reset_dimensions()
         rows: list[list[str]] = []
-        for row in sheet.iter_rows(values_only=True):
+        for row in sheet.iter_rows():
             cells += len(row)
             limits.check(cells, limits.SHEET_CELLS, f"cells in {name}")
             limits.check(len(rows), limits.SHEET_ROWS + HEADER_ROWS, f"rows in {name}")
-            rows.append([_text(value) for value in row])
+            rows.append([_text(cell) for cell in row])
         yield sheet.title, rows
 
 
-def _text(value: Any) -> str:
-    """A stored 1.234 is padded to 1.2340, so that it cannot be mistaken for typed thousands."""
-    if isinstance(value, float) and re.fullmatch(r"-?\d+\.\d{3}", repr(value)):
-        return f"{value}0"
-    return "" if value is None else str(value)
+@cache
+def _is_percent(number_format: str | None) -> bool:
+    """0% shows a hundred times the number; 0"%" only adds the sign."""
+    return "%" in _FORMAT_LITERALS.sub("", number_format or "")
 
 
-def _put(sheet: Any, row: int, column: int, value: Cell) -> None:
+def _text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else str(value)
+    if math.isfinite(value) and _is_percent(_number_format(cell)):
+        return Stored(shifted(repr(value), 2) + "%")
+    return Stored(repr(value))
+
+
+def _number_format(cell: Any) -> str | None:
+    try:
+        return str(cell.number_format)
+    except IndexError:  # some programs refer to styles that they do not write
+        return None
+
+
+def _put_percentage(cell: Any, digits: str) -> None:
+    """The cell keeps its own percent format, unless that would hide digits."""
+    cell.value = float(shifted(digits, -2))
+    needed = min(len(shifted(digits, 0).partition(".")[2].rstrip("0")), _MOST_DECIMALS)
+    shown = re.search(r"\.([0#]*)", cell.number_format)
+    if not _is_percent(cell.number_format) or needed > (len(shown[1]) if shown else 0):
+        cell.number_format = f"0.{'0' * needed}%" if needed else "0%"
+
+
+def _put(sheet: Any, row: int, column: int, value: Cell, decimal: str = ".") -> None:
     cell = sheet.cell(row + 1, column + 1)
-    if isinstance(value, Numeral) and PLAIN.fullmatch(value):
-        value = float(value)
+    if isinstance(value, Numeral):
+        if value.endswith("%") and PLAIN.fullmatch(value[:-1]):
+            _put_percentage(cell, value[:-1])
+            return
+        value = float(value) if PLAIN.fullmatch(value) else with_one_reading(value).replace(".", decimal)
     if isinstance(value, str):
         cell.value = ILLEGAL_CHARACTERS_RE.sub("", value) or None
         cell.data_type = "s"  # never a formula
