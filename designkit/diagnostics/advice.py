@@ -20,7 +20,7 @@ def _settings(fit: Fit) -> int:
 
 def _possible(fit: Fit, wanted: int) -> int:
     """`wanted` settings, or as many as the steps, levels and constraints allow."""
-    return min(len(fit.study.space.sample(4 * wanted, np.random.default_rng(0))), wanted)
+    return len(fit.study.space.fixed_sample(wanted))
 
 
 def _all_were_run(fit: Fit) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 from designkit.diagnostics.cross_validation import cross_validate
 from designkit.diagnostics.held_out import Check
 from designkit.diagnostics.sobol_intervals import Intervals, sobol_intervals
-from designkit.errors import InputError
+from designkit.errors import InputError, listing
 from designkit.files.model_file import plain
 from designkit.gp.integrals.anova import Anova
 from designkit.messages import log
@@ -29,7 +29,8 @@ def check_independence(study: Study) -> None:
         )
     if study.coupled_constraints:
         log.warning(
-            "Sobol indices need independent factors, so they cover the whole ranges and ignore the constraints."
+            "Sobol indices need independent factors, so they ignore the constraints that tie factors together: "
+            f"{listing(study.coupled_constraints)}."
         )
 
 

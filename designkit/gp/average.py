@@ -100,7 +100,7 @@ class Average(Surrogate):
         """`noise` gives a new physical run's variance, from its point and the mean there."""
         if len(self.members) == 1:
             return ProcessVariance(self.members[0], domain, noise, limits)
-        return PooledVariance.of(self.members, self.thinned().members, domain, noise, limits)
+        return PooledVariance.of(self.members, self.thinned(32).members, domain, noise, limits)
 
     def anova(self, domain: Domain) -> Anova:
         return decompose([member.process for member in self.members], self.spread * self.weights[None], domain)

@@ -50,10 +50,11 @@ class Member:
     def draws(self, points: Points, count: int, rng: Rng) -> Array:
         """(count, points)."""
         process, at = self.process, self.process.locate(points)
-        root = forgiving_cholesky(process.covariance(at, at))
-        return self.modelled(
-            at.mean + np.sqrt(process.hyper.inflation) * rng.normal(size=(count, len(points))) @ root.T
-        )
+        deviations = rng.normal(size=(count, len(points))) @ forgiving_cholesky(process.exact_covariance(at, at)).T
+        if len(process.system.bounds):  # the censored values are not normal
+            excess, weights = process.draws
+            deviations += (rng.choice(excess, count, p=weights) - weights @ excess) @ at.c
+        return self.modelled(at.mean + np.sqrt(process.hyper.inflation) * deviations)
 
     def after(self, points: Points) -> "Member":
         return replace(self, process=self.process.expecting(points, np.zeros(len(points))))

@@ -32,7 +32,7 @@ class BlindSpots:
 def blind_spots(study: Study, points: Points) -> BlindSpots:
     """Calibration factors are set in the simulator runs only, so then those are the ones looked at."""
     settings = points.settings[~points.physical] if study.calibration.any() else points.settings
-    settings, allowed = np.unique(settings, axis=0), study.space.sample(_PROBES, np.random.default_rng(0))
+    settings, allowed = np.unique(settings, axis=0), study.space.fixed_sample(_PROBES)
     if len(settings) < 2:
         return BlindSpots([], [])
     found, varied = BlindSpots([], []), []
@@ -116,7 +116,7 @@ def far_from_runs(fit: Fit, points: Points) -> Array:
     study, control = fit.study, ~fit.study.calibration
     runs, nominal = np.unique(fit.points.settings[:, control], axis=0), study.space.nominal[control]
     settings = points.settings[:, control]
-    even = study.control_space.sample(len(runs) + _PROBES, np.random.default_rng(0))
+    even = study.control_space.fixed_sample(len(runs) + _PROBES)
     worst_gap = _nearest(even, even[: len(runs)], nominal).max()
     far = _nearest(settings, runs, nominal) > max(_FAR_GAPS * worst_gap, _NEAR)
     beyond = np.maximum(runs.min(axis=0) - settings, settings - runs.max(axis=0))[:, ~nominal]

@@ -135,6 +135,17 @@ class Space:
         values = self._drawn(self._sampler, n, rng).values
         return self.encode(values[np.sort(np.unique(values, axis=0, return_index=True)[1])])
 
+    def fixed_sample(self, n: int) -> Array:
+        """The same every time, and drawn once, since a thin region can be slow to sample."""
+        size = 2 ** max(n - 1, 1023).bit_length()
+        if size not in self._fixed_samples:
+            self._fixed_samples[size] = self.sample(size, np.random.default_rng(0))
+        return self._fixed_samples[size][:n]
+
+    @cached_property
+    def _fixed_samples(self) -> dict[int, Array]:
+        return {}
+
     def weighted_sample(self, n: int, rng: Rng) -> tuple[Array, Array]:
         """At most `n` feasible points, and weights with which they stand for the study's measure."""
         if self._size > _LISTABLE:

@@ -65,6 +65,8 @@ class Study:
     @cached_property
     def control_space(self) -> Space:
         """Of the factors that a physical run can set."""
+        if not self.calibration.any():
+            return self.space
         return Space([factor for factor in self.factors if not factor.calibration], self.constraints)
 
     @cached_property
