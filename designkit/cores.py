@@ -2,7 +2,9 @@
 
 import contextlib
 import os
+import signal
 import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache
@@ -107,15 +109,29 @@ class _Queue(Generic[Result]):
 def _pool() -> Any:
     from loky import get_reusable_executor
 
+    if hasattr(signal, "pthread_sigmask"):  # workers inherit this thread's mask, so Ctrl-C spares them as they start
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     return get_reusable_executor(
-        max(available_cores() - 1, 1), timeout=_IDLE_SECONDS, env={"OPENBLAS_NUM_THREADS": "1"}
+        max(available_cores() - 1, 1),
+        timeout=_IDLE_SECONDS,
+        initializer=_start_worker,
+        initargs=(os.getpid(),),
+        env={"OPENBLAS_NUM_THREADS": "1"},
     )
 
 
-def _warm_up() -> None:
-    import signal
+def _start_worker(parent: int) -> None:
+    def end_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+        os._exit(0)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the main process's to handle
+    if os.name == "posix":
+        threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def _warm_up() -> None:
     with one_thread():
         import scipy.special  # noqa: F401
 

@@ -50,16 +50,17 @@ class Domain:
         """Whether a tensor Gauss rule, good to many digits, is affordable."""
         return _combinations(self._rules_of(_LEAST_GAUSS_NODES)) <= NODES
 
-    def nodes(self) -> tuple[Points, Array]:
-        """Physical points and weights for integrating numerically."""
+    def nodes(self, most: int = 2 * NODES) -> tuple[Points, Array]:
+        """At `most` physical points, and their weights, for integrating numerically."""
         if self.sample is not None:
-            points, weights = self.sample, np.ones(len(self.sample)) if self.mass is None else self.mass
-        elif self.is_low_dimensional:
-            rules = self._tensor_rules()
+            rows = np.sort(np.random.default_rng(0).permutation(len(self.sample))[:most])
+            points, weights = self.sample[rows], np.ones(len(rows)) if self.mass is None else self.mass[rows]
+        elif _combinations(self._rules_of(_LEAST_GAUSS_NODES)) <= min(NODES, most):
+            rules = self._tensor_rules(most)
             points, weights = cartesian([r[0] for r in rules]), cartesian([r[1] for r in rules]).prod(axis=1)
         else:
             tailed = np.array([marginal is not None and marginal.has_tails for marginal in self._marginals])
-            u, weights = towards_tails(halton(NODES, len(self.rules)), tailed)
+            u, weights = towards_tails(halton(min(NODES, most), len(self.rules)), tailed)
             points = self._quantiles(u)
         return Points.of(points), weights / weights.sum()
 
@@ -82,12 +83,12 @@ class Domain:
             for rule, marginal in zip(self.rules, self._marginals, strict=True)
         ]
 
-    def _tensor_rules(self) -> list[Rule]:
-        """The finest with at most twice NODES combinations."""
+    def _tensor_rules(self, most: int) -> list[Rule]:
+        """The finest with at `most` that many combinations."""
         fits, too_many = _LEAST_GAUSS_NODES, _MOST_GAUSS_NODES + 1
         while too_many - fits > 1:
             size = min((fits + too_many) // 2, 2 * fits)
-            if _combinations(self._rules_of(size)) <= 2 * NODES:
+            if _combinations(self._rules_of(size)) <= most:
                 fits = size
             else:
                 too_many = size

@@ -54,3 +54,10 @@ class Shell:
 def dk(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return Shell()
+
+
+@pytest.fixture
+def plain_models(monkeypatch):
+    """Saves the search for flexible models, in tests of something else. Workers would not see it, so there are none."""
+    monkeypatch.setattr("designkit.gp.estimation.selection._is_flexible", lambda *_: False)
+    monkeypatch.setattr("designkit.cores.available_cores", lambda: 1)

@@ -31,10 +31,11 @@ def fit_gp(
     sheet: str | None = None,
     output: PathLike | None = None,
     force: bool = False,
+    effort: str | None = None,
 ) -> Model:
     """Fit every response, or the one named. The config and the sheet decide the kind of model."""
     study = as_study(study, sheet)
-    given = {"kernel": kernel, "trend": trend, "calibration": calibration}
+    given = {"kernel": kernel, "trend": trend, "calibration": calibration, "effort": effort}
     chosen: dict[str, Any] = {k: choice(f"--{k}", word, MODEL_CHOICES[k]) for k, word in given.items() if word}
     study = replace(study, model=replace(study.model, **chosen))
     if calibration == "mcmc" and not study.calibration.any():

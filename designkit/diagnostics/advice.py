@@ -1,6 +1,7 @@
 """What to do about a weak model: never what is done already, or cannot be."""
 
 import numpy as np
+from scipy.special import chdtrc
 
 from designkit.diagnostics.held_out import Check
 from designkit.diagnostics.settings import setting_groups
@@ -8,6 +9,8 @@ from designkit.errors import counted
 from designkit.modelling.model import Fit
 
 _ADVISED_PER_FACTOR, _FEWEST_PER_FACTOR = 10, 3
+_FEWEST_FOR_NOISE, _WAVES, _FALSE_ALARMS = 20, 3, 0.005  # runs; cosines along a factor; the test's level
+_MOSTLY_NOISE = 0.4  # of the squared errors, which hold the model's own error too
 _DECADES_FOR_LOG = 30  # the largest result over the smallest
 
 
@@ -35,16 +38,31 @@ def more_runs(fit: Fit) -> str:
 
 
 def for_accuracy(fit: Fit, check: Check) -> str:
-    response, values = fit.response, fit.training.values
-    if np.median(check.predicted.noise_share) > 0.5 and not _all_were_run(fit):
+    response = fit.response
+    if check.noise_share > _MOSTLY_NOISE and not _all_were_run(fit):
         cause = "noise" if response.noise else "noise, or detail too fine for these runs"
         return f"The rest looks like {cause}."
     advice = more_runs(fit)
     if response.noise == 0 and (check.modelled_nse or 0) < 0.5:
         advice += " If the results do have noise, set noise: estimate."
-    if not response.log and values.min() > 0 and values.max() > _DECADES_FOR_LOG * values.min():
-        advice += " The results span decades, so try transform: log."
-    return advice
+    return f"{advice} {for_decades(fit)}".rstrip()
+
+
+def for_decades(fit: Fit) -> str:
+    """Empty if a log scale is set, was weighed by the model itself, or would not help."""
+    response, values = fit.response, fit.training.values
+    weighed = response.may_warp and not (fit.study.model.is_plain or fit.estimates.calibration or response.times)
+    if response.log or weighed or values.min() <= 0 or values.max() < _DECADES_FOR_LOG * values.min():
+        return ""
+    return "The results span decades, so try transform: log."
+
+
+def for_narrow_intervals(fit: Fit) -> str:
+    if fit.response.noise is not None:
+        return "Check the config's noise." if fit.response.noise else "If the results have noise, set noise: estimate."
+    if len(fit.training) > _settings(fit) or fit.training.two_sources:
+        return ""
+    return "If the results have noise, repeat a few runs or give its size."
 
 
 def for_few_settings(fit: Fit) -> str:
@@ -54,3 +72,25 @@ def for_few_settings(fit: Fit) -> str:
         return ""
     aim = _possible(fit, _ADVISED_PER_FACTOR * factors)
     return f"{counted(settings, 'setting')} are few for {counted(factors, 'factor')}; aim for {aim}."
+
+
+def for_uneven_noise(fit: Fit, check: Check) -> str:
+    """Empty unless the size of the errors follows a factor: Koenker's test on ranks, which heavy tails do not fool."""
+    response, study = fit.response, fit.study
+    rows = check.exact & np.isnan(check.runs.known_sd(response))
+    if response.varying_noise or study.calibration.any() or rows.sum() < _FEWEST_FOR_NOISE:
+        return ""
+    if check.noise_share < _MOSTLY_NOISE:
+        return ""
+    ranks = np.argsort(np.argsort(np.abs(check.surprises[rows]).mean(axis=1)))
+    sizes, chances = (ranks - ranks.mean()) / ranks.std(), {}
+    for factor, values in zip(study.factors, check.runs.settings[rows].T, strict=True):
+        order = np.unique(values, return_inverse=True)[1]
+        waves = np.cos(np.pi * np.outer((order + 0.5) / (order.max() + 1), np.arange(_WAVES + 1)))
+        columns = np.eye(order.max() + 1)[order] if factor.nominal else waves
+        coefficients, _, rank, _ = np.linalg.lstsq(columns, sizes, rcond=1e-8)
+        chances[factor.name] = chdtrc(rank - 1, np.sum((columns @ coefficients) ** 2)) if rank > 1 else 1.0
+    name = min(chances, key=chances.__getitem__)
+    if chances[name] * len(chances) > _FALSE_ALARMS:
+        return ""
+    return f"The errors are larger at some values of {name} than at others. If that is noise, set noise: varying."

@@ -16,14 +16,14 @@ from designkit.diagnostics.held_out import Check, Predicted
 from designkit.diagnostics.settings import setting_groups
 from designkit.errors import DesignkitError
 from designkit.messages import progress
-from designkit.modelling.fitting import fit_response
+from designkit.modelling.blind_spots import FEWEST_PHYSICAL
+from designkit.modelling.fitting import fit_response, room_for
 from designkit.modelling.model import Fit
 from designkit.modelling.training import Training
 from designkit.numerics import Array
 from designkit.study.response import Response
 from designkit.study.study import Study
 
-FEWEST_PHYSICAL = 3  # settings; with fewer, it is the simulator's model that is checked
 REFITTED, FIXED = "refitted", "fixed"
 _FOLDS, _FOLDS_IF_COSTLY, _COSTLY_RUNS = 10, 5, 60
 # With this many settings, in all and per factor, one of them moves the estimates too little to matter.
@@ -40,7 +40,7 @@ def cross_validate(fits: Sequence[Fit]) -> list[Check | None]:
         for fold in plan.folds
     ]
     with progress(len(tasks), "Validating") as bar:
-        refitted = iter(on_all_cores(tasks, bar.update))
+        refitted = iter(on_all_cores(tasks, bar.update, room_for(max((len(fit.training) for fit in fits), default=1))))
     checks = []
     for plan in plans:
         if plan.refits:

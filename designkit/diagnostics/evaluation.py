@@ -12,7 +12,7 @@ from designkit.diagnostics.cross_validation import cross_validate
 from designkit.diagnostics.design import describe_design, slice_groups
 from designkit.diagnostics.held_out import Check
 from designkit.diagnostics.space_filling import MOST_RUNS, average_distance
-from designkit.diagnostics.suspects import find_suspects
+from designkit.diagnostics.suspects import find_suspects, suspects_among
 from designkit.diagnostics.unseen_runs import on_test
 from designkit.diagnostics.verdict import POOR, Evidence, judge
 from designkit.errors import InputError
@@ -58,7 +58,9 @@ def evaluation_of(
     evidence = {}
     for (name, fit), left_out in zip(model.fits.items(), cross_validate(list(model.fits.values())), strict=True):
         mpv = fit.surrogate.integrated_variance(study.domain).current
-        evidence[name] = Evidence(fit, left_out, on_tests[name], find_suspects(fit, left_out), mpv)
+        evidence[name] = Evidence(
+            fit, left_out, on_tests[name], find_suspects(fit, left_out), suspects_among(on_tests[name]), mpv
+        )
         result["responses"][name] = _describe_fit(evidence[name]) | _means(fit.response, runs)
         if calibration := fit.calibration():
             result["responses"][name]["calibration"] = calibration
@@ -118,7 +120,7 @@ def _describe_fit(evidence: Evidence) -> dict[str, Any]:
     verdict, checks = judge(evidence), {"loo": evidence.left_out, "test": evidence.test}
     found = evidence.fit.describe() | {key: check.scores() for key, check in checks.items() if check}
     found |= {"mpv": evidence.mpv, "trusted": verdict["level"] != POOR, "verdict": verdict}
-    return found | {"suspects": [suspect.describe() for suspect in evidence.suspects]}
+    return found | {"suspects": [suspect.describe() for suspect in (*evidence.suspects, *evidence.test_suspects)]}
 
 
 def _means(response: Response, runs: Runs) -> dict[str, Any]:

@@ -25,7 +25,7 @@ class Predicted:
     upper_68: Array
     modelled: Array  # the mean on the modelled scale
     standardised: Array  # the error, as a normal score
-    noise_share: Array  # of the variance of a reading
+    noise: Array  # the variance that noise adds to a reading, on the modelled scale
 
     @classmethod
     def of(cls, fit: Fit, forecast: Forecast, runs: Training) -> "Predicted":
@@ -34,8 +34,8 @@ class Predicted:
         lower, upper, lower_68, upper_68 = (response.natural(reading.quantile(z)) for z in (-Z95, Z95, -1, 1))
         mean = fit.moments(forecast)[0]
         standardised = np.clip(reading.score(response.modelled(runs.values)), -1e12, 1e12)
-        noise_share = 1 - forecast.variance / (reading.variance + 1e-300)
-        return cls(mean, lower, upper, lower_68, upper_68, forecast.mean, standardised, noise_share)
+        noise = np.where(np.isnan(known), forecast.noise, known)
+        return cls(mean, lower, upper, lower_68, upper_68, forecast.mean, standardised, noise)
 
     @classmethod
     def joined(cls, parts: list["Predicted"]) -> "Predicted":
@@ -59,8 +59,21 @@ class Check:
 
     @property
     def errors(self) -> Array:
-        """Of every run, on the modelled scale."""
-        return self.response.modelled(self.runs.values) - self.predicted.modelled
+        """Of every run, on the modelled scale. A bound has none if the prediction is past it."""
+        return self._against_bounds(self.response.modelled(self.runs.values) - self.predicted.modelled)
+
+    @property
+    def surprises(self) -> Array:
+        """The same, as normal scores."""
+        return self._against_bounds(self.predicted.standardised)
+
+    def _against_bounds(self, errors: Array) -> Array:
+        return np.where(self.runs.side[:, None] * errors < 0, 0, errors)
+
+    @property
+    def noise_share(self) -> float:
+        """Of the exact runs' squared errors."""
+        return float(self.predicted.noise[self.exact].sum() / (np.sum(self.errors[self.exact] ** 2) + 1e-300))
 
     @property
     def modelled_nse(self) -> float | None:

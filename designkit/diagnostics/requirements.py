@@ -62,7 +62,14 @@ class Requirement:
         covered = {path[1] for path in paths if path[0] == "responses"}
         of_all = bool(covered) and not any(_contains(tuple(self.keys), name.split(".")) for name in covered)
         unscored = [f"{self.text}: {name} has no such score" for name in responses if of_all and name not in covered]
-        return unscored + [f"{self.text}: {'.'.join(path)} is {_show(leaves[path])}" for path in missed]
+        return unscored + [
+            f"{self.text}: {'.'.join(path)} is {_show(leaves[path])}{_on_log(leaves, path)}" for path in missed
+        ]
+
+
+def _on_log(leaves: dict[tuple[str, ...], Any], path: tuple[str, ...]) -> str:
+    twin = (*path[:-1], f"log_{path[-1]}")
+    return f" ({twin[-1]}, on the log scale, is {_show(leaves[twin])})" if twin in leaves else ""
 
 
 def _other(path: tuple[str, ...], check: str) -> tuple[str, ...]:

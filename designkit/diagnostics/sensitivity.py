@@ -13,7 +13,7 @@ from designkit.errors import InputError, listing
 from designkit.files.model_file import plain
 from designkit.gp.integrals.anova import Anova
 from designkit.messages import log
-from designkit.modelling.blind_spots import MUCH_FAR, blind_spots, share_far_from_runs
+from designkit.modelling.blind_spots import MUCH_FAR, blind_spots, kind_of_run, share_far_from_runs
 from designkit.modelling.model import Fit, Model
 from designkit.numerics import Array
 from designkit.study.study import Study
@@ -50,7 +50,7 @@ def sensitivities(model: Model) -> dict[str, Sensitivity]:
         doubts = list(_doubts(fit, check, covered=not spots.warnings))
         for doubt in doubts:
             log.warning(f"{name}: {doubt}")
-        intervals = sobol_intervals(fit, anova, spots.factors)
+        intervals = sobol_intervals(fit, anova, [*spots.factors, *spots.one_at_a_time])
         found[name] = Sensitivity(fit, anova, intervals, spots.factors, [*spots.warnings, *doubts])
     return found
 
@@ -59,9 +59,9 @@ def _doubts(fit: Fit, check: Check | None, covered: bool) -> Iterator[str]:
     if check is None or (nse := check.modelled_nse) is None:
         yield "there are too few different results to check the model, so these indices may mean nothing."
     elif nse < WEAK_NSE:
-        yield f"the model is weak (left-out NSE {nse:.2f}), and these indices are no better."
+        yield f"the model is weak (left-out NSE {nse:.2f}), and these indices are no better. evaluate says why."
     if covered and (share := share_far_from_runs(fit)) > MUCH_FAR:
-        yield f"about {share:.0%} of the factor space is far from any run, and these indices rest on all of it."
+        yield f"about {share:.0%} of the factor space, which these indices cover, is far from any {kind_of_run(fit)}."
 
 
 def describe_sensitivity(found: dict[str, Sensitivity]) -> dict[str, Any]:

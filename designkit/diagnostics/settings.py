@@ -8,7 +8,7 @@ from designkit.study.study import Study
 # Repeats whose settings were read back from the instruments differ a little. Runs count as one setting when they are
 # closer than this share of the spacing of an even design, per factor.
 _SHARE_OF_SPACING = 0.03
-_SAME_TO_ROUNDING = 1e-4  # of a factor's range. A large test sheet comes closer than the other tolerance by chance
+_THREE_DECIMALS, _SAME_TO_ROUNDING = 1e-3, 1e-4  # of a factor's range
 
 
 def _tolerance(study: Study, distinct: int) -> float:
@@ -38,7 +38,17 @@ def setting_groups(study: Study, values: Array) -> list[Array]:
 
 
 def at_settings_of(study: Study, values: Array, others: Array) -> Array:
-    """A mask: which rows of `values` are at the setting of one of `others`, to the digits that a sheet would keep."""
-    new, old = (study.control_space.encode(each[:, ~study.calibration]) for each in (values, others))
-    nearest = [squared_distances(new[rows], old).min(axis=1) for rows in blocks(len(new), len(old))]
-    return np.concatenate(nearest) < _SAME_TO_ROUNDING**2 * new.shape[1]
+    """A mask: which rows of `values` are at the setting of one of `others`.
+
+    Any large sheet has rows that come near by chance. If far more do, they are copies that were rounded or read back.
+    """
+    tolerance = max(_tolerance(study, len(np.unique(np.nan_to_num(others), axis=0))), _THREE_DECIMALS)
+    old, probes = _scaled(study, others, tolerance), study.space.decode(study.space.fixed_sample(1024))
+
+    def nearest(rows: Array) -> Array:
+        new = _scaled(study, rows, tolerance)
+        return np.concatenate([squared_distances(new[part], old).min(axis=1) for part in blocks(len(new), len(old))])
+
+    distances, by_chance = np.sqrt(nearest(values)), len(values) * np.mean(nearest(probes) < 1)
+    copies = np.sum(distances < 1) > by_chance + 4 * np.sqrt(by_chance)
+    return distances < (1 if copies else _SAME_TO_ROUNDING / tolerance)

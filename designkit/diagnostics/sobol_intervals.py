@@ -25,10 +25,15 @@ class Intervals(NamedTuple):
 
 def sobol_intervals(fit: Fit, anova: Anova, untold: list[str]) -> Intervals:
     """The factors whose effects the runs leave `untold` could have any index."""
-    rng, surrogate, factors = np.random.default_rng(0), fit.surrogate.thinned(_MEMBERS), fit.study.factors
+    rng, surrogate, factors = (
+        np.random.default_rng(0),
+        fit.surrogate.thinned(1 if fit.response.times else _MEMBERS),
+        fit.study.factors,
+    )
     a, b = np.split(fit.study.domain.draw(2 * _BASE_POINTS), 2)
     b = rng.permutation(b)
     found = Intervals(*np.tile([0.0, 1.0], (2, len(factors), 1)))
+    margin = 2 * anova.share(np.array(anova.error))
     for k, factor in enumerate(factors):
         if factor.calibration or factor.name in untold:
             continue
@@ -38,7 +43,7 @@ def sobol_intervals(fit: Fit, anova: Anova, untold: list[str]) -> Intervals:
         centres = anova.share(anova.first[k]), anova.share(anova.total[k])
         for interval, centre, shifts in zip(found, centres, drawn - own, strict=True):
             low, high = np.quantile(shifts, [0.025, 0.975])
-            interval[k] = np.clip([centre + min(low, 0), centre + max(high, 0)], 0, 1)
+            interval[k] = np.clip([centre + min(low, 0) - margin, centre + max(high, 0) + margin], 0, 1)
     return found
 
 

@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from designkit.diagnostics.held_out import Check, Predicted
-from designkit.diagnostics.scores import nse
 from designkit.diagnostics.settings import setting_groups
 from designkit.errors import DesignkitError
 from designkit.modelling.fitting import fit_response
@@ -27,7 +26,9 @@ _REST_IS_PREDICTED = 0.8  # the NSE of the rest; with less, only a result far be
 _FAR_BEYOND = 5.0  # ranges of the other results
 _WORTH_NAMING = 0.05  # of the results' standard deviation
 _ROUNDS = 3
-_UNEXPLAINED = "a slip"
+_FORETOLD = 0.5  # a result is cleared if the ordinary check misses it by less than this share of what the rest do
+_MOST_TEST_SHARE, _MOST_IN_A_TEST = 0.1, 20
+_UNEXPLAINED, _PLACEHOLDER = "a slip", "a penalty or placeholder value"
 
 
 @dataclass(frozen=True)
@@ -50,14 +51,13 @@ class Suspect:
 
 def find_suspects(fit: Fit, check: Check | None) -> list[Suspect]:
     training = fit.training
-    exact = np.flatnonzero(training.side == 0)
-    if check is None or check.rows is None or len(exact) < _FEWEST_RUNS:
+    if check is None or check.rows is None or np.sum(training.side == 0) < _FEWEST_RUNS:
         return []
-    most, values = max(1, int(_MOST_SHARE * len(exact))), fit.response.modelled(training.values)
-    beyond = exact[_beyond_the_rest(values[exact], most)]
-    aside = (
-        beyond if len(beyond) else check.rows[check.exact][_standing_out(check.errors, check.predicted, check.exact)]
-    )
+    most, values = max(1, int(_MOST_SHARE * len(training))), fit.response.modelled(training.values)
+    missed = np.full(len(training), np.inf)  # by the ordinary check, which leaves the other doubtful results in
+    missed[check.rows] = np.abs(check.errors).max(axis=1)
+    beyond = _beyond_the_rest(values, most)
+    aside = beyond if len(beyond) else check.rows[_standing_out(check)]
     if not len(aside) and training.two_sources:
         aside = _Rest(fit, aside, fit).standing_out()
     named: list[Suspect] = []
@@ -68,14 +68,37 @@ def find_suspects(fit: Fit, check: Check | None) -> list[Suspect]:
             rest = _Rest.fitted(fit, aside)
         except DesignkitError:
             break
-        named = rest.suspects()
+        named = rest.suspects(missed)
         if len(named) < len(aside):  # the others go back in, and may explain some of these
             rest = _Rest(fit, np.array([each.row for each in named], int), rest.fit)
-            named = rest.suspects()
+            named = rest.suspects(missed)
         if not len(more := np.setdiff1d(rest.standing_out(), aside)) or not (named or len(beyond)):
             break
         aside = np.r_[[each.row for each in named], more].astype(int)
     return sorted(named, key=lambda each: each.row)
+
+
+def suspects_among(test: Check | None) -> list[Suspect]:
+    """Test runs were never fitted, so their errors speak for themselves."""
+    if test is None or not test.about["independent"] or len(test.runs) < _FEWEST_RUNS:
+        return []
+    sizes = np.abs(test.errors).max(axis=1)
+    worst = np.argsort(-sizes, kind="stable")[: max(1, min(int(_MOST_TEST_SHARE * len(sizes)), _MOST_IN_A_TEST))]
+    rest = np.setdiff1d(np.arange(len(sizes)), worst)
+    least = max(
+        _TIMES_THE_REST * sizes[rest].max(), _WORTH_NAMING * test.response.modelled(test.runs.values).std(axis=0).max()
+    )
+    rows = [row for row in np.sort(worst) if sizes[row] > least and np.abs(test.surprises[row]).max() > _SURPRISE]
+    return [_suspect(test, row, row) for row in rows]
+
+
+def _suspect(check: Check, i: int, row: int) -> Suspect:
+    time, predicted = int(np.argmax(np.abs(check.errors[i]))), check.predicted
+    value, expected = check.runs.values[i, time], predicted.mean[i, time]
+    lower, upper = predicted.lower[i, time], predicted.upper[i, time]
+    guess = _guess(value, expected, upper - lower, repeated=np.sum(check.runs.values[:, time] == value) > 1)
+    at = check.response.times[time] if check.response.times else None
+    return Suspect(int(row), check.runs.place(i), value, expected, lower, upper, guess, at)
 
 
 def _beyond_the_rest(values: Array, most: int) -> Array:
@@ -89,10 +112,10 @@ def _beyond_the_rest(values: Array, most: int) -> Array:
     return order[:0]
 
 
-def _standing_out(errors: Array, predicted: Predicted, exact: Array) -> Array:
-    """Among the exact runs, the worst first."""
-    sizes, scores = np.abs(errors[exact]).max(axis=1), np.abs(predicted.standardised[exact]).max(axis=1)
-    typical = 1.48 * np.median(sizes) + 1e-300  # the sd of normal errors with that median
+def _standing_out(check: Check) -> Array:
+    """The worst first."""
+    sizes, scores = np.abs(check.errors).max(axis=1), np.abs(check.surprises).max(axis=1)
+    typical = 1.48 * np.median(sizes[check.exact] if check.exact.any() else sizes) + 1e-300  # as an sd of normal errors
     rows = np.flatnonzero((scores > _STANDS_OUT) | ((sizes > _STANDS_OUT * typical) & (scores > _STANDS_OUT / 2)))
     return rows[np.argsort(-sizes[rows], kind="stable")]
 
@@ -114,43 +137,43 @@ class _Rest:
         return cls(whole, aside, fit_response(whole.study, whole.response, kept, seed=0, brief=True))
 
     def standing_out(self) -> Array:
-        check = self.check
-        return self.kept[self.rows[check.exact][_standing_out(check.errors, check.predicted, check.exact)]]
+        return self.kept[self.rows[_standing_out(self.check)]]
 
-    def suspects(self) -> list[Suspect]:
+    def suspects(self, missed: Array) -> list[Suspect]:
+        """Results that others of their kind predict, as when one level is far higher, are no slips."""
         response, runs, exact = self.whole.response, self.whole.training[self.aside], self.check.exact
         if not len(runs) or not exact.any():
             return []
         forecast = self.fit.surrogate.predict(self.whole.study.points(runs.settings, runs.physical))
-        predicted, values = Predicted.of(self.fit, forecast, runs), response.modelled(runs.values)
+        aside = Check(response, runs, Predicted.of(self.fit, forecast, runs))
         others = response.modelled(self.check.runs.values[exact])
-        trusted = (nse(others, self.check.predicted.modelled[exact]) or 0) > _REST_IS_PREDICTED
+        trusted = (self.check.modelled_nse or 0) > _REST_IS_PREDICTED
         found = []
         for i, row in enumerate(self.aside):
-            time = int(np.argmax(np.abs(values[i] - predicted.modelled[i])))
+            suspect, time = _suspect(aside, i, row), int(np.argmax(np.abs(aside.errors[i])))
             peers = exact & (self.check.runs.physical == runs.physical[i])
             typical = np.sqrt(np.mean(self.check.errors[peers if peers.sum() > 2 else exact, time] ** 2))
-            miss = abs(values[i, time] - predicted.modelled[i, time])
-            value, expected = runs.values[i, time], predicted.mean[i, time]
-            lower, upper = predicted.lower[i, time], predicted.upper[i, time]
-            guess = _guess(value, expected, upper - lower, repeated=np.sum(runs.values[:, time] == value) > 1)
-            times = _TIMES_IF_UNEXPLAINED if guess == _UNEXPLAINED else _TIMES_THE_REST
+            miss, times = (
+                abs(aside.errors[i, time]),
+                _TIMES_IF_UNEXPLAINED if suspect.guess == _UNEXPLAINED else _TIMES_THE_REST,
+            )
+            if suspect.guess != _PLACEHOLDER and missed[row] < _FORETOLD * miss:
+                continue
             large = miss > max(times * typical, _WORTH_NAMING * others.std(axis=0).max())
-            unexpected = trusted and large and abs(predicted.standardised[i, time]) > _SURPRISE
-            if unexpected or miss > _FAR_BEYOND * np.ptp(others, axis=0).max() > 0:
-                at = response.times[time] if response.times else None
-                found.append(Suspect(int(row), runs.places[i], value, expected, lower, upper, guess, at))
+            surprising = abs(aside.surprises[i, time]) > _SURPRISE
+            if surprising and ((trusted and large) or miss > _FAR_BEYOND * np.ptp(others, axis=0).max() > 0):
+                found.append(suspect)
         return found
 
 
 def _guess(value: float, expected: float, width: float, repeated: bool) -> str:
     digits = f"{abs(value):.12e}".partition("e")[0].replace(".", "").rstrip("0")
     if repeated or digits in ("", "1") or set(digits) == {"9"}:
-        return "a penalty or placeholder value"
+        return _PLACEHOLDER
     near = width + 0.02 * abs(expected)
-    if abs(value + expected) < near:
+    if value * expected < 0 and abs(value + expected) < min(near, abs(value) / 2):
         return "a wrong sign"
     decades = round(np.log10(value / expected)) if value * expected > 0 else 0
-    if decades and abs(value / 10.0**decades - expected) < near:
+    if decades and abs(value / 10.0**decades - expected) < min(near, abs(expected) / 3):
         return f"a value {10 ** abs(decades):,} times too {'large' if decades > 0 else 'small'}"
     return _UNEXPLAINED

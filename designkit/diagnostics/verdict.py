@@ -10,16 +10,17 @@ from designkit.diagnostics import advice
 from designkit.diagnostics.held_out import Check
 from designkit.diagnostics.suspects import Suspect
 from designkit.errors import counted, listing
-from designkit.modelling.blind_spots import MUCH_FAR, blind_spots, share_far_from_runs
+from designkit.modelling.blind_spots import MUCH_FAR, blind_spots, far_from, kind_of_run, share_far_from_runs
 from designkit.modelling.fit_warnings import fit_warnings
 from designkit.modelling.model import Fit
 
 GOOD, ROUGH, POOR = LEVELS = "good", "rough", "poor"
 _GOOD_NSE, _USABLE_NSE = 0.9, 0.5
 _SAFE_NSE = 0.8  # what the NSE over the whole factor space must still reach, if these runs were lucky
+_RUNS_TO_SHOW_LIMITS = 10  # per factor
 _LUCK = 2.0  # standard errors of the mean squared error
 _ENOUGH_TEST_RUNS = 10  # with fewer, the runs left out have their say as well
-_MOST_LISTED = 8
+_MOST_LISTED, _MOST_TEST_RUNS = 8, 2000
 
 
 class Finding(NamedTuple):
@@ -34,7 +35,12 @@ class Evidence:
     left_out: Check | None
     test: Check | None
     suspects: list[Suspect]
+    test_suspects: list[Suspect]
     mpv: float
+
+    @property
+    def all_suspects(self) -> list[Suspect]:
+        return [*self.suspects, *self.test_suspects]
 
 
 def judge(evidence: Evidence) -> dict[str, Any]:
@@ -42,12 +48,12 @@ def judge(evidence: Evidence) -> dict[str, Any]:
     checks = {}
     if test is not None and test.about["independent"] and test.modelled_nse is not None:
         checks["the test runs"] = test
-    tested = bool(checks) and test is not None and test.exact.sum() >= _ENOUGH_TEST_RUNS
+    tested = bool(checks) and test is not None and _speaks_for_the_space(fit, test)
     if not tested and evidence.left_out is not None and evidence.left_out.modelled_nse is not None:
         checks["runs left out"] = evidence.left_out
-    findings = list(_suspects(evidence.suspects))
+    findings = list(_suspects(fit, evidence.all_suspects))
     for unseen, check in checks.items():
-        findings += [_accuracy(evidence, check, unseen), *_honesty(check, unseen)]
+        findings += [_accuracy(evidence, check, unseen), *_honesty(fit, check, unseen)]
     if not checks:
         findings.append(
             Finding(POOR, "it cannot be checked", "There are too few different exact results to check it against.")
@@ -56,11 +62,19 @@ def judge(evidence: Evidence) -> dict[str, Any]:
     if not tested and checks and all(finding.level == GOOD for finding in findings):
         findings += _luck(evidence, list(checks.values())[-1])
     reasons = [finding.reason for finding in findings] + [_sentence(warning) for warning in fit_warnings(fit)]
+    if evidence.left_out is not None and (uneven := advice.for_uneven_noise(fit, evidence.left_out)):
+        reasons.append(uneven)
     if test is not None and not test.about["independent"]:
         reasons.append("The test runs were fitted, so they give no verdict. Test on settings that it has not seen.")
     level = max((finding.level for finding in findings), key=LEVELS.index)
-    worst = findings[0] if evidence.suspects else next(finding for finding in findings if finding.level == level)
+    worst = findings[0] if evidence.all_suspects else next(finding for finding in findings if finding.level == level)
     return {"level": level, "headline": _headline(level, worst.fault), "reasons": reasons}
+
+
+def _speaks_for_the_space(fit: Fit, test: Check) -> bool:
+    points, mass = fit.study.domain.nodes()
+    tested = fit.study.points(test.runs.settings[test.exact][:_MOST_TEST_RUNS])
+    return len(tested) >= _ENOUGH_TEST_RUNS and float(mass @ far_from(fit.study, tested, points)) <= MUCH_FAR
 
 
 def _headline(level: str, fault: str) -> str:
@@ -71,10 +85,12 @@ def _headline(level: str, fault: str) -> str:
 
 def _sentence(warning: str) -> str:
     """A factor's name keeps its case."""
-    return warning[0].upper() + warning[1:] if warning.startswith(("the ", "there ", "every ")) else warning
+    return (
+        warning[0].upper() + warning[1:] if warning.startswith(("the ", "there ", "every ", "some pairs ")) else warning
+    )
 
 
-def _suspects(suspects: list[Suspect]) -> Iterator[Finding]:
+def _suspects(fit: Fit, suspects: list[Suspect]) -> Iterator[Finding]:
     fault = f"{counted(len(suspects), 'result')} look{'s' if len(suspects) == 1 else ''} wrong"
     for each in suspects[:_MOST_LISTED]:
         at = "" if each.time is None else f" at time {each.time:g}"
@@ -88,7 +104,8 @@ def _suspects(suspects: list[Suspect]) -> Iterator[Finding]:
         more = [each.place for each in suspects[_MOST_LISTED:]]
         also = f"So do {listing(more)}. " if more else ""
         remedy = "Correct a slip, and type 'failed' in place of a penalty value."
-        yield Finding(ROUGH, fault, f"{also}{remedy} If a result is right, the response has a spike or a jump there.")
+        otherwise = f"If a result is right, the response has a spike or a jump there. {advice.for_decades(fit)}"
+        yield Finding(ROUGH, fault, f"{also}{remedy} {otherwise}".rstrip())
 
 
 def _accuracy(evidence: Evidence, check: Check, unseen: str) -> Finding:
@@ -98,18 +115,19 @@ def _accuracy(evidence: Evidence, check: Check, unseen: str) -> Finding:
         return Finding(GOOD, "", explained)
     if nse <= 0:
         explained = f"{scale} predicts {unseen} no better than their average does."
-    remedy = "" if evidence.suspects else advice.for_accuracy(evidence.fit, check)
+    remedy = "" if evidence.all_suspects else advice.for_accuracy(evidence.fit, check)
     reason = f"{explained} {remedy}".rstrip()
     if nse < _USABLE_NSE:
         return Finding(POOR, "it predicts poorly", reason)
     return Finding(ROUGH, "its predictions are rough", reason)
 
 
-def _honesty(check: Check, unseen: str) -> Iterator[Finding]:
+def _honesty(fit: Fit, check: Check, unseen: str) -> Iterator[Finding]:
     scores, narrow = check.scores(), "its intervals are too narrow"
     coverage = scores["coverage"]
     if coverage < min(0.85, 0.95 - 0.5 / np.sqrt(scores["runs"])):  # over two standard errors short
         reason = f"Its 95% intervals are too narrow: they hold {coverage:.0%} of {unseen}."
+        reason = f"{reason} {advice.for_narrow_intervals(fit)}".rstrip()
         if coverage >= 0.5:
             yield Finding(ROUGH, narrow, reason)
         else:
@@ -130,9 +148,13 @@ def _reach(fit: Fit, tested: bool) -> Iterator[Finding]:
     """Runs left out can only vouch for the region that the runs are in."""
     spots, partly = blind_spots(fit.study, fit.points), "the runs cover only part of the factor space"
     for warning in spots.warnings:
-        yield Finding(ROUGH, partly, warning)
+        yield Finding(ROUGH, partly, _sentence(warning))
     if not spots.warnings and (share := share_far_from_runs(fit)) > MUCH_FAR:
-        yield Finding(ROUGH, partly, f"About {share:.0%} of the factor space is far from any run.")
+        yield Finding(ROUGH, partly, f"About {share:.0%} of the factor space is far from any {kind_of_run(fit)}.")
+    ends, open_range = fit.describe().get("levels_off"), not np.isfinite(fit.response.range).all()
+    if ends and open_range and len(fit.training) < _RUNS_TO_SHOW_LIMITS * len(fit.study.factors):
+        reason = "It takes the response to level off at {:.4g} and {:.4g}, on few runs. If it must, give its range."
+        yield Finding(ROUGH, "it assumes limits that the config does not give", reason.format(*ends))
     if not tested and (few := advice.for_few_settings(fit)):
         yield Finding(ROUGH, "there are too few runs to be sure of it", few)
 

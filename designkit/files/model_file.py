@@ -13,13 +13,12 @@ from designkit import limits
 from designkit.errors import InputError, choice
 from designkit.files.config.document import from_data
 from designkit.files.config.study import build_study
+from designkit.files.model_parts import member_data, numbers, read_members
 from designkit.files.storage import PathLike, read_bytes
 from designkit.files.text import decode
 from designkit.gp.calibration.sampler import Calibration
-from designkit.gp.kernels import FAMILIES
-from designkit.gp.prior import Prior
-from designkit.gp.process import Hyperparameters
-from designkit.gp.term import Term
+from designkit.gp.estimation.selection import Estimated
+from designkit.gp.splines import spline_basis
 from designkit.modelling.model import Estimates, Fit, Model
 from designkit.modelling.training import Training
 from designkit.numerics import Array
@@ -28,7 +27,7 @@ from designkit.study.response import Response
 from designkit.study.study import Study
 from designkit.version import __version__
 
-FORMAT, VERSION = "designkit-model", 1
+FORMAT, VERSION = "designkit-model", 2
 
 
 def model_bytes(model: Model) -> bytes:
@@ -68,22 +67,8 @@ def _fit_data(fit: Fit) -> dict[str, Any]:
         "summary": fit.describe(),
         "runs": {key: value for key, value in asdict(fit.training).items() if key != "places"},
         "knots": estimates.knots,
-        "processes": [_hyper_data(hyper) for hyper in estimates.hypers],
+        "averages": [[member_data(member) for member in average] for average in estimates.averages],
         "calibration": estimates.calibration and asdict(estimates.calibration),
-    }
-
-
-def _hyper_data(hyper: Hyperparameters) -> dict[str, Any]:
-    prior = hyper.prior
-    keys = ("variance", "lengthscales", "weights", "physical_only")
-    return {
-        "terms": [{"family": term.family.name} | {key: getattr(term, key) for key in keys} for term in prior.terms],
-        "powers": prior.powers,
-        "theta": prior.theta,
-        "trend_precision": prior.trend_precision,
-        "noise": hyper.noise,
-        "jitter": hyper.jitter,
-        "inflation": hyper.inflation,
     }
 
 
@@ -95,16 +80,19 @@ def read_model(path: PathLike) -> Model:
         raise InputError(f"{path} is not a model file, or is cut short: it is not valid JSON. {remedy}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is not a designkit model file. {remedy}")
-    if document.get("version") != VERSION:
+    if document.get("version") not in (1, VERSION):
         raise InputError(
-            f"{path} has format version {document.get('version')}, and this designkit reads version {VERSION}. "
+            f"{path} has format version {document.get('version')}, and this designkit reads up to {VERSION}. "
             "Upgrade designkit, or run fit-gp to make it again."
         )
     try:
         study = build_study(from_data(document["study"], str(path)))
-        chosen: dict[str, Any] = {k: choice(k, document["options"][k], valid) for k, valid in MODEL_CHOICES.items()}
+        options = {"effort": study.model.effort} | document["options"]
+        chosen: dict[str, Any] = {k: choice(k, options[k], valid) for k, valid in MODEL_CHOICES.items()}
         study = replace(study, model=replace(study.model, **chosen))
-        fits = {name: _fit(study, study.select(name)[0], data) for name, data in document["responses"].items()}
+        # Version 1 held one plain model, so that is what validating it has to fit again.
+        as_fitted = replace(study, model=replace(study.model, effort="quick")) if document["version"] == 1 else study
+        fits = {name: _fit(as_fitted, study.select(name)[0], data) for name, data in document["responses"].items()}
         if not fits:
             raise ValueError("it has no responses")
         return Model(study, fits)
@@ -113,55 +101,45 @@ def read_model(path: PathLike) -> Model:
         raise InputError(f"{path} is damaged ({problem}). {remedy}") from None
 
 
-def _array(value: Any, *shape: int, gaps: bool = False) -> Array:
-    array = np.array(value, float).reshape(shape)
-    if np.isinf(array).any() or (not gaps and np.isnan(array).any()):
-        raise ValueError("a number is missing")
-    return array
-
-
-def _positive(value: Any, *shape: int) -> Any:
-    if ((array := _array(value, *shape)) < 0).any():
-        raise ValueError("a parameter is negative")
-    return array if shape else float(array)
-
-
 def _fit(study: Study, response: Response, data: dict[str, Any]) -> Fit:
     runs, n, d = data["runs"], len(data["runs"]["values"]), len(study.factors)
-    settings = _array(runs["settings"], n, d, gaps=True)
-    _array(settings[:, ~study.calibration], -1)
+    settings = numbers(runs["settings"], n, d, gaps=True)
+    numbers(settings[:, ~study.calibration], -1)
     training = Training(
         settings,
-        _array(runs["physical"], n) > 0,
-        _array(runs["values"], n, len(response.times) or 1),
-        _array(runs["side"], n).astype(int),
-        _array(runs["sd"], n, gaps=True),
+        numbers(runs["physical"], n) > 0,
+        numbers(runs["values"], n, len(response.times) or 1),
+        numbers(runs["side"], n).astype(int),
+        numbers(runs["sd"], n, gaps=True),
     )
     calibration = None
     if (found := data["calibration"]) is not None:
-        calibration = Calibration(_array(found["theta"], -1, int(study.calibration.sum())))
+        calibration = Calibration(numbers(found["theta"], -1, int(study.calibration.sum())))
         if found["r_hat"] is not None:
-            measures = _array(found["r_hat"], -1), _array(found["effective_size"], -1), float(found["worst_r_hat"])
+            measures = numbers(found["r_hat"], -1), numbers(found["effective_size"], -1), float(found["worst_r_hat"])
             calibration = replace(calibration, r_hat=measures[0], effective_size=measures[1], worst_r_hat=measures[2])
-    knots = _array(data["knots"], -1) if response.times else None
-    return Fit.assemble(
-        study, response, training, Estimates([_hyper(study, p) for p in data["processes"]], knots, calibration)
-    )
+    knots = numbers(data["knots"], -1) if response.times else None
+    if "averages" in data:
+        averages = [read_members(average, study.space.nominal) for average in data["averages"]]
+    else:
+        averages = _from_version_1(study, response, training, knots, data["processes"])
+    fit = Fit.assemble(study, response, training, Estimates(averages, knots, calibration))
+    with np.errstate(all="ignore"):
+        if not np.isfinite(fit.surrogate.predict(fit.points[slice(1)]).mean).all():
+            raise ValueError("its parameters do not fit together")
+    return fit
 
 
-def _hyper(study: Study, data: dict[str, Any]) -> Hyperparameters:
-    d = len(study.factors)
-    terms = tuple(
-        Term(
-            FAMILIES[choice("the kernel", term["family"], [*FAMILIES])],
-            _positive(term["variance"]),
-            _positive(term["lengthscales"], d),
-            _positive(term["weights"], d),
-            study.space.nominal,
-            bool(term["physical_only"]),
-        )
-        for term in data["terms"]
-    )
-    powers, theta = _array(data["powers"], -1, d).astype(int), _array(data["theta"], d, gaps=True)
-    prior = Prior(terms, powers, theta, _positive(data["trend_precision"]))
-    return Hyperparameters(prior, _positive(data["noise"]), _positive(data["jitter"]), _positive(data["inflation"]))
+def _from_version_1(
+    study: Study, response: Response, training: Training, knots: Array | None, processes: list[dict[str, Any]]
+) -> list[list[Estimated]]:
+    """Its processes were one per knot, or else equally weighted draws, each of the standardised results."""
+    basis = None if knots is None else spline_basis(np.array(response.times), knots)
+    groups = [processes] if knots is None else [[each] for each in processes]
+    averages = []
+    for group, sample in zip(groups, training.samples(study, response, basis), strict=True):
+        scale = sample.standardised().scale
+        added = {"weight": 1, "shift": scale.shift, "size": scale.size, "warp": None, "noise_field": None, "misfit": 0}
+        kinds = [each | added | {"terms": [term | {"kind": "product"} for term in each["terms"]]} for each in group]
+        averages.append(read_members(kinds, study.space.nominal))
+    return averages

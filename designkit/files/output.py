@@ -20,7 +20,15 @@ from designkit.study.study import Study
 
 _OUR_DOCUMENTS = (b"{", b"<!doctype html>", b"\x89PNG", b"Design: ", b"Verdict: ", b"Sensitivity of ")
 _ALWAYS_PREDICTED = ("_mean", "_sd", "_lower", "_upper")
-_PREDICTED = (*_ALWAYS_PREDICTED, "_p_censored", "_discrepancy", "_discrepancy_sd")
+_PREDICTED = (
+    *_ALWAYS_PREDICTED,
+    "_p_censored",
+    "_discrepancy",
+    "_discrepancy_sd",
+    "_noise_sd",
+    "_reading_lower",
+    "_reading_upper",
+)
 
 
 class _TypedCell(NamedTuple):

@@ -10,10 +10,12 @@ from scipy.linalg import block_diag
 
 from designkit.domain import Domain
 from designkit.gp.average import Average
+from designkit.gp.findings import findings
 from designkit.gp.forecast import Forecast
 from designkit.gp.given_noise import GivenNoise
 from designkit.gp.integrals.anova import Anova, decompose
 from designkit.gp.integrals.variance import NO_LIMITS, IntegratedVariance, SummedVariance
+from designkit.gp.mixture import UNBOUNDED, Bounds, within
 from designkit.gp.splines import noise_gains
 from designkit.gp.surrogate import Surrogate
 from designkit.numerics import Array, Rng
@@ -26,11 +28,9 @@ class Curve(Surrogate):
     basis: Array  # (times, coefficients)
     detail: Array  # (times,): the variance of what the spline cannot follow
     wiggles: Array  # (times,): the variance of what it smooths away
+    spread: float = 1.0
     given_noise: GivenNoise | None = None
-
-    @property
-    def spread(self) -> float:
-        return float(np.sqrt(np.mean(self.basis**2 @ [each.spread**2 for each in self.coefficients])))
+    bounds: Bounds = UNBOUNDED
 
     @property
     def rounding(self) -> Array:
@@ -46,13 +46,14 @@ class Curve(Surrogate):
         variance = np.hstack([each.variance for each in parts]) @ self.basis.T**2 + detail
         if self.given_noise is not None and self.given_noise.sd > 0:
             return Forecast(mean, variance, self.given_noise.variance(mean))
-        return Forecast(mean, variance, np.hstack([each.noise for each in parts]) @ self.basis.T**2 + self.wiggles)
+        noise = np.maximum(np.hstack([each.reading().variance - each.variance for each in parts]), 0)
+        return Forecast(mean, variance, noise @ self.basis.T**2 + self.wiggles)
 
     def predict(self, points: Points) -> Forecast:
-        return self._combine(lambda each: each.predict(points), self.detail)
+        return within(self.bounds, self._combine(lambda each: each.predict(points), self.detail))
 
     def leave_out(self, groups: Sequence[Array]) -> Forecast:
-        return self._combine(lambda each: each.leave_out(groups), self.detail)
+        return within(self.bounds, self._combine(lambda each: each.leave_out(groups), self.detail))
 
     def discrepancy(self, points: Points) -> Forecast:
         return self._combine(lambda each: each.discrepancy(points), 0.0)
@@ -63,7 +64,7 @@ class Curve(Surrogate):
 
     def draws(self, points: Points, count: int, rng: Rng) -> Array:
         smooth = np.concatenate([each.draws(points, count, rng) for each in self.coefficients], axis=2) @ self.basis.T
-        return smooth + np.sqrt(self.detail) * rng.normal(size=smooth.shape)
+        return np.clip(smooth + np.sqrt(self.detail) * rng.normal(size=smooth.shape), *self.bounds)
 
     def after(self, points: Points) -> "Curve":
         return replace(self, coefficients=tuple(each.after(points) for each in self.coefficients))
@@ -82,12 +83,17 @@ class Curve(Surrogate):
         return gain**2 * self.given_noise.variance(mean)
 
     def anova(self, domain: Domain) -> Anova:
-        processes = [member.process for each in self.coefficients for member in each.members]
-        mix = block_diag(*(each.spread * each.weights for each in self.coefficients))
-        return decompose(processes, self.basis @ mix, domain)
+        parts = [each.as_products(domain, frugal=True) for each in self.coefficients]
+        mix = block_diag(*(loadings for _, loadings in parts))
+        return decompose([process for processes, _ in parts for process in processes], self.basis @ mix, domain)
 
     def thinned(self, count: int = 8) -> "Curve":
         return replace(self, coefficients=tuple(each.thinned(count) for each in self.coefficients))
 
-    def describe(self) -> dict[str, Any]:
-        return {"kernel": ", ".join(sorted({each.describe()["kernel"] for each in self.coefficients}))}
+    def describe(self, names: Sequence[str]) -> dict[str, Any]:
+        kernels = ", ".join(sorted({each.describe(names)["kernel"] for each in self.coefficients}))
+        spreads = np.array([each.spread**2 for each in self.coefficients]) + 1e-300
+        pairs = zip(self.coefficients, spreads / spreads.sum(), strict=True)
+        members = [replace(m, weight=share * m.weight) for each, share in pairs for m in each.members]
+        most = max(len(each.members) for each in self.coefficients)
+        return {"kernel": kernels, "members": most, "found": findings(members, names)}

@@ -3,8 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import log_ndtr
 
+from designkit.gp.orthant import mills
 from designkit.numerics import Array
+
+LARGEST_LOG_VARIANCE = 100
+_FAR_TAIL = -1e3  # below this z, z + φ/Φ cancels to rounding error, and its limit −1/z takes over
 
 
 @dataclass(frozen=True)
@@ -32,3 +37,20 @@ class Forecast:
         """With the noise: a new physical run's, except where a point has a `known` variance that is not NaN."""
         noise = self.noise if known is None else np.where(np.isnan(known), self.noise, known)
         return Forecast(self.mean, self.variance + noise, np.zeros_like(self.noise))
+
+    def exponential_moments(self) -> tuple[Array, Array]:
+        """Mean and standard deviation of e to the power of this."""
+        variance = np.minimum(self.variance, LARGEST_LOG_VARIANCE)
+        mean = np.exp(np.minimum(self.mean + variance / 2, 700))
+        return mean, mean * np.sqrt(np.expm1(variance))
+
+    def log_improvement(self, best: float, sign: float, least_sd: float) -> Array:
+        """ln E max(sign × response − best, 0), which still ranks points where the improvement itself underflows."""
+        sd = np.sqrt(self.variance) + least_sd
+        return np.log(sd) + log_excess((sign * self.mean - best) / sd)
+
+
+def log_excess(z: Array) -> Array:
+    """ln E max(z + e, 0) for a standard normal e, which is ln(z Φ(z) + φ(z))."""
+    given = np.where(z < _FAR_TAIL, 1 / np.maximum(-z, 1), z + mills(z))  # E[z + e | z + e > 0]
+    return np.log(np.maximum(given, 1e-300)) + log_ndtr(z)

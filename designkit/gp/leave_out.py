@@ -24,7 +24,7 @@ def leave_out(process: Process, groups: Sequence[Array]) -> tuple[Array, Array]:
         filled[system.bounds] += system.signs * system.excess
         tau, nu = system.orthant.sites
         site_precision[system.bounds], site_pull[system.bounds] = tau, system.signs * (nu - tau * system.excess)
-    noise, means, variances = data.noise(process.hyper.noise), [], []
+    noise, means, variances = process.noise, [], []
     for runs in groups:
         rows, position = np.unique(data.row_of_run[runs], return_inverse=True)
         bounds = np.setdiff1d(system.bounds, rows)

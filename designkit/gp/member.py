@@ -5,14 +5,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from designkit.gp.linalg import forgiving_cholesky
+from designkit.gp.mixture import UNBOUNDED, Bounds, Part
+from designkit.gp.observations import Scale
 from designkit.gp.process import Located, Process
-from designkit.numerics import Array, Rng
+from designkit.gp.term import Term
+from designkit.numerics import Array, Rng, normal_rule
 from designkit.points import Points
+
+_NOISE_NODES, _NEGLIGIBLE_NOISE = 7, 1e-6
 
 
 @dataclass(frozen=True)
 class View:
-    """A member at some points. The covariance of two is slope × slope × that of the process."""
+    """A member at some points, taken as normal. The covariance of two is slope × slope × that of the process."""
 
     located: Located
     mean: Array
@@ -23,38 +28,86 @@ class View:
 class Member:
     process: Process
     weight: float = 1.0
+    bounds: Bounds = UNBOUNDED
+
+    @property
+    def scale(self) -> Scale:
+        return self.process.data.scale
+
+    @property
+    def is_normal(self) -> bool:
+        return self.scale.warp is None and self.bounds == UNBOUNDED
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether closed forms apply to it."""
+        return self.is_normal and all(isinstance(term, Term) for term in self.process.prior.terms)
 
     @property
     def unit(self) -> float:
-        """The variance on the modelled scale that one unit of the process's stands for."""
-        return self.process.data.scale**2 * self.process.hyper.inflation
+        """The variance on the modelled scale that one unit of the process's stands for, if it is normal."""
+        return self.scale.size**2 * self.process.hyper.inflation
 
     @property
-    def noise(self) -> float:
-        """The estimated noise variance."""
-        return self.process.hyper.noise * self.process.data.scale**2
+    def misfit(self) -> float:
+        """A latent variance: detail that the process takes for noise."""
+        return self.process.hyper.misfit * self.process.hyper.noise
 
-    def modelled(self, mean: Array) -> Array:
-        return self.process.data.shift + self.process.data.scale * mean
+    def _widening(self, points: Points) -> Array:
+        return self.process.hyper.inflation * self.process.prior.terms[0].doubt(points)
+
+    def part(self, points: Points, mean: Array, variance: Array) -> Part:
+        """From the process's own mean and variance."""
+        noise = self.process.hyper.noise_at(points) - self.misfit
+        centre = self._noise_free(mean, noise)
+        return Part(self.weight, self.scale, centre, self._widening(points) * variance + self.misfit, mean, noise)
+
+    def _noise_free(self, mean: Array, noise: Array) -> Array:
+        """The response is the mean of its readings. Under a warp, that is not where their latent mean is."""
+        if self.scale.warp is None or self.process.hyper.noise < _NEGLIGIBLE_NOISE:
+            return mean
+        nodes, weights = normal_rule(_NOISE_NODES)
+        return self.scale.latent(weights @ self.scale.modelled(mean + nodes[:, None] * np.sqrt(noise)))
+
+    def noise(self, points: Points, level: Array) -> Array:
+        """The estimated variance on the modelled scale, where the response is at `level`."""
+        return self.process.hyper.noise_at(points) / self.scale.slope(level) ** 2
 
     def view(self, points: Points) -> View:
-        located = self.process.locate(points)
-        return View(located, self.modelled(located.mean), np.full(len(points), np.sqrt(self.unit)))
+        at = self.process.locate(points)
+        if self.is_normal:
+            return View(at, self.scale.modelled(at.mean), self.scale.size * np.sqrt(self._widening(points)))
+        part = self.part(points, at.mean, self.process.variance(at) + self.process.nugget + 1e-20)
+        mean, variance = part.moments(self.bounds)
+        return View(at, mean, np.sqrt(self._widening(points) * variance / part.variance))
+
+    def mean(self, points: Points) -> Array:
+        return self.scale.modelled(self.process.mean(points)) if self.is_normal else self.view(points).mean
 
     def variance(self, at: View) -> Array:
+        """Without the misfit, as is the covariance."""
         return at.slope**2 * self.process.variance(at.located)
 
     def covariance(self, one: View, other: View) -> Array:
-        return one.slope[:, None] * self.process.covariance(one.located, other.located) * other.slope
+        covariance = self.process.covariance(one.located, other.located)
+        covariance *= one.slope[:, None]
+        covariance *= other.slope
+        return covariance
+
+    def white(self, at: View, latent_variance: float) -> Array:
+        """On the modelled scale."""
+        return at.slope**2 * latent_variance / self._widening(at.located.points)
 
     def draws(self, points: Points, count: int, rng: Rng) -> Array:
         """(count, points)."""
         process, at = self.process, self.process.locate(points)
-        deviations = rng.normal(size=(count, len(points))) @ forgiving_cholesky(process.exact_covariance(at, at)).T
+        covariance = process.exact_covariance(at, at) + np.diag(self.misfit / self._widening(points))
+        deviations = rng.normal(size=(count, len(points))) @ forgiving_cholesky(covariance).T
         if len(process.system.bounds):  # the censored values are not normal
             excess, weights = process.draws
             deviations += (rng.choice(excess, count, p=weights) - weights @ excess) @ at.c
-        return self.modelled(at.mean + np.sqrt(process.hyper.inflation) * deviations)
+        centre = self.part(points, at.mean, np.zeros(len(points))).mean
+        return np.clip(self.scale.modelled(centre + np.sqrt(self._widening(points)) * deviations), *self.bounds)
 
-    def after(self, points: Points) -> "Member":
-        return replace(self, process=self.process.expecting(points, np.zeros(len(points))))
+    def after(self, points: Points, values: Array) -> "Member":
+        return replace(self, process=self.process.expecting(points, np.zeros(len(points)), self.scale.latent(values)))

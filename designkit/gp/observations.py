@@ -1,9 +1,10 @@
-"""The results that a process is fitted to: standardised, with repeats of a setting merged."""
+"""The results that a process is fitted to: warped and standardised, with repeats of a setting merged."""
 
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from designkit.gp.features.output_warp import Warp
 from designkit.numerics import Array
 from designkit.points import Points
 
@@ -12,44 +13,80 @@ _LEAST_SPREAD, _SPREAD_OF_BOUNDS = 1e-9, 0.2
 
 
 @dataclass(frozen=True)
-class Observations:
-    points: Points
-    y: Array  # (n,): (result − shift) / scale, or the mean of `counts` repeats
-    side: Array  # (n,): +1 or −1 for a bound, else 0
-    known_noise: Array  # (n,): a variance, or NaN where it is the one that is estimated
-    counts: Array
+class Scale:
+    """From the modelled scale to a process's own, which is called latent."""
+
     shift: float = 0.0
-    scale: float = 1.0
-    scatter: float = 0.0  # sum of squares of the repeats about their means
-    row_of_run: Array = field(default_factory=lambda: np.zeros(0, int))  # where each run that was gathered went
+    size: float = 1.0
+    warp: Warp | None = None
 
-    @classmethod
-    def gather(
-        cls, points: Points, y: Array, side: Array, sd: Array, mean: float | None = None, scale: float | None = None
-    ) -> "Observations":
-        """From one entry per run. `sd` is NaN where the noise is unknown.
+    def latent(self, values: Array) -> Array:
+        return ((self.warp(values) if self.warp else values) - self.shift) / self.size
 
-        Results are centred on `mean` and divided by `scale`, which are their own unless given.
-        """
-        shift = float(y.mean()) if mean is None else mean
-        given_scale, scale = scale, scale or float(np.sqrt(np.mean((y - shift) ** 2)))
-        # If every result is the same, only a known noise or a bound gives a scale.
-        if given_scale is None and scale <= 1e-14 * abs(shift):
-            share = _LEAST_SPREAD + (_SPREAD_OF_BOUNDS if side.any() else 0)
-            scale = max(np.nan_to_num(sd).max(), share * (abs(shift) or 1))
-            y = np.full(len(y), shift)
-        y, noise = (y - shift) / scale, (sd / scale) ** 2
-        apart = (side != 0) | (noise > 0)  # bounds, and rows whose noise is known, each count by themselves
-        group = same_setting(points, np.where(apart, np.arange(len(y)) + 2, np.isnan(noise)))
+    def modelled(self, latent: Array) -> Array:
+        values = self.shift + self.size * latent
+        return self.warp.inverse(values) if self.warp else values
+
+    def slope(self, values: Array) -> Array:
+        """Of `latent`."""
+        return (self.warp.slope(values) if self.warp else np.ones(np.shape(values))) / self.size
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One entry per run, on the modelled scale."""
+
+    points: Points
+    y: Array
+    side: Array  # +1 or −1 for a bound, else 0
+    sd: Array  # NaN where the noise is unknown
+    mean: float | None = None  # if it is pinned
+
+    def __len__(self) -> int:
+        return len(self.y)
+
+    def __getitem__(self, rows: Array) -> "Sample":
+        return Sample(self.points[rows], self.y[rows], self.side[rows], self.sd[rows], self.mean)
+
+    def standardised(self, warp: Warp | None = None) -> "Observations":
+        """Repeats that agree exactly are one run listed twice, and count once."""
+        data = self.on(self._scale(warp))
+        if len(data) < len(self) and not data.scatter.any():
+            return self.on(self[np.unique(data.row_of_run, return_index=True)[1]]._scale(warp))
+        return data
+
+    def _scale(self, warp: Warp | None) -> Scale:
+        y = warp(self.y) if warp else self.y
+        shift = float(y.mean()) if self.mean is None else self.mean
+        size = float(np.sqrt(np.mean((y - shift) ** 2)))
+        if size <= 1e-14 * abs(shift):  # every result is the same: only a known noise or a bound gives a size
+            share = _LEAST_SPREAD + (_SPREAD_OF_BOUNDS if self.side.any() else 0)
+            shift = float(y[0]) if self.mean is None else shift
+            size = float(max(np.nan_to_num(self.sd).max(), share * (abs(shift) or 1)))
+        return Scale(shift, size, warp)
+
+    def on(self, scale: Scale) -> "Observations":
+        y, noise = scale.latent(self.y), (self.sd * scale.slope(self.y)) ** 2
+        apart = (self.side != 0) | (noise > 0)  # bounds, and rows whose noise is known, each count by themselves
+        group = same_setting(self.points, np.where(apart, np.arange(len(y)) + 2, np.isnan(noise)))
         first, counts = np.unique(group, return_index=True, return_counts=True)[1:]
         means = np.bincount(group, y) / counts
-        scatter = float(np.sum((y - means[group])[np.isnan(noise)] ** 2))
-        if scatter < 1e-18:  # repeats that agree exactly are one run listed twice, and say nothing about noise
-            counts, scatter = np.ones_like(counts), 0.0
-            if len(first) < len(y):
-                distinct = cls.gather(points[first], shift + scale * means, side[first], sd[first], mean, given_scale)
-                return replace(distinct, row_of_run=group)
-        return cls(points[first], means, side[first], noise[first], counts, shift, scale, scatter, group)
+        scatter: Array = np.bincount(group, np.where(np.isnan(noise), (y - means[group]) ** 2, 0))
+        if scatter.sum() < 1e-18:
+            counts, scatter = np.ones_like(counts), np.zeros(len(first))
+        return Observations(self.points[first], means, self.side[first], noise[first], counts, scatter, scale, group)
+
+
+@dataclass(frozen=True)
+class Observations:
+    points: Points
+    y: Array  # (n,): latent; the mean of `counts` repeats
+    side: Array  # (n,): +1 or −1 for a bound, else 0
+    known_noise: Array  # (n,): a variance, or NaN where it is estimated
+    counts: Array
+    scatter: Array  # (n,): the sum of squares of the repeats about their mean
+    scale: Scale = field(default_factory=Scale)
+    row_of_run: Array = field(default_factory=lambda: np.zeros(0, int))  # where each run of the sample went
 
     def __len__(self) -> int:
         return len(self.y)
@@ -60,16 +97,18 @@ class Observations:
         return np.isnan(self.known_noise) / self.counts
 
     @property
-    def repeats(self) -> int:
+    def repeats(self) -> Array:
         """Degrees of freedom of `scatter`."""
-        return int((self.counts - 1)[np.isnan(self.known_noise)].sum())
+        return np.where(np.isnan(self.known_noise), self.counts - 1, 0)
 
-    def noise(self, estimated: float) -> Array:
+    def noise(self, estimated: Array | float) -> Array:
         return np.nan_to_num(self.known_noise) + estimated * self.unknown_share
 
     def subset(self, rows: Array) -> "Observations":
-        part = replace(self, **{f: getattr(self, f)[rows] for f in ("points", "y", "side", "known_noise", "counts")})
-        return replace(part, scatter=self.scatter * part.repeats / max(self.repeats, 1))
+        parts = {
+            name: getattr(self, name)[rows] for name in ("points", "y", "side", "known_noise", "counts", "scatter")
+        }
+        return replace(self, **parts)
 
     def extended(self, points: Points, y: Array, noise: Array) -> "Observations":
         return replace(
@@ -79,6 +118,7 @@ class Observations:
             side=np.r_[self.side, np.zeros(len(y), int)],
             known_noise=np.r_[self.known_noise, noise],
             counts=np.r_[self.counts, np.ones(len(y), int)],
+            scatter=np.r_[self.scatter, np.zeros(len(y))],
         )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import LinAlgError
 
 from designkit.errors import ComputationError
+from designkit.gp.field import Field
 from designkit.gp.linalg import lower_solve
 from designkit.gp.observations import Observations
 from designkit.gp.prior import Prior
@@ -25,12 +26,16 @@ class Hyperparameters:
 
     prior: Prior
     noise: float  # the estimated noise variance
-    jitter: float  # added to the diagonal, relative to the first term's variance
+    jitter: float  # added to the diagonal, as a share of it
     inflation: float = 1.0  # on the variances that are reported, for not knowing the hyperparameters
+    noise_field: Field | None = None  # added to the noise's log variance
+    misfit: float = 0.0  # the share of that noise which is more likely detail that the model cannot follow
 
-    @property
-    def nugget(self) -> float:
-        return self.jitter * self.prior.terms[0].variance
+    def noise_at(self, points: Points) -> Array:
+        """The estimated variance of one reading."""
+        if self.noise_field is None:
+            return np.full(len(points), self.noise)
+        return self.noise * np.exp(self.noise_field(points.settings))
 
 
 @dataclass(frozen=True)
@@ -47,24 +52,27 @@ class Located:
 class Process:
     """Predicts the noise-free response, in the observations' standardised units."""
 
-    def __init__(self, hyper: Hyperparameters, data: Observations) -> None:
+    def __init__(self, hyper: Hyperparameters, data: Observations, rough: bool = False) -> None:
+        """If `rough`, censored values keep the moments of expectation propagation, which saves drawing them."""
         self.hyper, self.prior, self.data = hyper, hyper.prior, data
         self.points = data.points.placed(self.prior.theta)
+        self.noise = data.noise(hyper.noise_at(self.points))  # of each row
         self.system = self._factorise()
-        if 1 < len(self.system.bounds) <= _FEW_BOUNDS:
+        if 1 < len(self.system.bounds) <= _FEW_BOUNDS and not rough:
             draws, weights = self.draws
             mean = weights @ draws
             self.system.settle(mean, (draws - mean).T * weights @ (draws - mean))
 
     def _factorise(self) -> System:
         covariance, trend = self.prior.covariance(self.points, self.points), self.prior.trend(self.points)
-        diagonal, self.nugget = covariance.diagonal() + self.data.noise(self.hyper.noise), self.hyper.nugget
+        diagonal, extra = covariance.diagonal() + self.noise, self.hyper.jitter * self.prior.jittered(self.points)
         for _ in range(10):
-            np.fill_diagonal(covariance, diagonal + self.nugget)
+            np.fill_diagonal(covariance, diagonal + extra)
+            self.nugget = float(extra.mean()) if len(extra) else 0.0  # a variance that is lost in rounding
             try:
                 return System(covariance, trend, self.prior.trend_precision, self.data.y, self.data.side)
             except LinAlgError:
-                self.nugget = max(10 * self.nugget, 1e-13 * diagonal.max())
+                extra = np.maximum(10 * extra, 1e-13 * diagonal.max())
         raise ComputationError(SINGULAR)
 
     @cached_property
@@ -125,9 +133,11 @@ class Process:
             projected = system.project(a)
             c = system.picks.T @ projected
             mean[rows] = cross @ system.alpha
-            variance[rows] = term.variance - np.sum(a * projected, axis=0) + np.sum(c * (system.spread @ c), axis=0)
+            variance[rows] = (
+                term.core.variance - np.sum(a * projected, axis=0) + np.sum(c * (system.spread @ c), axis=0)
+            )
         return mean, np.maximum(variance, 0)
 
-    def expecting(self, points: Points, noise: Array) -> "Process":
-        """After runs at `points` that turn out as predicted: the same mean, and less variance."""
-        return Process(self.hyper, self.data.extended(points, self.predict(points)[0], noise))
+    def expecting(self, points: Points, noise: Array, y: Array | None = None) -> "Process":
+        """After runs at `points` that give `y`, or else turn out as predicted: the same mean, and less variance."""
+        return Process(self.hyper, self.data.extended(points, self.mean(points) if y is None else y, noise))

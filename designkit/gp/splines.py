@@ -34,7 +34,14 @@ def choose_knots(times: Array, curves: Array) -> Array:
         len(errors) < 3 or (errors.min() > enough and errors.argmin() >= len(errors) - 2)
     ):
         return times  # too few times to smooth anything away
-    return options[int(np.argmax(errors <= max(1.05 * errors.min(), enough)))]
+    knots = options[int(np.argmax(errors <= max(1.05 * errors.min(), enough)))]
+    return times if len(times) <= _MOST_KNOTS and _misses_alike(spline_basis(times, knots), curves, enough) else knots
+
+
+def _misses_alike(basis: Array, curves: Array, enough: float) -> bool:
+    """Noise averages out over the runs. A shape that sparse times cannot predict from each other does not."""
+    residuals = curves - coefficients(basis, curves) @ basis.T
+    return bool(np.mean(residuals.mean(axis=0) ** 2) > max(enough, 9 * residuals.var(axis=0).mean() / len(curves)))
 
 
 def _left_out_error(basis: Array, curves: Array) -> float:

@@ -18,6 +18,8 @@ from designkit.points import Points
 class Surrogate(ABC):
     """Everything is on the modelled scale: the response's units, or their logarithm under `transform: log`."""
 
+    spread: float  # the results' standard deviation, against which other sizes are small or large
+
     @abstractmethod
     def predict(self, points: Points) -> Forecast:
         """The noise-free response."""
@@ -55,13 +57,8 @@ class Surrogate(ABC):
         """Nearly the same, from at most `count` of any models that it averages, for work that is repeated often."""
 
     @abstractmethod
-    def describe(self) -> dict[str, Any]:
-        """Its kernel and, unless it is a curve, its variance and per-factor arrays."""
-
-    @property
-    @abstractmethod
-    def spread(self) -> float:
-        """The size of the results' variation, against which other sizes are small or large."""
+    def describe(self, names: Sequence[str]) -> dict[str, Any]:
+        """As plain data, given the factors' names: its kernel, and a sentence on what it `found`."""
 
     @property
     @abstractmethod

@@ -4,28 +4,25 @@ With every weight w_j at 1 that is the usual product kernel, with small weights 
 0 leaves a factor out.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from designkit.gp.covariance import Covariance, Gram
 from designkit.gp.kernels.family import LARGEST_EXPONENT, Family
+from designkit.gp.pairs import BLOCK, ProductGram, gaps
 from designkit.numerics import Array, blocks
 from designkit.points import Points
 
-BLOCK = 30_000  # entries of a (factors, rows, columns) array that stay in the processor's cache
+_UNUSED_LENGTHSCALE = 1e4  # what is reported for a factor that is left out
+_NEARLY_ADDITIVE = 0.02  # if all weights but one are under this
 _LONGEST_PRODUCT = 20  # a product of more polynomials than this can overflow before its exponential shrinks it
 
 
-def gaps(a: Array, b: Array, nominal: Array) -> Array:
-    """(d, len(a), len(b)) distances along each factor; different unordered levels are 1 apart."""
-    apart = np.abs(np.ascontiguousarray(a.T)[:, :, None] - np.ascontiguousarray(b.T)[:, None, :])
-    if nominal.any():
-        apart[nominal] = apart[nominal] > 1e-9
-    return apart
-
-
 @dataclass(frozen=True)
-class Term:
+class Term(Covariance):
     family: Family
     variance: float
     lengthscales: Array  # (d,)
@@ -36,6 +33,20 @@ class Term:
     @property
     def is_plain(self) -> bool:
         return bool(((self.weights == 0) | (self.weights == 1)).all())
+
+    @property
+    def effective_lengthscales(self) -> Array:
+        return np.where(self.weights > 0, self.lengthscales, _UNUSED_LENGTHSCALE)
+
+    def diagonal(self, points: Points) -> Array:
+        return self.variance * self.applies(points)
+
+    def gram(self, points: Points, jitter: float, kept: dict[str, Any]) -> Gram:
+        return ProductGram(self, points, 0.0 if self.physical_only else jitter, kept)
+
+    def findings(self, runs: Points, names: Sequence[str]) -> list[str]:
+        additive = not self.physical_only and not self.is_plain and np.sort(self.weights)[-2] < _NEARLY_ADDITIVE
+        return ["is nearly a sum of separate effects"] if additive else []
 
     def applies(self, points: Points) -> Array:
         """1 for the points that have this term, and 0 for the others."""
@@ -75,9 +86,10 @@ class Term:
         if self.is_plain:
             return [slopes]
         rest = 1 - self.weights[used, None, None]
-        share = rest / self._weighted(u)
-        slopes *= 1 - share
-        return [slopes, rest - share]
+        share = self._weighted(u)
+        np.divide(rest, share, out=share)
+        slopes -= slopes * share
+        return [slopes, np.subtract(rest, share, out=share)]
 
     def along(self, j: int, a: Array, b: Array) -> Array:
         """Factor j's part of the product, between the values `a` and `b`."""

@@ -1,6 +1,6 @@
 """What a set of runs cannot tell, whatever their results: a model fills such gaps from its prior, and looks sure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from designkit.study.study import Study
 _HARDLY_VARIED = 0.02  # of the spread that the factor is allowed: less than that is a reading that drifts
 _TOGETHER = 0.95  # the share of a factor's variation that the others explain, if they move together
 _SPARE_RUNS = 4  # beyond the terms of a regression, for its fit to mean anything
+FEWEST_PHYSICAL = 3  # settings; with fewer, only the simulator's model can be checked
 _PROBES = 512
 # A point is far from the runs if it is this many times further than the worst gap that an even design of their
 # number leaves, or if it is beyond them all in one factor by more than a few runs' share of its range.
@@ -27,6 +28,7 @@ _NEAR = 0.15  # a distance on the unit cube that is never far
 class BlindSpots:
     factors: list[str]  # those whose own effects the runs cannot tell
     warnings: list[str]
+    one_at_a_time: list[str] = field(default_factory=list)  # those whose interactions they cannot tell
 
 
 def blind_spots(study: Study, points: Points) -> BlindSpots:
@@ -50,7 +52,32 @@ def blind_spots(study: Study, points: Points) -> BlindSpots:
         found.warnings.append(
             f"{listing(names[:-1])} and {names[-1]} move together, so the runs cannot tell their effects apart."
         )
+    if alone := _one_at_a_time(settings, allowed, [k for k in varied if study.factors[k].name not in found.factors]):
+        found.one_at_a_time.extend(study.factors[k].name for k in alone)
+        found.warnings.append(
+            f"some pairs of {listing(found.one_at_a_time)} were never varied together, so the runs cannot tell their "
+            "interactions."
+        )
+    physical = np.unique(np.nan_to_num(points.settings[points.physical]), axis=0)
+    if not points.physical.all() and len(physical) >= FEWEST_PHYSICAL:
+        found.warnings.extend(
+            f"{study.factors[k].name} was never varied in the physical runs, so they cannot tell how the simulator "
+            "errs along it."
+            for k in varied
+            if not study.factors[k].calibration and np.ptp(physical[:, k]) < _HARDLY_VARIED * np.ptp(allowed[:, k])
+        )
     return found
+
+
+def _one_at_a_time(settings: Array, allowed: Array, varied: list[int]) -> list[int]:
+    """Factors of any pair that no run moves from their usual values together, though the constraints allow it."""
+    if len(varied) < 2:
+        return []
+    settings, allowed = settings[:, varied].round(3), allowed[:, varied].round(3)
+    usual = [values[np.argmax(counts)] for values, counts in (np.unique(c, return_counts=True) for c in settings.T)]
+    run, possible = ((each != usual).astype(float) for each in (settings, allowed))
+    missing = (run.T @ run == 0) & (possible.T @ possible > 0) & ~np.eye(len(varied), dtype=bool)
+    return [varied[k] for k in np.flatnonzero(missing.any(axis=0))]
 
 
 def _unseen_levels(factor: Factor, run: Array, allowed: Array) -> list[str]:
@@ -112,9 +139,21 @@ def _basis(columns: Array) -> Array:
 
 
 def far_from_runs(fit: Fit, points: Points) -> Array:
+    """A mask. A physical point is also far if it is far from the physical runs, once there are a few."""
+    runs = fit.points
+    far = far_from(fit.study, runs, points)
+    if (
+        fit.training.two_sources
+        and len(np.unique(np.nan_to_num(runs.settings[runs.physical]), axis=0)) >= FEWEST_PHYSICAL
+    ):
+        far |= points.physical & far_from(fit.study, runs[runs.physical], points)
+    return far
+
+
+def far_from(study: Study, made: Points, points: Points) -> Array:
     """A mask. Calibration factors are left out: they are unknown in a physical run."""
-    study, control = fit.study, ~fit.study.calibration
-    runs, nominal = np.unique(fit.points.settings[:, control], axis=0), study.space.nominal[control]
+    control = ~study.calibration
+    runs, nominal = np.unique(made.settings[:, control], axis=0), study.space.nominal[control]
     settings = points.settings[:, control]
     even = study.control_space.fixed_sample(len(runs) + _PROBES)
     worst_gap = _nearest(even, even[: len(runs)], nominal).max()
@@ -137,9 +176,13 @@ def share_far_from_runs(fit: Fit) -> float:
     return float(mass @ far_from_runs(fit, points))
 
 
+def kind_of_run(fit: Fit) -> str:
+    return "physical run" if fit.training.two_sources and fit.training.physical.any() else "run"
+
+
 def warn_if_far(fit: Fit, points: Points) -> None:
     if count := int(far_from_runs(fit, points).sum()):
         log.warning(
             f"{fit.response.name}: {counted(count, 'row')} of the predictions {'is' if count == 1 else 'are'} far from "
-            "any run, and may be further off than the intervals say."
+            f"any {kind_of_run(fit)}, and may be further off than the intervals say."
         )

@@ -36,6 +36,10 @@ def fit_warnings(fit: Fit) -> list[str]:
         )
     elif not np.ptp(training.values, axis=0).any():
         found.append("every result is the same, so the model is a constant and cannot judge its own error.")
+    low, high = fit.response.range
+    if len(outside := np.flatnonzero(((training.values < low) | (training.values > high)).any(axis=1))):
+        places = listing([training.place(row) for row in outside.tolist()])
+        found.append(f"the result is outside its range in {places}; it is used as is, and predictions stay inside.")
     if not training.physical.any():
         guessed = "and the noise are guesses" if fit.response.noise is None else "is a guess"
         found.append(f"there are no physical results yet, so the discrepancy {guessed}.")

@@ -1,15 +1,18 @@
 """Fitting a model to a study's runs: the config and the runs decide which kind."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from designkit import limits
+from designkit.cores import on_all_cores
 from designkit.errors import InputError, counted
 from designkit.gp.calibration import sampler
 from designkit.gp.estimation.parameters import Spec
-from designkit.gp.estimation.selection import fit
-from designkit.gp.observations import Observations
+from designkit.gp.estimation.selection import Estimated, fit, fit_series, room_for
+from designkit.gp.observations import Observations, Sample
 from designkit.gp.splines import choose_knots, spline_basis
 from designkit.gp.trend import independent_powers, polynomial_powers
 from designkit.messages import log, progress
@@ -29,14 +32,16 @@ class TooFewResults(InputError):
 
 def fit_model(study: Study, runs: Runs, responses: Sequence[Response], seed: int | None) -> Model:
     """A response that has no results yet is passed over, as long as another has some."""
-    fits, problems = {}, []
+    tasks = [partial(_fit_or_problem, study, response, Training.of(runs, response), seed) for response in responses]
     with progress(len(responses), "Fitting") as bar:
-        for response in responses:
-            try:
-                fits[response.name] = fit_response(study, response, Training.of(runs, response), seed)
-            except TooFewResults as problem:
-                problems.append(problem)
-            bar.update()
+        # A calibration may have to draw a seed and report it, which a worker cannot.
+        found = on_all_cores(tasks, bar.update, most_at_once=1 if study.calibration.any() else room_for(len(runs)))
+    problems = [each for each in found if isinstance(each, TooFewResults)]
+    fits = {
+        response.name: Fit.assemble(study, response, Training.of(runs, response), each)
+        for response, each in zip(responses, found, strict=True)
+        if isinstance(each, Estimates)
+    }
     if not fits:
         raise problems[0]
     for skipped in problems:
@@ -44,35 +49,47 @@ def fit_model(study: Study, runs: Runs, responses: Sequence[Response], seed: int
     return warned_about(Model(study, fits))
 
 
+def _fit_or_problem(
+    study: Study, response: Response, training: Training, seed: int | None
+) -> "Estimates | TooFewResults":
+    try:
+        return _estimate(study, response, training, seed, brief=False)
+    except TooFewResults as problem:
+        return problem
+
+
 def fit_response(
     study: Study, response: Response, training: Training, seed: int | None = None, brief: bool = False
 ) -> Fit:
-    """If `brief`, a calibration samples only for as long as its predictions need, not its intervals for θ."""
+    """`brief` is for validation: a calibration then samples only for as long as its predictions need."""
+    return Fit.assemble(study, response, training, _estimate(study, response, training, seed, brief))
+
+
+def _estimate(study: Study, response: Response, training: Training, seed: int | None, brief: bool) -> Estimates:
     _check(study, response, training)
     training.check_repeats(study, response)
     knots = basis = None
     if response.times:
         knots = choose_knots(np.array(response.times), response.modelled(training.values))
         basis = spline_basis(np.array(response.times), knots)
-    sets = training.observations(study, response, basis)
-    specs = [_spec(study, response, data) for data in sets]
+    samples = training.samples(study, response, basis)
+    specs = [replace(_spec(study, response, sample.standardised()), runs_left_out=int(brief)) for sample in samples]
     if study.calibration.any():
-        estimates = _calibrate(study, specs[0], sets[0], seed, brief)
-    else:
-        estimates = Estimates([fit(spec, data) for spec, data in zip(specs, sets, strict=True)], knots)
-    return Fit.assemble(study, response, training, estimates)
+        return _calibrate(study, specs[0], samples[0], seed, brief)
+    return Estimates(fit_series(specs, samples) if response.times else [fit(specs[0], samples[0])], knots)
 
 
-def _calibrate(study: Study, spec: Spec, data: Observations, seed: int | None, brief: bool) -> Estimates:
+def _calibrate(study: Study, spec: Spec, sample: Sample, seed: int | None, brief: bool) -> Estimates:
+    data = sample.standardised()
     limits.check(len(data), limits.CALIBRATED_RUNS, "distinct runs to calibrate with")
     if study.model.calibration == "plugin":
-        hypers, found = sampler.plug_in(spec, data, np.random.default_rng(0))
+        hypers, found = sampler.plug_in(spec, sample, np.random.default_rng(0))
     elif brief:
-        hypers, found = sampler.sample(spec, data, generator(seed, study), rounds=sampler.FEWEST_ROUNDS)
+        hypers, found = sampler.sample(spec, sample, generator(seed, study), rounds=sampler.FEWEST_ROUNDS)
     else:
         with progress(sampler.MOST_ROUNDS, "Sampling (stops once converged)") as bar:
-            hypers, found = sampler.sample(spec, data, generator(seed, study), bar.update)
-    return Estimates(hypers, calibration=found)
+            hypers, found = sampler.sample(spec, sample, generator(seed, study), bar.update)
+    return Estimates([[Estimated(hyper, data.scale, 1 / len(hypers)) for hyper in hypers]], calibration=found)
 
 
 def _check(study: Study, response: Response, training: Training) -> None:
@@ -109,9 +126,21 @@ def _spec(study: Study, response: Response, data: Observations) -> Spec:
                 "Use --trend constant, or add runs."
             )
     lengthscales = None if options.lengthscales is None else np.array(options.lengthscales)
-    variance = None if options.variance is None else options.variance / data.scale**2
-    physical = data.points.physical
-    noise_to_come = response.noise is None and not physical.any()
+    variance = None if options.variance is None else options.variance / data.scale.size**2
+    physical, calibrated = data.points.physical, bool(study.calibration.any())
+    effort = "quick" if options.is_plain or calibrated else options.effort
     return Spec(
-        options.kernel, powers, nominal, study.calibration, not physical.all(), lengthscales, variance, noise_to_come
+        options.kernel,
+        powers,
+        nominal,
+        study.calibration,
+        two_sources=not physical.all(),
+        lengthscales=lengthscales,
+        variance=variance,
+        noise_to_come=response.noise is None and not physical.any(),
+        varying_noise=response.varying_noise and not calibrated,
+        effort="brief" if response.times and effort == "normal" else effort,
+        # A trend that the user asked for is one in the response's own units.
+        may_warp=response.may_warp and not response.times and options.trend == "constant",
+        bounds=response.modelled_range,
     )

@@ -2,16 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from designkit.gp.average import Average
+from designkit.cores import on_all_cores
 from designkit.gp.estimation.parameters import Spec
-from designkit.gp.estimation.selection import fit
-from designkit.gp.member import Member
-from designkit.gp.observations import Observations
-from designkit.gp.process import Process
+from designkit.gp.estimation.selection import fit, room_for
+from designkit.gp.mixture import UNBOUNDED
+from designkit.gp.observations import Sample
 from designkit.gp.surrogate import Surrogate
+from designkit.modelling.model import average_of
 from designkit.modelling.training import Training
 from designkit.numerics import Array
 from designkit.points import Points
@@ -19,6 +20,7 @@ from designkit.study.response import Response
 from designkit.study.runs import Runs
 from designkit.study.study import Study
 
+_MANY_COMPONENTS = 6  # more than this get a briefer search each
 FEWEST_SETTINGS = 3  # for a model of the components
 
 
@@ -55,14 +57,22 @@ class InnerOutputs:
         """A component's noise is known if that of every output in it is, and is otherwise estimated."""
         loadings, shares = principal_components(self.values, variance_kept)
         scores, (n, d) = (self.values - self.values.mean(axis=0)) @ loadings, self.points.settings.shape
-        kernel = "matern52" if study.model.kernel == "auto" else study.model.kernel
-        lengthscales = None if study.model.lengthscales is None else np.array(study.model.lengthscales)
-        spec = Spec(kernel, np.zeros((1, d), int), study.space.nominal, np.zeros(d, bool), lengthscales=lengthscales)
-        surrogates: list[Surrogate] = []
+        options = study.model
+        plain = options.is_plain
+        spec = Spec(
+            "matern52" if plain and options.kernel == "auto" else options.kernel,  # the paper's
+            np.zeros((1, d), int),
+            study.space.nominal,
+            np.zeros(d, bool),
+            lengthscales=None if options.lengthscales is None else np.array(options.lengthscales),
+            effort="quick" if plain else "brief" if len(shares) > _MANY_COMPONENTS else options.effort,
+        )
+        samples = []
         for y, loading in zip(scores.T, loadings.T, strict=True):
             sd = np.sqrt(self.sd[:, loading != 0] ** 2 @ loading[loading != 0] ** 2)
-            data = Observations.gather(self.points, y, np.zeros(n, int), sd)
-            surrogates.append(Average((Member(Process(fit(spec, data), data)),)))
+            samples.append(Sample(self.points, y, np.zeros(n, int), sd))
+        fitted = on_all_cores([partial(fit, spec, sample) for sample in samples], most_at_once=room_for(n))
+        surrogates: list[Surrogate] = [average_of(*pair, UNBOUNDED) for pair in zip(fitted, samples, strict=True)]
         return Components(scores, shares, surrogates)
 
 

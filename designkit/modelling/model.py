@@ -1,6 +1,6 @@
 """A fitted model in the user's terms: the study, and for each response its runs and its surrogate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -10,10 +10,12 @@ from scipy.special import ndtr
 from designkit.gp.average import Average
 from designkit.gp.calibration.sampler import Calibration
 from designkit.gp.curve import Curve
+from designkit.gp.estimation.selection import Estimated
 from designkit.gp.forecast import Forecast
 from designkit.gp.member import Member
-from designkit.gp.observations import Observations
-from designkit.gp.process import Hyperparameters, Process
+from designkit.gp.mixture import UNBOUNDED, Bounds
+from designkit.gp.observations import Sample
+from designkit.gp.process import Process
 from designkit.gp.splines import leftover, spline_basis
 from designkit.gp.surrogate import Surrogate
 from designkit.modelling.training import Training
@@ -29,7 +31,7 @@ _RUNS_FOR_TYPICAL_NOISE = 500
 class Estimates:
     """All that fitting works out. With the study and the runs, it makes the surrogate again."""
 
-    hypers: list[Hyperparameters]  # one, or one per posterior draw or spline knot
+    averages: list[list[Estimated]]  # the members of one average, or of one per spline knot
     knots: Array | None = None
     calibration: Calibration | None = None
 
@@ -40,7 +42,6 @@ class Fit:
     response: Response
     training: Training
     estimates: Estimates
-    observations: list[Observations]  # one set, or one per spline knot
     surrogate: Surrogate
 
     @classmethod
@@ -49,15 +50,17 @@ class Fit:
     ) -> "Fit":
         """The estimates are of these runs, or else of those of the fit that this one is `like`."""
         basis = None if estimates.knots is None else spline_basis(np.array(response.times), estimates.knots)
-        sets = training.observations(study, response, basis, like.observations if like else ())
-        seen = like.training if like else training
+        pairs = list(zip(estimates.averages, training.samples(study, response, basis), strict=True))
+        seen, bounds = like.training if like else training, response.modelled_range
         noise = seen.given_noise(response)
         if basis is None:
-            members = tuple(Member(Process(hyper, sets[0]), 1 / len(estimates.hypers)) for hyper in estimates.hypers)
-            return cls(study, response, training, estimates, sets, Average(members, noise))
-        parts = tuple(Average((Member(Process(*pair)),)) for pair in zip(estimates.hypers, sets, strict=True))
+            average = average_of(*pairs[0], bounds)
+            surrogate = replace(average, given_noise=noise, sampled=estimates.calibration is not None)
+            return cls(study, response, training, estimates, surrogate)
+        parts = tuple(average_of(*pair, UNBOUNDED) for pair in pairs)
         detail, wiggles = leftover(basis, response.modelled(seen.values[seen.of_best_source]))
-        return cls(study, response, training, estimates, sets, Curve(parts, basis, detail, wiggles, noise))
+        spread = float(np.sqrt(np.mean(basis**2 @ [part.spread**2 for part in parts])))
+        return cls(study, response, training, estimates, Curve(parts, basis, detail, wiggles, spread, noise, bounds))
 
     def with_runs(self, training: Training) -> "Fit":
         """The same estimates, given other runs."""
@@ -65,21 +68,25 @@ class Fit:
 
     @property
     def trend_terms(self) -> int:
-        return len(self.estimates.hypers[0].prior.powers)
+        return len(self.estimates.averages[0][0].hyper.prior.powers)
 
     @property
     def points(self) -> Points:
         return self.study.points(self.training.settings, self.training.physical)
 
     @cached_property
+    def _noise_at_runs(self) -> Array:
+        settings = self.training.settings[self.training.of_best_source][:_RUNS_FOR_TYPICAL_NOISE]
+        return self.surrogate.predict(self.study.points(settings)).noise.mean(axis=1)
+
+    @property
     def noise_sd(self) -> float:
         """Of a new physical run, on the modelled scale. Where it varies, the median over the runs' settings."""
-        settings = self.training.settings[self.training.of_best_source][:_RUNS_FOR_TYPICAL_NOISE]
-        return float(np.sqrt(np.median(self.surrogate.predict(self.study.points(settings)).noise.mean(axis=1))))
+        return float(np.sqrt(np.median(self._noise_at_runs)))
 
     def moments(self, forecast: Forecast) -> tuple[Array, Array]:
         """Mean and standard deviation in the response's units."""
-        return self.response.moments(forecast.mean, forecast.variance)
+        return forecast.exponential_moments() if self.response.log else (forecast.mean, np.sqrt(forecast.variance))
 
     def summarise(self, forecast: Forecast) -> dict[str, Array]:
         """Mean, sd and 95% interval in the response's units."""
@@ -119,7 +126,7 @@ class Fit:
 
     def describe(self) -> dict[str, Any]:
         """Plain data. Variances and noise are on the log scale for a log response."""
-        training, kernel = self.training, self.surrogate.describe()
+        training, kernel = self.training, self.surrogate.describe([factor.name for factor in self.study.factors])
         found = {
             "model": self.kind,
             "runs": len(training),
@@ -133,10 +140,13 @@ class Fit:
             found["physical_runs"] = int(training.physical.sum())
         if self.estimates.knots is not None:
             found["knots"] = len(self.estimates.knots)
-        names = [factor.name for factor in self.study.factors]
-        for key, value in kernel.items():
-            found[key] = dict(zip(names, value.tolist(), strict=True)) if isinstance(value, np.ndarray) else value
-        return found
+        if self.estimates.calibration is not None:
+            kernel["found"] = "A calibration uses one stationary kernel, without warps or averaging."
+        elif self.study.model.is_plain:
+            kernel["found"] = "It is one plain stationary model, as asked."
+        if self.response.varying_noise:
+            kernel["noise_sd_range"] = np.quantile(np.sqrt(self._noise_at_runs), [0, 1]).tolist()
+        return found | kernel
 
     def calibration(self) -> dict[str, dict[str, float | None]]:
         """Each calibration factor's posterior mean and 95% interval, in its own units."""
@@ -154,6 +164,12 @@ class Fit:
                 "effective_size": None if found.effective_size is None else float(found.effective_size[k]),
             }
         return result
+
+
+def average_of(members: list[Estimated], sample: Sample, bounds: Bounds) -> Average:
+    data = {scale: sample.on(scale) for scale in {each.scale for each in members}}
+    made = tuple(Member(Process(each.hyper, data[each.scale]), each.weight, bounds) for each in members)
+    return Average(made, sample.standardised().scale.size)
 
 
 @dataclass(frozen=True)

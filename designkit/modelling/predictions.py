@@ -8,7 +8,7 @@ from designkit.gp.forecast import Forecast
 from designkit.messages import log
 from designkit.modelling.blind_spots import warn_if_far
 from designkit.modelling.model import Fit, Model
-from designkit.numerics import Array
+from designkit.numerics import Z95, Array
 from designkit.points import Points
 
 _COLUMNS_PER_TIME = 4  # at least: mean, sd, lower, upper
@@ -40,6 +40,9 @@ def _columns(fit: Fit, points: Points, physical: bool) -> list[tuple[str, list[f
     if physical and fit.training.two_sources:
         discrepancy = fit.surrogate.discrepancy(points)
         parts |= {"discrepancy": discrepancy.mean, "discrepancy_sd": np.sqrt(discrepancy.variance)}
+    if physical and fit.response.varying_noise:
+        lower, upper = (fit.response.natural(forecast.reading().quantile(z)) for z in (-Z95, Z95))
+        parts |= {"noise_sd": np.sqrt(forecast.noise), "reading_lower": lower, "reading_upper": upper}
     return [
         (f"{stem}_{suffix}", part[:, time].tolist())
         for time, stem in enumerate(stems)

@@ -1,13 +1,12 @@
 """The finished runs of one response, and their form for a model."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from designkit.errors import InputError, listing
 from designkit.gp.given_noise import GivenNoise
-from designkit.gp.observations import Observations, same_setting
+from designkit.gp.observations import Sample, same_setting
 from designkit.gp.splines import coefficients, noise_gains
 from designkit.numerics import Array
 from designkit.study.response import Response
@@ -92,22 +91,14 @@ class Training:
         own = self.sd[self.physical]
         return None if np.isnan(own).any() or not len(own) else GivenNoise(float(np.median(own)), response.log)
 
-    def observations(
-        self, study: Study, response: Response, basis: Array | None, like: Sequence[Observations] = ()
-    ) -> list[Observations]:
-        """One set, or one for each column of a spline `basis`; standardised as those that they are `like`."""
+    def samples(self, study: Study, response: Response, basis: Array | None) -> list[Sample]:
+        """One, or one for each column of a spline `basis`."""
         points, values = study.points(self.settings, self.physical), response.modelled(self.values)
         if basis is None:
-            columns, sds = values.T, [self.known_sd(response)]
-        else:
-            columns = coefficients(basis, values).T
-            levels = zip(columns, noise_gains(basis), strict=True)
-            sds = [gain * self.known_sd(response, response.natural(level)) for level, gain in levels]
-        units: list[tuple[float | None, float | None]] = [(each.shift, each.scale) for each in like]
-        units = units or [(study.model.mean, None)] * len(columns)
+            return [Sample(points, values[:, 0], self.side, self.known_sd(response), study.model.mean)]
         return [
-            Observations.gather(points, y, self.side, sd, mean, scale)
-            for y, sd, (mean, scale) in zip(columns, sds, units, strict=True)
+            Sample(points, y, self.side, gain * self.known_sd(response, response.natural(y)), study.model.mean)
+            for y, gain in zip(coefficients(basis, values).T, noise_gains(basis), strict=True)
         ]
 
     def check_repeats(self, study: Study, response: Response) -> None:

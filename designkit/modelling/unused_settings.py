@@ -14,9 +14,16 @@ NOTHING_TO_CALIBRATE = "The calibration method has no effect: no factor has role
 
 
 def unused_settings(study: Study, fits: Iterable[Fit] = ()) -> Iterator[str]:
-    asked = study.model.calibration != "mcmc" or "calibration" in (study.config.get("model") or {})
+    section = study.config.get("model") or {}
+    asked = study.model.calibration != "mcmc" or "calibration" in section
     if asked and not study.calibration.any():
         yield NOTHING_TO_CALIBRATE
+    effort = study.model.effort
+    if effort == "thorough" or (effort == "normal" and "effort" in section):
+        if study.model.is_pinned:
+            yield f"effort: {effort} has no effect: a named kernel or a pinned parameter gives one plain model."
+        elif study.calibration.any():
+            yield f"effort: {effort} has no effect: a calibration uses one plain model."
     for factor in study.factors:
         if factor.calibration and factor.distribution:
             yield f"The distribution of {factor.name} spreads the simulator runs, but its prior is uniform."
@@ -34,6 +41,10 @@ def _of_fit(fit: Fit) -> Iterator[str]:
             yield f"trend: {options.trend} has no effect on {name}, since every factor is unordered."
         elif dropped := wanted - fit.trend_terms:
             yield f"The {options.trend} trend of {name} lacks {counted(dropped, 'term')} that the runs cannot fix."
+    if fit.response.varying_noise and fit.study.calibration.any():
+        yield f"A calibration takes the noise of {name} to be of one size, not varying."
+    elif fit.response.varying_noise and not np.isnan(training.known_sd(fit.response)).any() and training.physical.any():
+        yield f"Every run gives its own {fit.response.header}_sd, so noise: varying has nothing to estimate."
     own = training.sd[training.physical]
     if fit.response.noise is not None and len(own) and not np.isnan(own).any():
         yield f"Every run gives its own {fit.response.header}_sd, so the config's noise applies to new runs only."

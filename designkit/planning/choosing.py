@@ -14,7 +14,7 @@ from designkit.planning.plan import Plan
 from designkit.planning.search import Search
 from designkit.points import Points
 
-_SAME, _CLEAR_OF_FAILURE = 1e-9, 0.02  # distances on the unit cube
+_SAME, _HAIR, _CLEAR_OF_FAILURE = 1e-9, 0.005, 0.02  # distances on the unit cube
 _CANDIDATES_PER_RUN_AND_FACTOR, _FEWEST_RUNS_CATERED_FOR = 5, 20  # Wang's advice, for a criterion that does not polish
 
 
@@ -36,7 +36,7 @@ def choose_batch(plan: Plan, criterion: Criterion, candidates: Array | None, cou
     elif not criterion.polishes:
         wanted = _CANDIDATES_PER_RUN_AND_FACTOR * len(space.factors) * max(_FEWEST_RUNS_CATERED_FOR, 2 * count)
         candidates = spread_candidates(plan, wanted + len(plan.runs))
-    search = _search(plan, replicates, clearance, clearance if listed else _CLEAR_OF_FAILURE)
+    search = _search(plan, replicates, clearance, clearance if listed else max(clearance, _CLEAR_OF_FAILURE))
     apart = _SAME if listed else Criterion.clearance(criterion, len(plan.runs) + count, len(study.factors))
     chosen: list[Array] = []
     with progress(count, "Choosing") as bar:
@@ -65,6 +65,7 @@ def _search(plan: Plan, replicates: bool, clearance: float, clear_of_failure: fl
         space.encode(plan.runs.values[taken][:, study.settable(plan.physical)]),
         np.where(failed[taken], clear_of_failure, clearance),
         np.random.default_rng([plan.seed, len(plan.runs)]),
+        hair=min(_HAIR, clearance if clearance > _SAME else 0),
     )
 
 

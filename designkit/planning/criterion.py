@@ -18,6 +18,8 @@ class Criterion(ABC):
     needs_a_sheet = True
     polishes = True  # whether the search refines its best settings, or only picks among a spread of them
     screens = False  # whether `screen` is a cheaper approximation of `score`
+    diminishing = False  # whether a planned run can only make other settings less attractive
+    needs_precision = True  # if not, a setting near the best does as well, and the search is briefer
     model: Model | None = None  # if there is one, the chances that new runs are censored are reported from it
 
     @classmethod

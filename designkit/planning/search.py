@@ -15,6 +15,7 @@ Score = Callable[[Points], Array]
 SCORED_AT_ONCE = 256
 _POOL_PER_FACTOR, _SMALLEST_POOL, _LARGEST_POOL = 150, 400, 1200  # enough to put a start in each promising basin
 _STARTS, _FINALISTS = 5, 2  # settings that get the coarse polish, and the fine one
+_FEWER_STARTS, _RESCORED_AT_ONCE = 3, 128
 _BRANCH_STARTS = 10  # the most promising branches, whose best settings get the coarse polish too
 _SWAPS = 6  # trials per round that exchange two factors' values, which leads from one branch to another
 # When screening is only approximate, this many of its favourites are scored exactly: of the pool, or of candidates.
@@ -27,7 +28,7 @@ class _Polish(NamedTuple):
 
 
 _COARSE, _FINE = _Polish(radius=0.1, rounds=8), _Polish(radius=0.03, rounds=18)
-_FINE_BUT_COSTLY = _Polish(radius=0.03, rounds=5)  # for a criterion that needs screening
+_COARSE_BUT_BRIEF, _FINE_BUT_BRIEF = _Polish(radius=0.1, rounds=4), _Polish(radius=0.04, rounds=6)
 
 
 @dataclass
@@ -39,6 +40,8 @@ class Search:
     taken: Array  # settings that are not to be proposed
     clearance: Array  # how far a proposal must stay from each of them
     rng: Rng
+    hair: float  # a value closer than this to the end of its range is moved on to it
+    _last: tuple[Array, Array] | None = None  # the pool and its scores, from the run before
 
     def take(self, setting: Array, clearance: float) -> None:
         self.taken, self.clearance = np.vstack([self.taken, setting]), np.r_[self.clearance, clearance]
@@ -60,24 +63,45 @@ class Search:
 
     def anywhere(self, criterion: Criterion) -> Array | None:
         """The best new setting in the region, or None if none is left."""
-        size = int(np.clip(_POOL_PER_FACTOR * len(self.region.nominal), _SMALLEST_POOL, _LARGEST_POOL))
-        pool = self.region.sample(size + len(self.taken), self.rng)
-        pool = pool[self.is_new(pool)]
+        pool, scores = self._scored_pool(criterion)
         if not len(pool):
             return None
-        scores = self._apply(criterion.screen, pool)
-        starts = _apart(pool, scores, _STARTS)
+        starts = _apart(pool, scores, _STARTS if criterion.needs_precision else _FEWER_STARTS)
         if self.region.has_branches:
             starts += [row for row in _leaders(self.region.branch_of(pool), scores) if row not in starts]
-        best, best_scores = self._polish(criterion.screen, pool[starts], scores[starts], pool, _COARSE)
+        coarse = _COARSE if criterion.needs_precision else _COARSE_BUT_BRIEF
+        best, best_scores = self._polish(criterion.screen, pool[starts], scores[starts], pool, coarse)
         if criterion.screens:
             best = np.vstack([best, pool[_apart(pool, scores, _RESCORED_SETTINGS)]])
             best_scores = self._apply(criterion.score, best)
-        top = np.argsort(best_scores, kind="stable")[:_FINALISTS]
-        best, best_scores = self._polish(
-            criterion.score, best[top], best_scores[top], pool, _FINE_BUT_COSTLY if criterion.screens else _FINE
-        )
-        return best[np.argmin(best_scores)]
+        top = np.argsort(best_scores, kind="stable")[: _FINALISTS if criterion.needs_precision else 1]
+        fine = _FINE if criterion.needs_precision and not criterion.screens else _FINE_BUT_BRIEF
+        best, best_scores = self._polish(criterion.score, best[top], best_scores[top], pool, fine)
+        return self._on_near_bounds(best[np.argmin(best_scores)])
+
+    def _scored_pool(self, criterion: Criterion) -> tuple[Array, Array]:
+        """A spread of new settings. If their scores can only get worse, those that were poor are not scored again."""
+        size = int(np.clip(_POOL_PER_FACTOR * len(self.region.nominal), _SMALLEST_POOL, _LARGEST_POOL))
+        if criterion.diminishing and self._last is not None and (new := self.is_new(self._last[0])).sum() > size / 2:
+            pool, scores = (each[new] for each in self._last)
+            stale = np.ones(len(pool), bool)
+            while stale[np.argmin(scores)]:
+                rows = np.flatnonzero(stale)[np.argsort(scores[stale], kind="stable")[:_RESCORED_AT_ONCE]]
+                scores[rows], stale[rows] = self._apply(criterion.screen, pool[rows]), False
+            self._last = pool, scores
+            return pool[~stale], scores[~stale]
+        pool = self.region.sample(size + len(self.taken), self.rng)
+        pool = pool[self.is_new(pool)]
+        self._last = pool, self._apply(criterion.screen, pool)
+        return self._last
+
+    def _on_near_bounds(self, setting: Array) -> Array:
+        """A value a hair from the end of its range is a trace of the search, and no one would set it."""
+        moved = np.where(np.minimum(setting, 1 - setting) < self.hair, np.round(setting), setting)[None]
+        if (moved == setting).all():
+            return setting
+        settled, feasible = self.region.settle(moved, setting[None])
+        return settled[0] if feasible[0] and self.is_new(settled)[0] else setting
 
     def _apply(self, score: Score, settings: Array) -> Array:
         parts = [score(self.lift(settings[rows])) for rows in blocks(len(settings), 1, SCORED_AT_ONCE)]

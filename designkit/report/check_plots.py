@@ -6,6 +6,7 @@ import numpy as np
 
 from designkit.diagnostics.held_out import Check
 from designkit.diagnostics.suspects import Suspect
+from designkit.diagnostics.verdict import Evidence
 from designkit.modelling.model import Fit
 from designkit.numerics import Array
 from designkit.report.canvas import BLUE, GREY, RED, Picture, finish, log_axis, panels
@@ -19,7 +20,7 @@ def _title(check: Check) -> str:
     return "test runs" if check.about["independent"] else "test runs that were fitted"
 
 
-def predicted_against_observed(name: str, checks: list[Check], suspects: list[Suspect]) -> Picture:
+def predicted_against_observed(name: str, checks: list[Check], evidence: Evidence) -> Picture:
     figure, grid = panels(len(checks), columns=2, width=4.4, height=4)
     for axes, check in zip(grid, checks, strict=True):
         for side, marker, label in ((0, "o", "exact"), (1, ">", "truth is higher"), (-1, "<", "truth is lower")):
@@ -31,8 +32,7 @@ def predicted_against_observed(name: str, checks: list[Check], suspects: list[Su
         ends = [check.runs.values.min(), check.runs.values.max()]
         axes.plot(ends, ends, color=GREY, linewidth=1, zorder=0)
         axes.set(xlabel=f"observed {check.response.label}", ylabel="predicted", title=_title(check))
-        if check.rows is not None:
-            _mark(axes, suspects, sum(ends) / 2)
+        _mark(axes, evidence.test_suspects if check.rows is None else evidence.suspects, sum(ends) / 2)
         for which in "xy" if check.response.log else "":
             log_axis(axes, which)
     caption = "Points should lie on the line, and about 19 in 20 of the bars (95% intervals) should cross it."
@@ -47,7 +47,9 @@ def _mark(axes: Any, suspects: list[Suspect], middle: float) -> None:
             axes.annotate(
                 f"{each.place.rpartition(', ')[2]}: expected {each.expected:.3g}",
                 (each.value, each.expected),
-                xytext=(0, 10 + 11 * i),
+                xytext=(-14 if each.value > middle else 14, 22 + 13 * i),
+                arrowprops={"arrowstyle": "-", "color": RED, "linewidth": 0.6},
+                bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1},
                 textcoords="offset points",
                 ha="right" if each.value > middle else "left",
                 color=RED,
@@ -55,7 +57,7 @@ def _mark(axes: Any, suspects: list[Suspect], middle: float) -> None:
             )
 
 
-def errors(name: str, check: Check) -> Picture | None:
+def errors(name: str, check: Check, suspects: list[Suspect]) -> Picture | None:
     """A test sheet's eigen errors, or else the standardised errors of the runs left out."""
     eigen = "eigen_errors" in check.about
     values = check.about["eigen_errors"] if eigen else check.predicted.standardised[check.exact]
@@ -65,7 +67,14 @@ def errors(name: str, check: Check) -> Picture | None:
     values = values.ravel()
     axes.axhspan(-2, 2, color=GREY, alpha=0.15, linewidth=0)
     axes.scatter(np.arange(len(values)) + 1, values, 14, np.where(np.abs(values) > 2, RED, BLUE))
-    axes.set(xlabel="direction, largest variance first" if eigen else "run", ylabel="standard deviations")
+    rows = np.zeros(0) if check.rows is None else check.rows[check.exact]
+    for each in suspects[:_MOST_LABELS]:
+        for i in np.flatnonzero(rows == each.row):
+            axes.annotate(f" {each.place.rpartition(', ')[2]}", (i + 1, values[i]), color=RED, fontsize=8)
+    axes.set(
+        xlabel="direction, largest variance first" if eigen else "run, in the order of the sheet",
+        ylabel="standard deviations",
+    )
     kind, caption = (
         "eigen errors" if eigen else "leave-one-out errors",
         "About 19 in 20 should fall in the band, with no pattern.",

@@ -5,6 +5,7 @@ from matplotlib.colors import CenteredNorm
 
 from designkit.diagnostics.sensitivity import Sensitivity
 from designkit.gp.integrals.anova import Anova
+from designkit.modelling.blind_spots import blind_spots
 from designkit.modelling.model import Fit
 from designkit.report.canvas import BLUE, COLOURS, GREY, RED, Picture, factor_axis, finish, panels
 
@@ -17,7 +18,7 @@ def by_importance(fit: Fit, anova: Anova) -> list[int]:
 
 
 def main_effects(fit: Fit, anova: Anova) -> Picture:
-    order, response = by_importance(fit, anova), fit.response
+    order, response, untold = by_importance(fit, anova), fit.response, blind_spots(fit.study, fit.points).factors
     figure, grid = panels(len(order), 4 if len(order) > 6 else 3, 2.9, 2.4)
     reach, label = (
         max(np.abs(anova.effects[k]).max() for k in order) or 1,
@@ -35,6 +36,7 @@ def main_effects(fit: Fit, anova: Anova) -> Picture:
             axes.axhline(0, color=GREY, linewidth=0.8)
             axes.plot(values, anova.effects[k], "o" if factor.nominal else "o-" if factor.levels else "-", color=BLUE)
             axes.set_ylim(-1.1 * reach, 1.1 * reach)
+        axes.set_title("the runs cannot tell" if factor.name in untold else "", color=RED)
         factor_axis(axes, "y" if response.times else "x", factor)
     if response.times:
         figure.colorbar(mesh, ax=grid, label=label, shrink=0.8)
@@ -73,7 +75,8 @@ def indices(sensitivity: Sensitivity) -> Picture:
 
 
 def interactions(fit: Fit, anova: Anova) -> Picture | None:
-    order = by_importance(fit, anova)
+    untold = blind_spots(fit.study, fit.points).factors
+    order = [k for k in by_importance(fit, anova) if fit.study.factors[k].name not in untold]
     if len(order) < 2:
         return None
     shares = np.array(

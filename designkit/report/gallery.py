@@ -34,8 +34,8 @@ def evaluation_pictures(evaluation: Evaluation) -> Iterator[Picture]:
 def _of_fit(evidence: Evidence) -> Iterator[Picture | None]:
     fit, name, study = evidence.fit, evidence.fit.response.name, evidence.fit.study
     if checks := [check for check in (evidence.left_out, evidence.test) if check]:
-        yield check_plots.predicted_against_observed(name, checks, evidence.suspects)
-        yield check_plots.errors(name, checks[-1])
+        yield check_plots.predicted_against_observed(name, checks, evidence)
+        yield check_plots.errors(name, checks[-1], evidence.suspects)
         if fit.response.times:
             yield check_plots.curves(name, checks[-1])
     if fit.estimates.calibration is not None:

@@ -21,7 +21,7 @@ def number(value: Any) -> str:
 
 
 def fit_summary(name: str, fit: dict[str, Any], calibration: dict[str, dict[str, Any]]) -> str:
-    lines = [f"{name}: {_model_line(fit)}"]
+    lines = [f"{name}: {_model_line(fit)}", f"  {_found(fit)}"]
     if "lengthscales" in fit:
         lines.append(
             "  lengthscales: " + ", ".join(f"{name} {value:.3g}" for name, value in fit["lengthscales"].items())
@@ -36,6 +36,14 @@ def fit_summary(name: str, fit: dict[str, Any], calibration: dict[str, dict[str,
             f"  {name} = {found['mean']:.4g}, 95% interval {found['lower']:.4g} to {found['upper']:.4g} ({method})"
         )
     return "\n".join(lines)
+
+
+def _found(fit: dict[str, Any]) -> str:
+    averaged = f" Predictions average {fit['members']} models." if fit["members"] > 1 else ""
+    varying = (
+        " The noise sd runs from {:.3g} to {:.3g}.".format(*fit["noise_sd_range"]) if "noise_sd_range" in fit else ""
+    )
+    return fit["found"] + varying + averaged
 
 
 def _model_line(fit: dict[str, Any]) -> str:
@@ -76,7 +84,11 @@ def _response_sections(name: str, fit: dict[str, Any]) -> list[Section]:
             rows.append([label, *(number(scores[k]) for k in keys)])
             if "log_nse" in scores:
                 rows.append(["  on the log scale", "", number(scores["log_nse"]), number(scores["log_rmse"]), "", ""])
-    notes = [*([_method(fit["loo"])] if "loo" in fit else []), f"Mean posterior variance {number(fit['mpv'])}."]
+    notes = [
+        _found(fit),
+        *([_method(fit["loo"])] if "loo" in fit else []),
+        f"Mean posterior variance {number(fit['mpv'])}.",
+    ]
     if errors := fit.get("test", {}).get("eigen_errors"):
         notes.append(f"{sum(abs(e) > 2 for e in errors)} of {len(errors)} eigen errors are outside ±2.")
     found = [Section(f"Model of {name}: {_model_line(fit)}", rows, " ".join(notes))]

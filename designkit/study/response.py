@@ -1,5 +1,6 @@
 """A response, and the results recorded for it."""
 
+import math
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -9,7 +10,6 @@ from designkit.numerics import Array
 PENDING, DONE, FAILED = 0, 1, 2
 BELOW, EXACT, ABOVE = -1, 0, 1  # where the truth lies, seen from the recorded value
 _LARGEST_LOG = 700  # exp overflows at 709
-_LARGEST_LOG_VARIANCE = 100  # far past any useful prediction, and its exponential is still finite
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,9 @@ class Response:
     unit: str = ""
     column: str = ""
     censored_column: str = ""
+    range: tuple[float, float] = (-math.inf, math.inf)  # what it can physically be
+    may_warp: bool = True  # whether the model may choose a scale of its own, which is `transform: auto`
+    varying_noise: bool = False
 
     @property
     def header(self) -> str:
@@ -36,6 +39,11 @@ class Response:
     def modelled_label(self) -> str:
         return f"log {self.label}" if self.log else self.label
 
+    @property
+    def modelled_range(self) -> tuple[float, float]:
+        low, high = self.range
+        return ((math.log(low) if low > 0 else -math.inf), math.log(high)) if self.log else self.range
+
     def columns(self, stem: str | None = None) -> list[str]:
         """One header, or one per time for a curve."""
         stem = stem or self.header
@@ -46,14 +54,6 @@ class Response:
 
     def natural(self, values: Array) -> Array:
         return np.exp(np.minimum(values, _LARGEST_LOG)) if self.log else values
-
-    def moments(self, mean: Array, variance: Array) -> tuple[Array, Array]:
-        """Mean and standard deviation in the response's units, from those on the modelled scale."""
-        if not self.log:
-            return mean, np.sqrt(variance)
-        variance = np.minimum(variance, _LARGEST_LOG_VARIANCE)
-        mean = self.natural(mean + variance / 2)
-        return mean, mean * np.sqrt(np.expm1(variance))
 
 
 @dataclass(frozen=True)

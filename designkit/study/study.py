@@ -25,6 +25,17 @@ class ModelOptions:
     lengthscales: tuple[float, ...] | None = None
     variance: float | None = None
     mean: float | None = None
+    effort: str = "normal"
+
+    @property
+    def is_pinned(self) -> bool:
+        """Whether the user has fixed the kernel or any of its parameters."""
+        return self.kernel != "auto" or any(each is not None for each in (self.lengthscales, self.variance, self.mean))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the model is to be one stationary process."""
+        return self.effort == "quick" or self.is_pinned
 
 
 @dataclass(frozen=True)

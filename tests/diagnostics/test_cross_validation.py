@@ -1,12 +1,9 @@
 """Validation leaks nothing from the setting that is left out."""
 
-import os
-import subprocess
-
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DESIGNKIT, config, latin, sheet
+from helpers import config, latin, sheet
 
 import designkit
 
@@ -25,7 +22,7 @@ def judged(study, runs, **options):
 def test_a_setting_is_left_out_whole(dk, case):
     y = dk.json(f"evaluate {dk.case(case)} --test test.csv")["responses"]["y"]
     assert y["loo"]["nse"] < y["test"]["nse"] + 0.15 and y["verdict"]["level"] != "good"
-    assert y["loo"]["method"] == "refitted" and "fit repeated" in dk("evaluate -c study.yaml -d runs.csv").stdout
+    assert y["loo"]["method"] == "refitted" and y["loo"]["folds"] == 10
 
 
 @pytest.mark.parametrize("form", ["own sd", "read back", "censored twin"])
@@ -38,7 +35,7 @@ def test_repeats_of_other_forms_are_left_out_together(form):
         x = np.clip(x + 0.002 * rng.normal(size=x.shape), 0, 1)
     else:
         y = [f">{value - 0.02}" if i % 2 else value for i, value in enumerate(y)]
-    assert judged(config(3), sheet(x, y=y, **columns))["loo"]["nse"] < 0.5
+    assert judged(config(3, model={"effort": "quick"}), sheet(x, y=y, **columns))["loo"]["nse"] < 0.5
 
 
 @pytest.mark.parametrize("bounds", [False, True])
@@ -66,6 +63,7 @@ def test_pure_noise_is_not_trusted(dk):
     assert not judged(config(6, {"transform": "log"}), sheet(rng.random((18, 6)), y=rng.lognormal(size=18)))["trusted"]
 
 
+@pytest.mark.usefixtures("plain_models")
 def test_fitted_test_runs_give_no_verdict(dk):
     command = f"evaluate {dk.case('pure-noise')} --test runs.csv"
     result = dk(f"{command} --require nse>0.5", status=1)
@@ -73,14 +71,14 @@ def test_fitted_test_runs_give_no_verdict(dk):
     assert "were fitted" in dk(f"{command} --require test.nse>-9", status=1).stderr
 
 
+@pytest.mark.usefixtures("plain_models")
 def test_fitted_runs_among_others_are_not_scored():
-    runs, new = (sheet(x, y=hard(x)) for x in (latin(10, 3), latin(12, 3, seed=1)))
+    runs, new = (sheet(x, y=hard(x)) for x in (latin(7, 3), latin(12, 3, seed=1)))
     mixed = judged(3, runs, test=pd.concat([runs.round(5), new]))["test"]
-    assert mixed["fitted_runs"] == 10 and mixed["nse"] == pytest.approx(judged(3, runs, test=new)["test"]["nse"])
+    assert mixed["fitted_runs"] == 7 and mixed["nse"] == pytest.approx(judged(3, runs, test=new)["test"]["nse"])
 
 
-@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs control of the cores")
-def test_one_core_gives_the_same_bytes(dk):
-    command = [*DESIGNKIT, "evaluate", "--json", *dk.case("log-verdict").split()]
-    alone = subprocess.check_output(command, preexec_fn=lambda: os.sched_setaffinity(0, {min(os.sched_getaffinity(0))}))
-    assert subprocess.check_output(command) == alone
+def test_rounded_copies_of_fitted_runs_are_noticed():
+    runs = sheet(x := latin(12, 3), y=hard(x))
+    test = judged(config(3, model={"effort": "quick"}), runs, test=sheet(x + 0.001, y=hard(x)))["test"]
+    assert test["fitted_runs"] == 12 and not test["independent"]

@@ -12,6 +12,9 @@ X = latin(25, 2)
 SMOOTH = 3 + np.sin(3 * X[:, 0]) + X[:, 1] ** 2
 
 
+QUICK = config(2, model={"effort": "quick"})  # where the kind of model is beside the point
+
+
 def judged(study, runs, **options):
     found = designkit.evaluate(study, runs, **options)["responses"]["y"]
     return found | {"words": " ".join([found["verdict"]["headline"], *found["verdict"]["reasons"]])}
@@ -31,15 +34,16 @@ def test_a_log_response_is_judged_on_the_log_scale(dk):
 def test_a_log_response_is_not_flattered_by_its_largest_results():
     rng = np.random.default_rng(0)
     test = sheet(at := latin(30, 2, seed=1), y=np.exp(9 * at[:, 0] - np.where(at[:, 0] < 0.5, 9 * rng.random(30), 0)))
-    y = judged(config(2, {"transform": "log"}), sheet(X, y=np.exp(9 * X[:, 0])), test=test)
+    y = judged(QUICK | {"responses": {"y": {"transform": "log"}}}, sheet(X, y=np.exp(9 * X[:, 0])), test=test)
     assert y["test"]["nse"] > 0.99 and y["test"]["log_nse"] < 0.7 and y["verdict"]["level"] != "good"
 
 
 def test_a_slip_is_named_with_the_value_expected(dk):
-    command = f"evaluate {dk.case('typing-slip')}"
-    (suspect,) = dk.json(command)["responses"]["y"]["suspects"]
+    dk.case("typing-slip")
+    found = designkit.evaluate("study.yaml", "runs.csv", output="summary.txt", report="report.html")
+    (suspect,) = found["responses"]["y"]["suspects"]
     assert suspect["row"] == 9 and suspect["expected"] == pytest.approx(0.668, abs=0.01)
-    text = dk(f"{command} --report report.html").stdout
+    text = Path("summary.txt").read_text("utf-8")
     assert "row 9" in text and "10 times too large" in text and "More runs" not in text
     assert "row 9" in Path("report.html").read_text("utf-8")
 
@@ -55,7 +59,7 @@ def test_a_slip_is_named_with_the_value_expected(dk):
     ],
 )
 def test_wrong_results_of_other_kinds(wrong, guess):
-    suspects = judged(2, sheet(X, y=[wrong.get(i, value) for i, value in enumerate(SMOOTH)]))["suspects"]
+    suspects = judged(QUICK, sheet(X, y=[wrong.get(i, value) for i, value in enumerate(SMOOTH)]))["suspects"]
     assert [each["row"] - 2 for each in suspects] == [*wrong] and all(guess in each["guess"] for each in suspects)
     assert [each["expected"] for each in suspects] == pytest.approx(SMOOTH[[*wrong]], abs=0.03)
 
@@ -63,7 +67,7 @@ def test_wrong_results_of_other_kinds(wrong, guess):
 def test_a_slip_in_one_replicate():
     y = np.tile(SMOOTH[:12], 2) + 0.02 * np.random.default_rng(0).normal(size=24)
     y[17] *= 10
-    assert [each["row"] for each in judged(2, sheet(np.tile(X[:12], (2, 1)), y=y))["suspects"]] == [19]
+    assert [each["row"] for each in judged(QUICK, sheet(np.tile(X[:12], (2, 1)), y=y))["suspects"]] == [19]
 
 
 def test_a_saturating_yield_is_not_said_to_predict_well(dk):
@@ -71,7 +75,7 @@ def test_a_saturating_yield_is_not_said_to_predict_well(dk):
 
 
 def test_runs_in_one_corner_cannot_vouch_for_the_rest():
-    y = judged(2, sheet(X / 2, y=SMOOTH))
+    y = judged(QUICK, sheet(X / 2, y=SMOOTH))
     assert y["loo"]["nse"] > 0.99 and "only part" in y["verdict"]["headline"]
 
 
@@ -81,6 +85,7 @@ def test_narrow_intervals_are_not_called_inaccuracy():
     assert y["loo"]["nse"] > 0.95 and "narrow" in y["verdict"]["headline"] and "poorly" not in y["words"]
 
 
+@pytest.mark.usefixtures("plain_models")
 def test_no_more_settings_are_advised_than_exist():
     study = {"factors": {name: {"levels": [0, 1]} for name in ("x1", "x2", "x3")}}
     x = np.array(list(itertools.product([0, 1], repeat=3)))
@@ -89,8 +94,10 @@ def test_no_more_settings_are_advised_than_exist():
     assert not any(words in judged(study, runs)["words"] for words in ("aim for", "More runs"))
 
 
+@pytest.mark.usefixtures("plain_models")
 def test_a_factor_that_never_varied(dk):
     study = dk.case("unvaried-factor")
+    dk.write("study.yaml", Path("study.yaml").read_text() + "model: {effort: quick}")
     for command in ("fit-gp", "evaluate", "sensitivity", "predict --grid 2", "next-point imspe", "next-point smmd"):
         assert "x1 was never varied" in dk(f"{command} {study}").stderr
     y = dk.json(f"sensitivity {study}")["responses"]["y"]
@@ -109,7 +116,7 @@ def test_a_factor_that_never_varied(dk):
 )
 def test_factors_that_the_runs_cannot_tell_apart(dk, third, words):
     dk.write("runs.csv", sheet(np.c_[X, third], y=SMOOTH))
-    messages = dk("fit-gp --factors 3 -d runs.csv").stderr
+    messages = dk("fit-gp --factors 3 -d runs.csv --effort quick").stderr
     assert words in messages if words else "Warning" not in messages
 
 
@@ -135,11 +142,51 @@ def test_sobol_intervals_hold_the_truth_and_narrow_with_more_runs(dk):
     for n in (14, 60):
         x, noise = latin(n, 3), 0.3 * np.random.default_rng(0).normal(size=n)
         runs = sheet(x, y=np.sin(2 * np.pi * x[:, 0]) + np.sqrt(6) * x[:, 1] + noise)
-        found = designkit.sensitivity(designkit.fit_gp(config(3, {"noise": 0.3}), runs))["responses"]["y"][
-            "first_order_interval"
-        ]
+        found = designkit.sensitivity(designkit.fit_gp(config(3, {"noise": 0.3}, model={"effort": "quick"}), runs))[
+            "responses"
+        ]["y"]["first_order_interval"]
         assert all(low - 1e-3 <= truth[name] <= high for name, (low, high) in found.items())
         widths.append(np.ptp(found["x1"]))
     assert widths[1] < min(0.7 * widths[0], 0.3)
-    dk.write("runs.csv", pd.DataFrame(runs.assign(y=noise)))
-    assert "weak" in dk("sensitivity --factors 3 -d runs.csv").stderr
+    weak = designkit.sensitivity(designkit.fit_gp(3, runs.assign(y=noise), effort="quick"))
+    assert "weak" in weak["responses"]["y"]["warnings"][0]
+
+
+def test_true_extremes_are_not_called_slips():
+    study = QUICK | {"factors": QUICK["factors"] | {"gas": {"levels": list("abcdef")}}}
+    gas = np.array(list("abcdef") * 5)[:25]
+    assert not judged(study, sheet(X, gas=gas, y=SMOOTH + 12 * (gas == "f")))["suspects"]
+    assert not judged(2, sheet(X[:14], y=np.exp(X[:14] @ [8, 2])))["suspects"]
+
+
+@pytest.mark.usefixtures("plain_models")
+def test_slips_in_a_bound_and_in_a_test_run():
+    (bound,) = judged(QUICK, sheet(X, y=[f">{10 * v}" if i == 3 else v for i, v in enumerate(SMOOTH)]))["suspects"]
+    at = latin(15, 2, seed=1)
+    test = sheet(at, y=(3 + np.sin(3 * at[:, 0]) + at[:, 1] ** 2) * np.where(np.arange(15) == 2, 10, 1))
+    y = judged(QUICK, sheet(X, y=SMOOTH), test=test)
+    assert bound["row"] == 5 and [each["row"] for each in y["suspects"]] == [4] and "noise" not in y["words"]
+
+
+def test_test_runs_in_an_easy_corner_do_not_overrule_the_rest():
+    def rough(x):
+        return x[:, 1] + np.maximum(x[:, 0] - 0.4, 0) * np.sin(40 * x[:, 1]) * 3
+
+    runs, at = sheet(X, y=rough(X)), latin(12, 2, seed=1) * [0.3, 1]
+    assert "runs left out" in judged(QUICK, runs, test=sheet(at, y=rough(at)))["words"]
+
+
+@pytest.mark.usefixtures("plain_models")
+def test_one_factor_at_a_time_cannot_tell_interactions():
+    x = np.vstack([np.where(np.arange(2) == k, np.linspace(0, 1, 7)[:, None], 0.5) for k in range(2)])
+    runs = sheet(x, y=x.sum(axis=1) + 9 * np.prod(x - 0.5, axis=1))
+    assert "never varied together" in judged(QUICK, runs)["words"]
+    assert designkit.sensitivity(designkit.fit_gp(QUICK, runs))["responses"]["y"]["total_interval"]["x1"] == [0, 1]
+
+
+def test_physical_runs_in_one_corner_cannot_vouch_for_the_rest(dk):
+    rig = sheet(X[:6] / 4, source="physical", y=np.sin(X[:6].sum(axis=1) / 4) + 0.1)
+    dk.write("runs.csv", pd.concat([sheet(X, source="simulator", y=np.sin(X.sum(axis=1))), rig]))
+    dk.write("study.yaml", QUICK)
+    for command in ("predict --grid 2", "evaluate"):
+        assert "far from any physical run" in dk(f"{command} -c study.yaml -d runs.csv").output

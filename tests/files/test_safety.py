@@ -10,7 +10,7 @@ from helpers import ROOT, sine
 
 from designkit.files import storage
 
-FIXTURES = ROOT / "tests/fixtures/v1"
+FIXTURES = ROOT / "tests/fixtures"
 
 
 @pytest.mark.parametrize(
@@ -95,7 +95,7 @@ def test_a_changed_sheet_is_noticed_and_used(dk):
     ("damage", "words"),
     [
         (lambda text: text[:300], "cut short"),
-        (lambda text: text.replace('"version": 1', '"version": 99'), "Upgrade"),
+        (lambda text: text.replace('"version": 2', '"version": 99'), "Upgrade"),
         (lambda text: text.replace('"terms"', '"t"'), "damaged"),
         (lambda text: text.replace('"side": [0, ', '"side": ['), "damaged"),
         (lambda text: "[]", "not a designkit model"),
@@ -107,11 +107,13 @@ def test_a_bad_model_file_gets_a_plain_error(dk, damage, words):
     assert words in dk.refusal("predict -m model.json --grid 3")
 
 
-@pytest.mark.parametrize("name", ["kriging", "censored", "calibrated", "curve"])
-def test_files_of_format_version_1_still_open(dk, name):
+@pytest.mark.parametrize(
+    "model", sorted(FIXTURES.glob("v*/*/model.json")), ids=lambda path: "/".join(path.parts[-3:-1])
+)
+def test_files_of_every_format_version_still_open(dk, model):
     """The fixtures are frozen: a new format gets new ones beside them."""
-    shutil.copytree(FIXTURES / name, ".", dirs_exist_ok=True)
-    assert json.loads((FIXTURES / name / "model.json").read_text("utf-8"))["version"] == 1
+    shutil.copytree(model.parent, ".", dirs_exist_ok=True)
+    assert f"v{json.loads(model.read_text('utf-8'))['version']}" == model.parts[-3]
     command, expected = (
         "predict -c study.yaml -d runs.csv -m model.json --grid 2",
         pd.read_csv("expected.csv").select_dtypes("number"),

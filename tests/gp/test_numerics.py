@@ -6,8 +6,9 @@ from scipy import integrate, stats
 from designkit.gp import kernels
 from designkit.gp.calibration.convergence import effective_size, r_hat
 from designkit.gp.estimation.likelihood import Objective
-from designkit.gp.estimation.parameters import Form, Parameters, Spec
-from designkit.gp.observations import Observations
+from designkit.gp.estimation.parameters import Bases, Form, Parameters, Spec
+from designkit.gp.field import Field
+from designkit.gp.observations import Sample
 from designkit.gp.orthant import Orthant
 from designkit.points import Points
 
@@ -30,24 +31,36 @@ def test_closed_form_integrals_match_quadrature(family, p, q, a, b):
     assert kernels.FAMILIES[family].moment(np.array([a]), p, 2)[0] == integral(lambda u: u * u * k(u, a, p))
 
 
+FORMS = {
+    "plain": {},
+    "weighted": {"weighted": True},
+    "one factor ignored": {"weighted": True, "bent": True, "ignored": (0,)},
+    "radial": {"rank": 0},
+    "directions": {"rank": 2, "bent": True},
+    "everything, product": {"weighted": True, "bent": True, "modulated": True, "polynomial": True},
+    "everything, radial": {"rank": 1, "bent": True, "modulated": True, "polynomial": True},
+}
+
+
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("weighted", [False, True])
-@pytest.mark.parametrize("case", ["plain", "replicates", "known noise", "two sources", "censored"])
-def test_the_gradient_matches_finite_differences(family, weighted, case):
+@pytest.mark.parametrize("form", FORMS)
+@pytest.mark.parametrize("case", ["plain", "replicates", "varying noise", "known noise", "two sources", "censored"])
+def test_the_gradient_matches_finite_differences(family, form, case):
     rng = np.random.default_rng(0)
-    points = Points.of(np.c_[rng.random((50, 2)), rng.integers(3, size=50) / 2])
-    side, sd = np.zeros(50, int), np.full(50, np.nan)
-    if case == "replicates":
-        points.settings[40:] = points.settings[:10]
+    points = Points.of(np.c_[rng.random((30, 2)), rng.integers(3, size=30) / 2])
+    side, sd, field = np.zeros(30, int), np.full(30, np.nan), Field.over(points.settings[:8], np.ones(3))
+    if case in ("replicates", "varying noise"):
+        points.settings[22:] = points.settings[:8]
     elif case == "known noise":
-        sd[:20] = 0.2
+        sd[:12] = 0.2
     elif case == "two sources":
         points.physical[::2], sd[::2] = False, 0.01
     elif case == "censored":
         side[:4], side[4] = 1, -1
-    data = Observations.gather(points, np.sin(4 * points.settings[:, 0]) + 0.2 * rng.normal(size=50), side, sd)
+    data = Sample(points, np.sin(4 * points.settings[:, 0]) + 0.2 * rng.normal(size=30), side, sd).standardised()
     spec = Spec(family, np.array([[0, 0, 0], [1, 0, 0]]), np.arange(3) == 2, np.zeros(3, bool), case == "two sources")
-    parameters = Parameters(spec, data, Form(kernels.FAMILIES[family], weighted))
+    bases = Bases(field, field if case == "varying noise" else None)
+    parameters = Parameters(spec, data, Form(kernels.FAMILIES[family], **FORMS[form]), bases)
     objective, vector = Objective(parameters, data, np.full(3, np.nan)), rng.normal(-1, 0.3, len(parameters.start))
     steps = 1e-4 * np.eye(len(vector))
     expected = [(objective(vector + step).value - objective(vector - step).value) / 2e-4 for step in steps]

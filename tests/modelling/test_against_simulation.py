@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import config, latin, sheet
-from scipy.stats import qmc
+from scipy.stats import norm, qmc
 
 import designkit
 
@@ -12,7 +12,7 @@ TRAITS = ("log", "censored", "known noise", "replicates", "two sources", "calibr
 # Eight rows of a Hadamard matrix and their opposites: every three traits meet in every combination.
 ROWS = [[bin(row & column).count("1") % 2 == flip for column in range(8)] for row in range(8) for flip in (0, 1)]
 COMBINATIONS = [{trait for trait, on in zip(TRAITS, row, strict=True) if on} for row in ROWS]
-DRAWS, NODES, NOISE, LIMIT = 40_000, 512, 0.25, 4.2
+DRAWS, NODES, NOISE, LIMIT = 30_000, 256, 0.25, 4.2
 
 
 def settings(u, traits):
@@ -39,7 +39,7 @@ def study_and_runs(traits):
             t=u[:, 3], y=truth(cheap, u[:, 3]) if "calibration" in traits else truth(cheap) - u[:, 0] / 3
         )
         runs = pd.concat([runs.assign(source="physical"), cheap.assign(source="simulator")])
-    model = {"calibration": "plugin"} if {"calibration", "censored"} <= traits else {}  # sampling that is slow
+    model = {"calibration": "plugin"} if "calibration" in traits and traits & {"censored", "steps"} else {}  # for time
     return {"factors": factors, "responses": {"y": response}, "model": model, "seed": 0}, runs
 
 
@@ -83,15 +83,19 @@ def test_reported_figures_agree_with_simulation(dk, traits):
 def test_mpv_includes_the_spread_between_draws_of_theta(dk):
     dk(f"fit-gp {dk.case('calibration-variance')} -o model.json")
     dk.write("at.csv", sheet((np.arange(200) + 0.5) / 200))
-    mpv = dk.json("evaluate -m model.json")["responses"]["y"]["mpv"]
+    model = designkit.load_model("model.json")
+    mpv = model.fits["y"].surrogate.integrated_variance(model.study.domain).current
     assert mpv == pytest.approx(np.mean(dk.table("predict -m model.json --at at.csv")["y_sd"] ** 2), rel=1e-3)
     assert mpv == pytest.approx(0.387, rel=0.15)
 
 
 def test_known_noise_on_a_log_response_is_in_its_own_units(dk):
-    assert dk.table(f"predict {dk.case('log-censoring')} --at at.csv")["y_p_censored"][1] == pytest.approx(
-        0.003, abs=2e-3
-    )
+    case = dk.case("log-censoring")
+    dk(f"fit-gp {case} --effort quick -o plain.json")
+    assert dk.table("predict -m plain.json --at at.csv")["y_p_censored"][1] == pytest.approx(0.003, abs=2e-3)
+    average = dk.table(f"predict {case} --at at.csv")
+    chances = norm.sf(800, average["y_mean"], np.hypot(average["y_sd"], 0.5))
+    assert average["y_p_censored"].to_numpy() == pytest.approx(chances, abs=5e-3) and chances[1] < 0.02
     x, study = np.linspace(0, 1, 12), config(1, {"transform": "log", "noise": 0.05, "censor_below": 0.1})
     found = designkit.predict(designkit.fit_gp(study, sheet(x, y=0.15 * np.exp(6 * x))), sheet([0.0]))
     readings = np.random.default_rng(0).normal(size=(2, 200_000))

@@ -28,7 +28,10 @@ KEYS = {
     "mean": ("model", 9),
     "calibration": ("model", "plugin"),
     "noise": ("y", 0.4),
+    "noise varying": ("y", "varying"),
     "transform": ("y", "log"),
+    "range": ("y", [0, 2.6]),
+    "effort": ("model", "normal"),
     "censor_above": ("y", 3.0),
     "censor_below": ("y", 2.2),
     "censored_column": ("y", "runout"),
@@ -36,11 +39,11 @@ KEYS = {
 
 
 def outcome(dk, kind, key=None):
-    sections = {"model": {}, "y": {"times": [0, 1]} if kind == "curve" else {}}
+    sections = {"model": {"effort": "quick"}, "y": {"times": [0, 1]} if kind == "curve" else {}}
     if kind == "calibrated":
         sections["model"]["calibration"] = "mcmc" if key == "calibration" else "plugin"
     if key and (kind, key) != ("calibrated", "calibration"):
-        sections[KEYS[key][0]][key] = KEYS[key][1]
+        sections[KEYS[key][0]][key.split()[0]] = KEYS[key][1]
     factors = {"x1": [0, 1], "x2": {"low": 0, "high": 1, "role": "calibration" if kind == "calibrated" else "control"}}
     responses = {"y": sections["y"]} | ({"z": {}} if kind == "inner outputs" else {})
     dk.write("study.yaml", {"factors": factors, "responses": responses, "model": sections["model"], "seed": 0})

@@ -83,7 +83,7 @@ def slope_study(dk, high, response=None):
 def test_calibration_by_mcmc(dk):
     study = slope_study(dk, 4)
     assert "Warning" not in dk(f"fit-gp {study} -o model.json").stderr
-    t = dk.json(f"evaluate {study} -m model.json")["calibration"]["t"]
+    t = designkit.load_model("model.json").fits["y"].calibration()["t"]
     assert 1 < t["lower"] < 2 < t["upper"] < 3 and t["r_hat"] < 1.05 and t["effective_size"] > 200
     assert dk.table("predict -m model.json --grid 3")["y_mean"].to_numpy() == pytest.approx([0, 1, 2], abs=0.1)
     for source, target in (("simulator", "sim.csv"), ("physical", "rig.csv")):

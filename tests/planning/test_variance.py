@@ -42,7 +42,7 @@ def test_closed_form_and_quadrature_agree_for_weighted_two_source_kernels_with_l
     from designkit.domain import Domain
     from designkit.gp.integrals.posterior import ClosedForm, Numerical
     from designkit.gp.kernels import MATERN52
-    from designkit.gp.observations import Observations
+    from designkit.gp.observations import Sample
     from designkit.gp.prior import Prior
     from designkit.gp.process import Hyperparameters, Process
     from designkit.gp.term import Term
@@ -53,7 +53,7 @@ def test_closed_form_and_quadrature_agree_for_weighted_two_source_kernels_with_l
         Term(MATERN52, 1.0, np.array([0.3, 1.0]), np.array([0.7, 0.4]), nominal),
         Term(MATERN52, 0.2, np.array([0.6, 2.0]), np.ones(2), nominal, True),
     )
-    data = Observations.gather(points, X[:, 1], (np.arange(12) % 6 == 1) * 1, np.full(12, 0.03))
+    data = Sample(points, X[:, 1], (np.arange(12) % 6 == 1) * 1, np.full(12, 0.03)).standardised()
     process = Process(Hyperparameters(Prior(terms, np.array([[0, 0], [1, 0]]), np.full(2, np.nan)), 0, 0), data)
     domain, at = (
         Domain([None, (np.arange(3) / 2, np.full(3, 1 / 3))]),
@@ -82,7 +82,9 @@ def brute_force(fit, candidates, limit):
             * np.outer(rows, rows)
             * kernel(term.family.name, points[:, :1], points[:, :1], term.lengthscales)
         )
-    k += np.diag(np.r_[data.noise(0), np.full(len(candidates), (0.05 / data.scale) ** 2), np.zeros(len(nodes))] + 1e-9)
+    k += np.diag(
+        np.r_[data.noise(0), np.full(len(candidates), (0.05 / data.scale.size) ** 2), np.zeros(len(nodes))] + 1e-9
+    )
     exact, bounds = np.flatnonzero(data.side == 0), np.flatnonzero(data.side)
     rest = np.r_[bounds, np.arange(len(data), len(points))]
     gain = np.linalg.solve(k[np.ix_(exact, exact)], k[np.ix_(exact, rest)]).T
@@ -97,7 +99,7 @@ def brute_force(fit, candidates, limit):
     )
     found = []
     for reading in draws[:, len(bounds) :].T:
-        top = (limit - data.shift) / data.scale
+        top = (limit - data.scale.shift) / data.scale.size
         bins = np.where(
             reading >= top, 200, np.searchsorted(np.quantile(reading, np.linspace(0, 1, 201)[1:-1]), reading)
         )
@@ -105,7 +107,7 @@ def brute_force(fit, candidates, limit):
             np.array([np.bincount(bins, column) for column in draws.T]).T / np.maximum(np.bincount(bins), 1)[:, None]
         )
         found.append(unexplained + np.sum(np.cov((draws - means[bins]).T) * gram))
-    return np.array(found) * data.scale**2, (unexplained + np.sum(np.cov(draws.T) * gram)) * data.scale**2
+    return np.array(found) * data.scale.size**2, (unexplained + np.sum(np.cov(draws.T) * gram)) * data.scale.size**2
 
 
 @pytest.mark.parametrize("censored", [0, 1, 4])

@@ -63,7 +63,9 @@ class CombinedModel:
                 physical_only=True,
             ),
         )
-        data = Observations(points, np.zeros(n), np.zeros(n, int), self.noise_ratio * points.physical, np.ones(n, int))
+        data = Observations(
+            points, np.zeros(n), np.zeros(n, int), self.noise_ratio * points.physical, np.ones(n, int), np.zeros(n)
+        )
         (thetas, weights), parts = self.thetas(), []
         for theta in thetas:
             full = np.full(d, np.nan)

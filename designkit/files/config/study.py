@@ -1,5 +1,6 @@
 """From a config document to a study, with every key checked."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -33,7 +34,18 @@ COMMAND_SECTIONS = (
 )
 RESERVED = ("run", "slice", "subslice", "source")
 _STUDY_KEYS = ("factors", "responses", "constraints", "model", "seed", "sheet")
-_RESPONSE_KEYS = ("unit", "column", "transform", "noise", "censor_above", "censor_below", "censored_column", "times")
+_OPEN_ENDS = ("null", "none", "inf")  # TOML has no null
+_RESPONSE_KEYS = (
+    "unit",
+    "column",
+    "transform",
+    "noise",
+    "censor_above",
+    "censor_below",
+    "censored_column",
+    "times",
+    "range",
+)
 
 
 def load_study(config: PathLike | Mapping[str, Any]) -> Study:
@@ -96,7 +108,8 @@ def _responses(node: Node) -> tuple[Response, ...]:
 
 def _response(name: str, node: Node) -> Response:
     keys = node.mapping(_RESPONSE_KEYS)
-    log = "transform" in keys and keys["transform"].choice(("log", "none")) == "log"
+    transform = keys["transform"].choice(("auto", "log", "none")) if "transform" in keys else "auto"
+    log = transform == "log"
     above, below = (keys[k].number(positive=log) if k in keys else None for k in ("censor_above", "censor_below"))
     if above is not None and below is not None and below >= above:
         raise node.error("censor_below must be less than censor_above.")
@@ -105,12 +118,40 @@ def _response(name: str, node: Node) -> Response:
         raise node.error("a curve cannot be censored. Remove the limit, or model single times as separate responses.")
     texts = {key: keys[key].text() for key in ("unit", "column", "censored_column") if key in keys}
     noise = _noise(keys["noise"]) if "noise" in keys else None
-    return Response(name, log=log, noise=noise, censor_above=above, censor_below=below, times=times, **texts)
+    low, high = _range(keys["range"], log) if "range" in keys else (-math.inf, math.inf)
+    if (above is not None and above <= low) or (below is not None and below >= high):
+        raise node.error("with this range, every result would be censored.")
+    return Response(
+        name,
+        log=log,
+        noise=noise,
+        censor_above=above,
+        censor_below=below,
+        times=times,
+        range=(low, high),
+        may_warp=transform == "auto",
+        varying_noise="noise" in keys and keys["noise"].text().casefold() == "varying",
+        **texts,
+    )
+
+
+def _range(node: Node, log: bool) -> tuple[float, float]:
+    if not isinstance(node.value, list) or len(node.value) != 2:
+        raise node.error("give the least and the greatest, such as [0, 100], with null for an end that is open.")
+    low, high = (
+        open_end if end.value is None or end.text().casefold().lstrip("+-.") in _OPEN_ENDS else end.number()
+        for end, open_end in zip(node.value, (-math.inf, math.inf), strict=True)
+    )
+    if low >= high:
+        raise node.error("the second number must be greater than the first.")
+    if log and high <= 0:
+        raise node.error("transform: log needs results that are greater than 0.")
+    return low, high
 
 
 def _noise(node: Node) -> float | None:
     if node.text()[:1].isalpha():
-        return None if node.choice(("estimate", "none")) == "estimate" else 0.0
+        return 0.0 if node.choice(("estimate", "none", "varying")) == "none" else None
     if node.number() < 0:
         raise node.error("a standard deviation cannot be negative.")
     return node.number()
@@ -140,7 +181,7 @@ def _constraint(node: Node, factors: tuple[Factor, ...]) -> str:
 
 
 def _model(node: Node, factors: tuple[Factor, ...]) -> ModelOptions:
-    keys = node.mapping(("kernel", "trend", "calibration", "lengthscales", "variance", "mean"))
+    keys = node.mapping(("kernel", "trend", "calibration", "effort", "lengthscales", "variance", "mean"))
     chosen: dict[str, Any] = {key: keys[key].choice(valid) for key, valid in MODEL_CHOICES.items() if key in keys}
     chosen |= {key: keys[key].number(positive=key == "variance") for key in ("variance", "mean") if key in keys}
     if "lengthscales" in keys:

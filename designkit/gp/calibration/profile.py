@@ -8,9 +8,9 @@ from designkit.errors import ComputationError
 from designkit.gp.estimation.likelihood import Objective
 from designkit.gp.estimation.newton import Estimate, minimise
 from designkit.gp.estimation.parameters import Parameters, Spec
-from designkit.gp.estimation.selection import estimate
+from designkit.gp.estimation.selection import best_plain
 from designkit.gp.features.variance import Variance
-from designkit.gp.observations import Observations
+from designkit.gp.observations import Sample
 from designkit.gp.process import SINGULAR
 from designkit.numerics import Array, halton
 
@@ -19,13 +19,13 @@ _UNLIKELY = 1e-3  # a θ with less than this share of the best one's density may
 _WORTH_ANOTHER_BOX = 0.6  # its volume over the last one's
 
 
-def profile(spec: Spec, data: Observations) -> tuple[list[Estimate], Array]:
+def profile(spec: Spec, sample: Sample) -> tuple[list[Estimate], Array]:
     """The best hyperparameters at many θ, in a box that closes in on the posterior, and each θ's probability."""
-    unknown = np.full(len(spec.calibration), np.nan)
-    alone = estimate(replace(spec, two_sources=False), data.subset(~data.points.physical), unknown)
+    data = sample.standardised()
+    alone = best_plain(replace(spec, two_sources=False), sample, np.flatnonzero(~data.points.physical)).estimate
     parameters = Parameters(spec, data, alone.parameters.form)
     start = parameters.adopt(alone.parameters, alone.vector)
-    start[parameters.slot(Variance)] = np.log(alone.hyper.prior.terms[0].variance)
+    start[parameters.slot(Variance)] = np.log(alone.hyper.prior.terms[0].core.variance)
     start = np.clip(start, parameters.low, parameters.high)
     k = int(spec.calibration.sum())
     low, high, count = np.zeros(k), np.ones(k), min(_TRIES_PER_FACTOR * k, _MOST_TRIES)

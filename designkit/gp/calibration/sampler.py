@@ -14,7 +14,7 @@ from designkit.gp.calibration.profile import per_factor, profile
 from designkit.gp.estimation.likelihood import Objective
 from designkit.gp.estimation.newton import Estimate
 from designkit.gp.estimation.parameters import Spec
-from designkit.gp.observations import Observations
+from designkit.gp.observations import Observations, Sample
 from designkit.gp.process import Hyperparameters
 from designkit.numerics import Array, Rng
 
@@ -35,9 +35,9 @@ class Calibration:
     worst_r_hat: float | None = None  # over the covariance parameters too
 
 
-def plug_in(spec: Spec, data: Observations, rng: Rng) -> tuple[list[Hyperparameters], Calibration]:
+def plug_in(spec: Spec, runs: Sample, rng: Rng) -> tuple[list[Hyperparameters], Calibration]:
     """Predict at the joint mode. The draws of θ come from its profile posterior, so they are approximate."""
-    estimates, weights = profile(spec, data)
+    estimates, weights = profile(spec, runs)
     theta = np.array([e.hyper.prior.theta[spec.calibration] for e in estimates])
     return [estimates[int(np.argmax(weights))].hyper], Calibration(
         theta[rng.choice(len(theta), _THETA_DRAWS, p=weights)]
@@ -45,11 +45,11 @@ def plug_in(spec: Spec, data: Observations, rng: Rng) -> tuple[list[Hyperparamet
 
 
 def sample(
-    spec: Spec, data: Observations, rng: Rng, progress: Callable[[], object] = lambda: None, rounds: int = MOST_ROUNDS
+    spec: Spec, runs: Sample, rng: Rng, progress: Callable[[], object] = lambda: None, rounds: int = MOST_ROUNDS
 ) -> tuple[list[Hyperparameters], Calibration]:
     """Draws for the fully Bayesian predictor (Leatherman, eq. 7). Sampling goes on until the chains agree."""
-    estimates, weights = profile(spec, data)
-    sampler = _Sampler(estimates, weights, data, rng)
+    estimates, weights = profile(spec, runs)
+    sampler = _Sampler(estimates, weights, runs.standardised(), rng)
     k, made = sampler.k, []
     for done in range(rounds):
         made.append(sampler.advance(ROUND))

@@ -22,6 +22,7 @@ class Estimate:
     value: float
     curvature: Array
     hyper: Hyperparameters
+    steps: int  # that the search took
 
 
 def minimise(objective: Objective, start: Array, tolerance: float, steps: int = 60) -> Estimate | None:
@@ -31,7 +32,9 @@ def minimise(objective: Objective, start: Array, tolerance: float, steps: int = 
         return None
     gradient, curvature = objective.slopes(at)
     corrected, radius = curvature, _FIRST_RADIUS
-    for _ in range(steps if len(start) else 0):
+    taken = 0
+    while len(start) and taken < steps:
+        taken += 1
         free = ~(((at.vector <= parameters.low) & (gradient > 0)) | ((at.vector >= parameters.high) & (gradient < 0)))
         step: Array = np.zeros(len(start))
         step[free] = _bounded_step(gradient[free], corrected[np.ix_(free, free)], radius)
@@ -49,7 +52,7 @@ def minimise(objective: Objective, start: Array, tolerance: float, steps: int = 
             gradient, curvature = objective.slopes(at)
             corrected = _secant(curvature, step, gradient - before)
     hyper = parameters.unpack(at.vector, objective.theta, at.unit)
-    return Estimate(parameters, at.vector, at.value, curvature, hyper)
+    return Estimate(parameters, at.vector, at.value, curvature, hyper, taken)
 
 
 def _bounded_step(gradient: Array, curvature: Array, radius: float) -> Array:

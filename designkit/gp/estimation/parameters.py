@@ -4,16 +4,25 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from designkit.gp.covariance import Covariance
+from designkit.gp.features.amplitude import Amplitude
+from designkit.gp.features.directions import Directions
 from designkit.gp.features.discrepancy import Discrepancy
 from designkit.gp.features.feature import Belief, Draft, Feature
+from designkit.gp.features.input_warp import InputWarp
 from designkit.gp.features.lengthscales import Lengthscales
 from designkit.gp.features.noise import Noise
+from designkit.gp.features.output_warp import Warp
+from designkit.gp.features.polynomial import PolynomialTrend
 from designkit.gp.features.variance import Variance
+from designkit.gp.features.varying_noise import VaryingNoise
 from designkit.gp.features.weights import Weights
+from designkit.gp.field import Field
 from designkit.gp.kernels.family import Family
 from designkit.gp.observations import Observations
 from designkit.gp.prior import Prior
 from designkit.gp.process import Hyperparameters
+from designkit.gp.radial import Radial
 from designkit.gp.term import Term
 from designkit.numerics import Array
 
@@ -32,6 +41,11 @@ class Spec:
     lengthscales: Array | None = None
     variance: float | None = None
     noise_to_come: bool = False  # physical runs of unknown noise are expected, though there are none yet
+    varying_noise: bool = False
+    effort: str = "quick"
+    runs_left_out: int = 0  # in validation, which has to fit the same kind of model as all the runs got
+    may_warp: bool = True  # the response
+    bounds: tuple[float, float] = (-np.inf, np.inf)  # what the response can be, on the modelled scale
 
 
 @dataclass(frozen=True)
@@ -40,11 +54,32 @@ class Form:
 
     family: Family
     weighted: bool = False
+    rank: int | None = None  # of a radial term's directions; None for a product term
+    bent: bool = False
+    modulated: bool = False
+    polynomial: bool = False
+    noisy: bool = False  # whether noise is expected, or only allowed
+    warp: Warp | None = None
+    ignored: tuple[int, ...] = ()  # factors that a product term leaves out, to save time
+
+    @property
+    def handicap(self) -> float:
+        """Log prior odds against it. Of many forms some fit by luck, those with directions most of all."""
+        return self.family.handicap + 2 * (self.rank or 0) + sum((self.bent, self.polynomial, self.warp is not None))
+
+
+@dataclass(frozen=True)
+class Bases:
+    """Of the fields, which stay the same as more runs are taken in."""
+
+    amplitude: Field | None = None
+    noise: Field | None = None
 
 
 class Parameters:
-    def __init__(self, spec: Spec, data: Observations, form: Form) -> None:
-        self.spec, self.form, self.jitter = spec, form, _jitter(spec, data)
+    def __init__(self, spec: Spec, data: Observations, form: Form, bases: Bases | None = None) -> None:
+        self.spec, self.form, self.bases, self.jitter = spec, form, bases or Bases(), _jitter(spec, data)
+        self.active = ~np.isin(np.arange(len(spec.nominal)), form.ignored)
         censored = bool(data.side.any())
         few_exact = np.sum(data.side == 0) <= len(spec.powers)
         self.trend_precision = _TREND_PRECISION_FOR_BOUNDS if censored and few_exact else 0.0
@@ -64,18 +99,28 @@ class Parameters:
         self._constant = np.linalg.slogdet(2 * np.pi * covariance)[1] / 2
 
     def _features(self, data: Observations) -> list[Feature]:
-        spec, factors = self.spec, len(self.spec.nominal)
+        spec, form, settings = self.spec, self.form, data.points.settings
         features: list[Feature] = []
         if spec.lengthscales is None:
-            features.append(Lengthscales(factors))
-        if self.form.weighted:
-            features.append(Weights(factors))
+            features.append(Lengthscales(self.active))
+        if form.weighted:
+            features.append(Weights(self.active))
+        if form.rank:
+            features.append(Directions(~spec.nominal, form.rank))
         if not self.profiled and not spec.variance:
             features.append(Variance())
+        if form.bent:
+            features.append(InputWarp(~spec.nominal, self.active))
+        if form.modulated and self.bases.amplitude:
+            features.append(Amplitude(self.bases.amplitude, settings))
         if spec.two_sources:
-            features.append(Discrepancy(self.form.family, ~spec.calibration, spec.nominal))
+            features.append(Discrepancy(form.family, ~spec.calibration, spec.nominal))
+        if form.polynomial:
+            features.append(PolynomialTrend(~spec.nominal))
         if np.isnan(data.known_noise).any() or spec.noise_to_come:
-            features.append(Noise(data, spec.two_sources))
+            features.append(Noise(data, spec.two_sources, expected=form.noisy or spec.varying_noise))
+            if self.bases.noise:
+                features.append(VaryingNoise(self.bases.noise, settings))
         return features
 
     def slot(self, kind: type[Feature]) -> slice:
@@ -86,7 +131,12 @@ class Parameters:
         """A start that takes what it can from another model's estimate."""
         start = self.start.copy()
         for kind in self.slots.keys() & other.slots.keys():
-            start[self.slots[kind]] = vector[other.slots[kind]]
+            own, theirs = start[self.slots[kind]], vector[other.slots[kind]]
+            if kind in (Lengthscales, Weights, InputWarp) and self.form.ignored != other.form.ignored:
+                has = ~self.spec.nominal if kind is InputWarp else np.ones(len(self.active), bool)
+                own[other.active[self.active & has]] = theirs[self.active[other.active & has]]
+            elif len(own) == len(theirs):
+                own[:] = theirs
         return np.clip(start, self.low, self.high)
 
     def penalty(self, vector: Array) -> float:
@@ -96,13 +146,20 @@ class Parameters:
 
     def unpack(self, vector: Array, theta: Array, unit: float = 1.0) -> Hyperparameters:
         """`unit` is the profiled variance."""
-        spec, ones = self.spec, np.ones(len(self.spec.nominal))
-        draft = Draft(ones if spec.lengthscales is None else spec.lengthscales, ones, spec.variance or unit, unit)
+        spec, family, d = self.spec, self.form.family, len(self.active)
+        lengthscales = np.ones(d) if spec.lengthscales is None else spec.lengthscales
+        draft = Draft(lengthscales, self.active.astype(float), np.zeros((d, 0)), spec.variance or unit, unit)
         for feature, slot in zip(self.features, self.slots.values(), strict=True):
             feature.apply(vector[slot], draft)
-        main = Term(self.form.family, draft.variance, draft.lengthscales, draft.weights, spec.nominal)
+        main: Covariance
+        if self.form.rank is None:
+            main = Term(family, draft.variance, draft.lengthscales, draft.weights, spec.nominal)
+        else:
+            main = Radial(family, draft.variance, draft.lengthscales, draft.directions, spec.nominal)
+        for wrap in draft.wrappers:
+            main = wrap(main)
         prior = Prior((main, *draft.further_terms), spec.powers, theta, self.trend_precision)
-        return Hyperparameters(prior, draft.noise, self.jitter)
+        return Hyperparameters(prior, draft.noise, self.jitter, noise_field=draft.noise_field)
 
 
 def _jitter(spec: Spec, data: Observations) -> float:

@@ -1,138 +1,216 @@
-"""Choosing the kernel and estimating its hyperparameters."""
+"""From results to the models that explain them, with their weights."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from designkit.errors import ComputationError
-from designkit.gp.estimation.likelihood import Objective
-from designkit.gp.estimation.newton import Estimate, minimise
-from designkit.gp.estimation.parameters import Form, Parameters, Spec
-from designkit.gp.features.lengthscales import Lengthscales
-from designkit.gp.features.noise import Noise
-from designkit.gp.kernels import FAMILIES, GAUSSIAN, MATERN32, MATERN52
-from designkit.gp.observations import Observations
-from designkit.gp.process import SINGULAR, Hyperparameters, Process
+from designkit.cores import on_all_cores
+from designkit.gp.estimation import moves, search
+from designkit.gp.estimation.averaging import representatives
+from designkit.gp.estimation.extremes import scale_reaching_extremes
+from designkit.gp.estimation.fitter import Candidate, Fitter
+from designkit.gp.estimation.parameters import Bases, Form, Parameters, Spec
+from designkit.gp.estimation.plain import fit_plain
+from designkit.gp.field import Field
+from designkit.gp.kernels import FAMILIES, GAUSSIAN, MATERN52
+from designkit.gp.observations import Observations, Sample, Scale
+from designkit.gp.process import Hyperparameters, Process
+from designkit.messages import progress
 from designkit.numerics import Array
 
+
+@dataclass(frozen=True)
+class Effort:
+    steps: int  # of Newton's method, for the search among flexible models
+    passes: int
+    members: int  # of the average, at most
+    carried: int  # models that go on from a subset of the runs to a larger one
+
+
+EFFORTS = {
+    "brief": Effort(steps=150, passes=1, members=3, carried=2),  # where there are many to fit
+    "normal": Effort(steps=700, passes=2, members=6, carried=4),
+    "thorough": Effort(steps=4000, passes=4, members=12, carried=8),
+}
+_FEWEST_RUNS = 8  # distinct ones, for a flexible model; with fewer there is nothing to learn its features from
 _SCREENING_RUNS = 300  # more runs than this are approached through growing subsets
-_STILL_IN_THE_RACE = 0.15  # log evidence per run by which a kernel may trail on a subset
-_CHEAP_RUNS, _CHEAP_FACTORS = 60, 3  # up to either, a second start costs little
-# A start that explains the results by fine detail, not by noise: changes to the log lengthscales and the log noise.
-_DETAILED_LENGTHSCALES, _DETAILED_NOISE = -1.5, -3
-# For the same response a smoother kernel has shorter lengthscales: changes to their logarithms.
-_TO_SMOOTHER, _TO_ROUGHER = -0.5, 0.4
+_MANY_RUNS = 1000  # from here on fewer models are carried
+_PARALLEL_ENTRIES = 2e7  # runs² × processes that may be at work together, which takes about 2 GB
+_STILL_IN_THE_RACE = 0.15  # log evidence per run by which a plain model may trail on a subset
+_MANY_FACTORS, _KEPT_FACTORS, _COSTLY = 30, 25, 3e6  # the last is runs² × factors
+_STRETCH, _REFIT_STEPS = 7, 20
+_MISFIT_SD = 0.05  # fitted noise of this share of the results' sd is as likely to be detail that the model misses
 
 
-def fit(spec: Spec, data: Observations) -> Hyperparameters:
-    theta = np.full(len(spec.nominal), np.nan)
-    if not data.y.any() and not data.side.any():  # nothing varies: keep the prior's own values
+@dataclass(frozen=True)
+class Estimated:
+    """One member of an average, before it is given the runs."""
+
+    hyper: Hyperparameters
+    scale: Scale
+    weight: float = 1.0
+
+
+def fit(spec: Spec, sample: Sample) -> list[Estimated]:
+    """One plain model if the effort is quick, and otherwise the likely ones, the most representative first."""
+    data = sample.standardised()
+    if _is_constant(sample):  # keep values near the prior's own
         parameters = Parameters(spec, data, Form(FAMILIES.get(spec.kernel, MATERN52)))
-        return replace(parameters.unpack(parameters.start - 1, theta), noise=0.0)
-    best = estimate(spec, data, theta)
-    if not len(best.vector) and not data.side.any():
-        return _without_jitter(best.hyper, data)
-    return replace(best.hyper, inflation=_inflation(best, data))
+        hyper = parameters.unpack(parameters.start - 1, np.full(len(spec.nominal), np.nan))
+        return [Estimated(replace(hyper, noise=0.0), data.scale)]
+    if not _is_flexible(spec, data):
+        return [_plain(best_plain(spec, sample))]
+    effort = EFFORTS[spec.effort]
+    return _average(_candidates(spec, sample, effort), effort)
 
 
-def _without_jitter(hyper: Hyperparameters, data: Observations) -> Hyperparameters:
-    """With everything pinned the user expects the textbook's numbers, and a well-conditioned matrix can give them."""
-    exact = Process(replace(hyper, jitter=0.0), data)
-    return exact.hyper if exact.system.factor.diagonal().min() ** 2 > 10 * hyper.nugget else hyper
+def _average(ranked: list[Candidate], effort: Effort) -> list[Estimated]:
+    return [_flexible(candidate, weight) for candidate, weight in representatives(ranked, effort.members)]
 
 
-def estimate(spec: Spec, data: Observations, theta: Array) -> Estimate:
-    """The posterior mode of the kernel that the results favour."""
-    if len(data) <= _SCREENING_RUNS:
-        return _candidates(spec, data, theta)[0]
-    order = _mixed_order(data)
-    sizes = [len(data)]
-    while sizes[0] > _SCREENING_RUNS:
+def _is_constant(sample: Sample) -> bool:
+    return not np.ptp(sample.y) and not sample.side.any()
+
+
+def _is_flexible(spec: Spec, data: Observations) -> bool:
+    return spec.effort != "quick" and np.sum(data.side == 0) + spec.runs_left_out >= _FEWEST_RUNS
+
+
+def fit_series(specs: list[Spec], samples: list[Sample]) -> list[list[Estimated]]:
+    """For a curve's coefficients. Neighbours are much alike, so each stretch of them shares one search."""
+    stretches = np.array_split(np.arange(len(samples)), -(-len(samples) // _STRETCH))
+    tasks = [partial(_fit_stretch, [specs[i] for i in each], [samples[i] for i in each]) for each in stretches]
+    return [fitted for stretch in on_all_cores(tasks, most_at_once=room_for(len(samples[0]))) for fitted in stretch]
+
+
+def _fit_stretch(specs: list[Spec], samples: list[Sample]) -> list[list[Estimated]]:
+    first = int(np.argmax([sample.y.std() for sample in samples]))
+    spec, sample = specs[first], samples[first]
+    if spec.effort != "brief" or _is_constant(sample) or not _is_flexible(spec, sample.standardised()):
+        return [fit(*pair) for pair in zip(specs, samples, strict=True)]
+    effort = EFFORTS["brief"]
+    ranked = {first: _candidates(spec, sample, effort)}
+    for i in sorted(range(len(samples)), key=lambda i: abs(i - first))[1:]:
+        if not _is_constant(samples[i]):
+            known = search.varied(ranked[min(ranked, key=lambda j: abs(j - i))], effort.members)
+            fitter = Fitter(specs[i], samples[i], bases=known[0].estimate.parameters.bases)
+            for candidate in known:
+                fitter.fit(candidate.form, candidate, steps=_REFIT_STEPS)
+            search.polish(fitter, widely=False)
+            ranked[i] = fitter.ranked()
+    return [_average(ranked[i], effort) if i in ranked else fit(specs[i], samples[i]) for i in range(len(samples))]
+
+
+def room_for(runs: int) -> int:
+    """How many fits of this size memory allows at once."""
+    return int(_PARALLEL_ENTRIES / max(runs, 1) ** 2)
+
+
+def best_plain(spec: Spec, sample: Sample, rows: Array | None = None) -> Candidate:
+    """Of all the merged observations, or of these `rows` of them."""
+    return _candidates(spec, sample, None, rows)[0]
+
+
+def _candidates(spec: Spec, sample: Sample, effort: Effort | None, rows: Array | None = None) -> list[Candidate]:
+    data = sample.standardised()
+    order = _mixed_order(data, np.arange(len(data)) if rows is None else rows)
+    sizes = [len(order)]
+    while sizes[0] > max(_SCREENING_RUNS, 5 * len(spec.nominal)):
         sizes.insert(0, max(sizes[0] * 2 // 5, _SCREENING_RUNS * 2 // 3))
-    found = _candidates(spec, data.subset(order[: sizes[0]]), theta)
-    for size in sizes[1:]:
-        part = data.subset(np.sort(order[:size]))
-        # Fine detail shows only in the larger sets, so a rougher kernel stays in the race unless it is far behind.
-        contenders = [e for e in found if _surprise(e) - _surprise(found[0]) < _STILL_IN_THE_RACE * sizes[0]]
-        contenders = contenders[: 3 if size < 1000 else 2]
-        found = _ranked([_refine(spec, part, theta, e.parameters.form, e) for e in contenders])
-    return found[0]
+    bases = Bases(noise=Field.over(data.points.settings, np.ones(len(spec.nominal))) if spec.varying_noise else None)
+    with progress(len(sizes) + 1, "Searching for a model") as bar:
+        fitter = Fitter(spec, sample, np.sort(order[: sizes[0]]), bases)
+        _first_models(fitter, Fitter(spec, sample, np.sort(order[:_MANY_RUNS]), bases))
+        bar.update()
+        if effort is not None:
+            relevance = np.sqrt(_relevance(fitter.ranked()[0]))  # the root, since it is only a first guess
+            fitter.bases = replace(bases, amplitude=Field.over(fitter.data(None).points.settings, relevance))
+            search.search(fitter, effort.steps, effort.passes)
+        for size in sizes[1:]:
+            bar.update()
+            fitter = _grow(fitter, np.sort(order[:size]), effort)
+    return fitter.ranked()
 
 
-def _mixed_order(data: Observations) -> Array:
+def _mixed_order(data: Observations, rows: Array) -> Array:
     """A fixed shuffle in which a scarce source comes early."""
-    keys, physical = np.random.default_rng(0).random(len(data)), data.points.physical
-    return np.argsort(keys * np.where(physical, physical.sum(), (~physical).sum()))
+    keys, physical = np.random.default_rng(0).random(len(rows)), data.points.physical[rows]
+    return rows[np.argsort(keys * np.where(physical, physical.sum(), (~physical).sum()))]
 
 
-def _candidates(spec: Spec, data: Observations, theta: Array) -> list[Estimate]:
-    """The best mode found of each kernel that is worth trying, the best kernel first."""
-    if spec.kernel != "auto":
-        return _ranked(_from_scratch(spec, data, theta, Form(FAMILIES[spec.kernel])))
-    found = _ranked(_both_kernels(spec, data, theta, weighted=False))
-    # Weights give a posterior with many modes, which a search can pick from but a calibration cannot sample well.
-    if spec.lengthscales is None and not spec.variance and len(spec.nominal) > 1 and not spec.calibration.any():
-        with_weights = replace(found[0].parameters.form, weighted=True)
-        tried = _both_kernels(spec, data, theta, weighted=True)
-        found = _ranked([*found, *tried, _refine(spec, data, theta, with_weights, found[0], _TO_SMOOTHER)])
-    if (best := found[0].parameters.form).family == MATERN52:
-        found = _ranked([*found, _refine(spec, data, theta, replace(best, family=MATERN32), found[0], _TO_ROUGHER)])
-    return found
+def _first_models(fitter: Fitter, larger: Fitter) -> None:
+    """Product kernels cost too much in many factors, so then a radial one picks those that they are to have."""
+    spec, factors = fitter.spec, len(fitter.spec.nominal)
+    base, free = Form(MATERN52), spec.kernel == "auto" and spec.lengthscales is None and not spec.calibration.any()
+    costly = factors > _MANY_FACTORS and len(larger) ** 2 * factors > _COSTLY
+    if free and costly and (radial := larger.fit(Form(MATERN52, rank=0))):
+        fitter.fit(radial.form, radial)
+        fitter.fit(Form(GAUSSIAN, rank=0), radial)
+        base = replace(base, ignored=tuple(sorted(np.argsort(-_relevance(radial))[_KEPT_FACTORS:].tolist())))
+    fit_plain(fitter, base)
 
 
-def _both_kernels(spec: Spec, data: Observations, theta: Array, weighted: bool) -> list[Estimate | None]:
-    """Matérn 5/2 has the better behaved likelihood, so its mode is also a start for the Gaussian kernel."""
-    rough, smooth = _ranked(_from_scratch(spec, data, theta, Form(MATERN52, weighted)))[0], Form(GAUSSIAN, weighted)
-    return [rough, _refine(spec, data, theta, smooth, rough, _TO_SMOOTHER), *_from_scratch(spec, data, theta, smooth)]
+def _relevance(candidate: Candidate) -> Array:
+    """Each factor's typical slope, over the greatest."""
+    slopes = np.sqrt(np.mean(moves.mean_gradients(candidate) ** 2, axis=0)) + 1e-100
+    return slopes / slopes.max()
 
 
-def _from_scratch(spec: Spec, data: Observations, theta: Array, form: Form) -> list[Estimate | None]:
-    """Few runs are explained about as well by detail as by noise, and are cheap: start from both."""
-    parameters = Parameters(spec, data, form)
-    objective, starts = Objective(parameters, data, theta), [parameters.start]
-    if len(data) <= _CHEAP_RUNS or len(spec.nominal) <= _CHEAP_FACTORS:
-        starts.append(detailed := parameters.start.copy())
-        detailed[parameters.slot(Lengthscales)] += _DETAILED_LENGTHSCALES
-        detailed[parameters.slot(Noise)] += _DETAILED_NOISE
-    return [minimise(objective, start, _tolerance(data)) for start in starts]
+def _grow(fitter: Fitter, rows: Array, effort: Effort | None) -> Fitter:
+    """Fine detail shows only in the larger sets, so other models stay in the race unless they are far behind."""
+    ranked, count = fitter.ranked(), 3 if effort is None else effort.carried
+    racing = [each for each in ranked if each.cost - ranked[0].cost < _STILL_IN_THE_RACE * len(fitter)]
+    count -= count // 3 if len(rows) >= _MANY_RUNS else 0
+    carried = racing[:count] if effort is None else search.varied(ranked, count)
+    larger = Fitter(fitter.spec, fitter.sample, rows, fitter.bases)
+    tasks = [partial(_refit, fitter.spec, fitter.sample, rows, fitter.bases, each) for each in carried]
+    worth_workers = effort is not None or len(rows) > _MANY_RUNS
+    for candidate in filter(None, on_all_cores(tasks, most_at_once=room_for(len(rows)) if worth_workers else 1)):
+        larger.keep(candidate)
+    if effort is not None:
+        search.polish(larger, widely=len(rows) < _MANY_RUNS)
+    return larger
 
 
-def _refine(
-    spec: Spec, data: Observations, theta: Array, form: Form, known: Estimate, stretch: float = 0.0
-) -> Estimate | None:
-    """From another estimate, with its log lengthscales moved by `stretch`."""
-    parameters = Parameters(spec, data, form)
-    start = parameters.adopt(known.parameters, known.vector)
-    start[parameters.slot(Lengthscales)] += stretch
-    return minimise(Objective(parameters, data, theta), start, _tolerance(data))
+def _refit(spec: Spec, sample: Sample, rows: Array, bases: Bases, known: Candidate) -> Candidate | None:
+    return Fitter(spec, sample, rows, bases).fit(
+        known.form, known, steps=_REFIT_STEPS if spec.effort != "quick" else 60
+    )
 
 
-def _tolerance(data: Observations) -> float:
-    """Differences in log posterior well under 1 mean nothing, and with many runs rounding alone makes them."""
-    return float(np.clip(2e-5 * len(data) ** 2, 1e-3, 0.5))
+def _determined_share(candidate: Candidate) -> float:
+    """The effective number of parameters that the results determine, per run."""
+    estimate = candidate.estimate
+    undetermined = np.trace(np.linalg.solve(estimate.curvature, estimate.parameters.precision))
+    return float(max(len(estimate.vector) - undetermined, 0) / len(candidate.data))
 
 
-def _ranked(found: Iterable[Estimate | None]) -> list[Estimate]:
-    """Each kernel's highest mode, in order of the evidence for the kernel."""
-    modes = sorted((e for e in found if e is not None), key=lambda e: -e.value)
-    if not modes:
-        raise ComputationError(SINGULAR)
-    return sorted({e.parameters.form: e for e in modes}.values(), key=_surprise)
-
-
-def _surprise(e: Estimate) -> float:
-    """The negative log evidence by Laplace's method, which lets kernels with more parameters compete fairly."""
-    return e.value + np.linalg.slogdet(e.curvature / (2 * np.pi))[1] / 2 + e.parameters.form.family.handicap
-
-
-def _inflation(e: Estimate, data: Observations) -> float:
+def _plain(candidate: Candidate) -> Estimated:
     """Kriging variances treat the estimated hyperparameters as known, so they are too small.
 
     Each parameter that the results determine adds about 2/n of the variance to the error at a left-out run, and
     the estimated variance is low by as much again (Kackar and Harville's correction, averaged over the runs).
     """
-    determined = len(e.vector) - np.trace(np.linalg.solve(e.curvature, e.parameters.precision))
-    if e.parameters.spec.lengthscales is not None:
-        return 1.0
-    return float(1 + 4 * max(determined, 0) / len(data))
+    hyper, data = candidate.estimate.hyper, candidate.data
+    if not len(candidate.estimate.vector) and not data.side.any():
+        hyper = _without_jitter(hyper, data)
+    elif candidate.estimate.parameters.spec.lengthscales is None:
+        hyper = replace(hyper, inflation=1 + 4 * _determined_share(candidate))
+    return Estimated(hyper, data.scale)
+
+
+def _without_jitter(hyper: Hyperparameters, data: Observations) -> Hyperparameters:
+    """With everything pinned the user expects the textbook's numbers, and a well-conditioned matrix can give them."""
+    exact, nugget = Process(replace(hyper, jitter=0.0), data), hyper.jitter * hyper.prior.terms[0].core.variance
+    return exact.hyper if exact.system.factor.diagonal().min() ** 2 > 10 * nugget else hyper
+
+
+def _flexible(candidate: Candidate, weight: float) -> Estimated:
+    """As `_plain`, with the next term of that series: here the parameters may be half as many as the runs."""
+    hyper, data, share = candidate.estimate.hyper, candidate.data, _determined_share(candidate)
+    measured = data.repeats.any() or data.side.any() or hyper.noise_field is not None
+    misfit = 0.0 if measured else 1 / (1 + (hyper.noise / _MISFIT_SD**2) ** 2)
+    hyper = replace(hyper, inflation=1 + 4 * share + 8 * share**2, misfit=misfit)
+    scale = scale_reaching_extremes(candidate.process(), hyper.inflation) if data.scale.warp else data.scale
+    return Estimated(hyper, scale, weight)

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from designkit.gp.features.feature import Belief, Derivatives, Draft, Feature
+from designkit.gp.covariance import Derivatives
+from designkit.gp.features.feature import Belief, Draft, Feature
 from designkit.gp.kernels.family import Family
 from designkit.gp.term import Term
 from designkit.numerics import Array
@@ -32,5 +33,4 @@ class Discrepancy(Feature):
         )
 
     def derivatives(self, at: "Slopes") -> Derivatives:
-        scales, variance = at.of_term(1).by_lengthscale, at.of_term(1).by_variance
-        return Derivatives(np.r_[scales.traces, variance.traces], np.vstack([scales.pushes, variance.pushes]))
+        return at.of_term(1)["lengthscales"].followed_by(at.of_term(1)["variance"])

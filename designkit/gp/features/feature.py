@@ -1,10 +1,12 @@
 """What every feature of a model provides. The fit is composed from a list of them; see `estimation/parameters.py`."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, NamedTuple
 
-from designkit.gp.term import Term
+from designkit.gp.covariance import Covariance, Derivatives
+from designkit.gp.field import Field
 from designkit.numerics import Array
 
 if TYPE_CHECKING:
@@ -21,23 +23,19 @@ class Belief(NamedTuple):
     greatest: float
 
 
-class Derivatives(NamedTuple):
-    """Of the covariance matrix K by each of some parameters, in the two forms that the likelihood needs."""
-
-    traces: Array  # (parameters,): Σ (P − ααᵀ) ∘ dK
-    pushes: Array  # (parameters, n): dK α
-
-
 @dataclass
 class Draft:
     """Hyperparameters while the features fill them in. Variances are relative to that of the results."""
 
     lengthscales: Array
     weights: Array
+    directions: Array
     variance: float
     unit: float  # the profiled variance, or 1
     noise: float = 0.0
-    further_terms: list[Term] = field(default_factory=list)
+    noise_field: Field | None = None
+    wrappers: list[Callable[[Covariance], Covariance]] = field(default_factory=list)  # of the main term, inmost first
+    further_terms: list[Covariance] = field(default_factory=list)
 
 
 class Feature(ABC):

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from designkit.gp.features.feature import Belief, Derivatives, Draft, Feature
+from designkit.gp.covariance import Derivatives
+from designkit.gp.features.feature import Belief, Draft, Feature
 from designkit.numerics import Array
 
 if TYPE_CHECKING:
@@ -18,11 +19,12 @@ _LOG_LENGTHSCALE = Belief(centre=1.0, sd=1.5, start=0.0, least=-5.5, greatest=7.
 class Lengthscales(Feature):
     shared_sd = 1.0
 
-    def __init__(self, factors: int) -> None:
-        self.beliefs = [_LOG_LENGTHSCALE] * factors
+    def __init__(self, active: Array) -> None:
+        self.active, self.beliefs = active, [_LOG_LENGTHSCALE] * int(active.sum())
 
     def apply(self, values: Array, draft: Draft) -> None:
-        draft.lengthscales = np.exp(values)
+        draft.lengthscales = draft.lengthscales.copy()
+        draft.lengthscales[self.active] = np.exp(values)
 
     def derivatives(self, at: "Slopes") -> Derivatives:
-        return at.of_term(0).by_lengthscale
+        return at.of_term(0)["lengthscales"]

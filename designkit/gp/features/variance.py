@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from designkit.gp.features.feature import Belief, Derivatives, Draft, Feature
+from designkit.gp.covariance import Derivatives
+from designkit.gp.features.feature import Belief, Draft, Feature
 from designkit.numerics import Array
 
 if TYPE_CHECKING:
@@ -23,6 +24,4 @@ class Variance(Feature):
         draft.variance = float(np.exp(values)[0])
 
     def derivatives(self, at: "Slopes") -> Derivatives:
-        """The jitter on the diagonal is a multiple of this variance."""
-        traces, pushes = at.of_term(0).by_variance
-        return Derivatives(traces + at.hyper.nugget * np.trace(at.weights), pushes + at.hyper.nugget * at.alpha)
+        return at.of_term(0)["variance"]

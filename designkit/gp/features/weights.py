@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 from scipy.special import expit
 
-from designkit.gp.features.feature import Belief, Derivatives, Draft, Feature
+from designkit.gp.covariance import Derivatives
+from designkit.gp.features.feature import Belief, Draft, Feature
 from designkit.numerics import Array
 
 if TYPE_CHECKING:
@@ -18,11 +19,12 @@ _LOGIT_WEIGHT = Belief(centre=-2.0, sd=2.5, start=-1.0, least=-16.0, greatest=10
 class Weights(Feature):
     shared_sd = 3.0
 
-    def __init__(self, factors: int) -> None:
-        self.beliefs = [_LOGIT_WEIGHT] * factors
+    def __init__(self, active: Array) -> None:
+        self.active, self.beliefs = active, [_LOGIT_WEIGHT] * int(active.sum())
 
     def apply(self, values: Array, draft: Draft) -> None:
-        draft.weights = expit(values)
+        draft.weights = draft.weights.copy()
+        draft.weights[self.active] = expit(values)
 
     def derivatives(self, at: "Slopes") -> Derivatives:
-        return at.of_term(0).by_weight
+        return at.of_term(0)["weights"]

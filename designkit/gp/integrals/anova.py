@@ -29,6 +29,7 @@ class Anova:
     first: Array  # (d, times)
     total: Array
     pairs: dict[tuple[int, int], Array]
+    error: float = 0.0  # the standard error of `first` and `total`, where they were sampled
 
     def share(self, variance: Array) -> float:
         """A Sobol index, with a curve's times pooled."""
@@ -43,7 +44,7 @@ class _Expansion:
 
     def __init__(self, process: Process, rules: list[Rule]) -> None:
         self.process, prior, alpha = process, process.prior, process.system.alpha
-        by_term = [term.variance * term.applies(process.points) * alpha for term in prior.terms]
+        by_term = [term.variance * term.applies(process.points) * alpha for term in prior.products]
         self.coefficients = np.concatenate([*by_term, process.system.beta])
         self.at_nodes = [self.along(j, nodes) for j, (nodes, _) in enumerate(rules)]
         self.means = np.array([weights @ at for (_, weights), at in zip(rules, self.at_nodes, strict=True)])
@@ -53,7 +54,7 @@ class _Expansion:
     def along(self, j: int, values: Array) -> Array:
         prior = self.process.prior
         values = values if np.isnan(prior.theta[j]) else np.full(len(values), prior.theta[j])
-        kernels = [term.along(j, values, self.process.points.settings[:, j]) for term in prior.terms]
+        kernels = [term.along(j, values, self.process.points.settings[:, j]) for term in prior.products]
         return np.hstack([*kernels, values[:, None] ** prior.powers[:, j]])
 
     def effect(self, j: int) -> Array:

@@ -31,7 +31,7 @@ class Averages:
     def trend_kernels(self, a: Points) -> Array:
         """(p, len(a))."""
         total = np.zeros((len(self.prior.powers), len(a)))
-        for term in self.prior.terms:
+        for term in self.prior.products:
             product = term.variance * term.applies(a) * np.ones_like(total)
             for j, powers in enumerate(self.prior.powers.T):
                 moments = [self._moment(term, j, a.settings[:, j], power) for power in range(powers.max(initial=0) + 1)]
@@ -49,8 +49,8 @@ class Averages:
 
     def _kernels(self, a: Points, b: Points, paired: bool) -> Array:
         total = np.zeros(len(a) if paired else (len(a), len(b)))
-        for s in self.prior.terms:
-            for t in self.prior.terms:
+        for s in self.prior.products:
+            for t in self.prior.products:
                 left, right = s.variance * s.applies(a), t.variance * t.applies(b)
                 product = left * right if paired else np.outer(left, right)
                 for j in range(len(self.rules)):

@@ -54,7 +54,7 @@ class ClosedForm(Integrated):
         bordered = -trend @ trend.T
         bordered[:n, :n] += inverse_from(system.factor)
         self._rows = bordered[system.bounds] * system.signs[:, None]
-        self.exact = sum(term.variance for term in process.prior.terms) - float(np.sum(bordered * self._gram))
+        self.exact = sum(term.variance for term in process.prior.products) - float(np.sum(bordered * self._gram))
         self.weights = self._rows @ self._gram @ self._rows.T
 
     def _products(self, points: Points) -> Array:
@@ -78,9 +78,9 @@ def integrate(process: Process, domain: Domain) -> Integrated:
     The closed form subtracts nearly equal numbers when the model is very accurate; quadrature does not.
     """
     numerical = Numerical(process, domain)
-    if domain.sample is not None or not all(term.family.has_integrals for term in process.prior.terms):
+    if domain.sample is not None or not all(term.family.has_integrals for term in process.prior.products):
         return numerical
-    prior_variance = sum(term.variance for term in process.prior.terms)
+    prior_variance = sum(term.variance for term in process.prior.products)
     rounding = _EPSILON * prior_variance**2 * np.linalg.norm(inverse_from(process.system.factor))
     allowed = 1e-8 if domain.is_low_dimensional else 1e-3
     return ClosedForm(process, domain) if rounding < allowed * numerical.exact else numerical

@@ -25,7 +25,7 @@ class Family(ABC):
     def parts(self, u: Array) -> tuple[Array | None, Array]:
         """κ(u) as (polynomial, exponent), meaning polynomial × exp(−exponent). The polynomial may be None for 1.
 
-        A product over the factors then needs only one exponential.
+        A product over the factors then needs only one exponential. Both are new arrays.
         """
 
     @abstractmethod
@@ -34,8 +34,9 @@ class Family(ABC):
 
     def correlation(self, u: Array) -> Array:
         polynomial, exponent = self.parts(u)
-        decay = np.exp(-np.minimum(exponent, LARGEST_EXPONENT))
-        return decay if polynomial is None else polynomial * decay
+        decay = np.minimum(exponent, LARGEST_EXPONENT, out=exponent)  # in place: this is the inmost work of a fit
+        np.exp(np.negative(decay, out=decay), out=decay)
+        return decay if polynomial is None else np.multiply(polynomial, decay, out=decay)
 
     def one_side(self, length: Array, scale: float, m: int) -> Array:
         """∫ t^m κ(t / scale) dt from 0 to `length`, for an m of at most 2."""

@@ -1,12 +1,10 @@
-"""Expected improvement on the best predicted value among the runs so far: sd × (z Φ(z) + φ(z))."""
+"""Expected improvement on the best predicted value among the runs so far: for a normal, sd × (z Φ(z) + φ(z))."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.special import log_ndtr
 
 from designkit.errors import InputError
-from designkit.gp.orthant import mills
 from designkit.gp.surrogate import Surrogate
 from designkit.modelling.model import Model
 from designkit.numerics import Array
@@ -15,7 +13,6 @@ from designkit.planning.plan import Plan
 from designkit.points import Points
 
 _CLEARANCE = 1e-4  # closing in on an optimum takes runs that are close together
-_FAR_TAIL = -1e3  # below this z, z + φ/Φ cancels to rounding error, and its limit −1/z takes over
 
 
 @dataclass
@@ -38,12 +35,9 @@ class ExpectedImprovement(Criterion):
         return cls(surrogate, sign, float(np.max(sign * at_runs.mean)), model).informed(plan)
 
     def score(self, points: Points) -> Array:
-        """Minus the logarithm, which still ranks points where the improvement itself underflows."""
-        forecast = self.surrogate.predict(points)
-        sd = np.sqrt(forecast.variance[:, 0]) + 1e-12 * self.surrogate.spread
-        z = (self.sign * forecast.mean[:, 0] - self.best) / sd
-        excess = np.where(z < _FAR_TAIL, 1 / np.maximum(-z, 1), z + mills(z))  # E[z + e | z + e > 0]
-        return -np.log(sd * np.maximum(excess, 1e-300)) - log_ndtr(z)
+        return -self.surrogate.predict(points).log_improvement(self.best, self.sign, 1e-12 * self.surrogate.spread)[
+            :, 0
+        ]
 
     def value(self, points: Points) -> Array:
         return np.exp(-self.score(points))

@@ -17,12 +17,16 @@ from designkit.planning.plan import Plan
 from designkit.points import Points
 
 _SEARCH_DRAWS, _REPORTED_DRAWS = 1024, 8192  # of the censored results: enough to rank settings, and to give a value
+# Runs may gather where the response is hard, but no closer than this share of an even design's spacing.
+_SHARE_OF_SPACING, _WIDEST_CLEARANCE = 0.25, 0.15
 
 
 @dataclass
 class Imspe(Criterion):
     variance: IntegratedVariance
     model: Model | None = None
+
+    diminishing, needs_precision = True, False
 
     def __post_init__(self) -> None:
         self.screens = self.variance.has_bounds
@@ -56,6 +60,9 @@ class Imspe(Criterion):
 
     def after(self, points: Points, failed: bool = False) -> "Imspe":
         return replace(self, variance=self.variance.after(points, failed))
+
+    def clearance(self, runs: int, factors: int) -> float:
+        return min(_WIDEST_CLEARANCE, _SHARE_OF_SPACING * runs ** (-1 / factors))
 
 
 def _bounds_as_exact(fit: Fit, seed: int) -> Fit:

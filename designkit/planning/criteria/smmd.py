@@ -100,6 +100,8 @@ def _advise(plan: Plan, responses: Sequence[Response], inner: InnerOutputs) -> N
         log.warning(warning)
     if any(each.censor_above is not None or each.censor_below is not None for each in responses):
         log.warning("smmd takes no account of censoring limits.")
+    if any(each.varying_noise or np.isfinite(each.range).any() for each in responses):
+        log.warning("smmd models components, so a response's range and noise: varying do not apply.")
     advised = _RUNS_PER_FACTOR * len(plan.study.factors)
     if plan.options.pca:
         advised = max(advised, _RUNS_PER_OUTPUT * outputs)

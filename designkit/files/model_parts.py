@@ -1,0 +1,118 @@
+"""The members of an average as plain data, and back. A term, warp or field is its `kind` and its dataclass's fields."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+import numpy as np
+
+from designkit.errors import choice
+from designkit.gp.estimation.selection import Estimated
+from designkit.gp.features.amplitude import Modulated
+from designkit.gp.features.input_warp import Bent
+from designkit.gp.features.output_warp import Logit, Power
+from designkit.gp.features.polynomial import Polynomial
+from designkit.gp.field import Field
+from designkit.gp.kernels import FAMILIES
+from designkit.gp.observations import Scale
+from designkit.gp.prior import Prior
+from designkit.gp.process import Hyperparameters
+from designkit.gp.radial import Radial
+from designkit.gp.term import Term
+from designkit.numerics import Array
+
+KINDS: dict[str, Any] = {
+    "product": Term,
+    "radial": Radial,
+    "polynomial": Polynomial,
+    "bent": Bent,
+    "modulated": Modulated,
+    "field": Field,
+    "power": Power,
+    "logit": Logit,
+}
+_NAMES = {kind: name for name, kind in KINDS.items()}
+_FROM_THE_STUDY = ("nominal", "ordered")
+_NEVER_NEGATIVE = ("variance", "variances", "lengthscales", "weights", "rates")
+_SIZES = ("weight", "size", "trend_precision", "noise", "misfit", "jitter", "inflation")
+_PER_FACTOR = ("lengthscales", "weights", "bends", "rates")
+
+
+def member_data(member: Estimated) -> dict[str, Any]:
+    hyper, prior, scale = member.hyper, member.hyper.prior, member.scale
+    return {
+        "weight": member.weight,
+        "warp": _part_data(scale.warp),
+        "shift": scale.shift,
+        "size": scale.size,
+        "terms": [_part_data(term) for term in prior.terms],
+        "powers": prior.powers,
+        "theta": prior.theta,
+        "trend_precision": prior.trend_precision,
+        "noise": hyper.noise,
+        "noise_field": _part_data(hyper.noise_field),
+        "misfit": hyper.misfit,
+        "jitter": hyper.jitter,
+        "inflation": hyper.inflation,
+    }
+
+
+def _part_data(part: Any) -> Any:
+    if type(part) not in _NAMES:
+        return getattr(part, "name", part)  # a family of kernels goes by its name
+    own = (each.name for each in fields(part) if each.name not in _FROM_THE_STUDY)
+    return {"kind": _NAMES[type(part)]} | {name: _part_data(getattr(part, name)) for name in own}
+
+
+def read_members(data: list[dict[str, Any]], nominal: Array) -> list[Estimated]:
+    """Raises ValueError, KeyError or TypeError if the data are damaged."""
+    members = [_member(each, nominal) for each in data]
+    total = sum(member.weight for member in members)
+    if not members or not all(member.weight and member.scale.size for member in members):
+        raise ValueError("a model is missing")
+    return members if abs(total - 1) < 1e-9 else [replace(each, weight=each.weight / total) for each in members]
+
+
+def _member(data: dict[str, Any], nominal: Array) -> Estimated:
+    d, size = len(nominal), {key: _positive(data[key]) for key in _SIZES}
+    terms = tuple(_part(term, nominal) for term in data["terms"])
+    powers, theta = numbers(data["powers"], -1, d).astype(int), numbers(data["theta"], d, gaps=True)
+    prior = Prior(terms, powers, theta, size["trend_precision"])
+    noise_field = _part(data["noise_field"], nominal)
+    hyper = Hyperparameters(prior, size["noise"], size["jitter"], size["inflation"], noise_field, size["misfit"])
+    scale = Scale(float(numbers(data["shift"])), size["size"], _part(data["warp"], nominal))
+    return Estimated(hyper, scale, size["weight"])
+
+
+def _part(data: dict[str, Any] | None, nominal: Array) -> Any:
+    if data is None:
+        return None
+    kind = KINDS[choice("the kind", data["kind"], [*KINDS])]
+    given: dict[str, Any] = {"nominal": nominal, "ordered": ~nominal}
+    names = [each.name for each in fields(kind)]
+    return kind(*(given[name] if name in given else _value(name, data[name], nominal) for name in names))
+
+
+def _value(name: str, value: Any, nominal: Array) -> Any:
+    if name == "family":
+        return FAMILIES[choice("the kernel", value, [*FAMILIES])]
+    if isinstance(value, dict):
+        return _part(value, nominal)
+    if isinstance(value, bool):
+        return value
+    array = numbers(value, *((len(nominal),) if name in _PER_FACTOR else np.shape(value)))
+    if name in _NEVER_NEGATIVE and (array < 0).any():
+        raise ValueError("a parameter is negative")
+    return array if array.ndim else float(array)
+
+
+def numbers(value: Any, *shape: int, gaps: bool = False) -> Array:
+    array = np.array(value, float).reshape(shape)
+    if np.isinf(array).any() or (not gaps and np.isnan(array).any()):
+        raise ValueError("a number is missing")
+    return array
+
+
+def _positive(value: Any) -> float:
+    if (number := float(numbers(value))) < 0:
+        raise ValueError("a parameter is negative")
+    return number

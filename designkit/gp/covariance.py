@@ -1,0 +1,71 @@
+"""What every term of a covariance provides, to the posterior and to the likelihood."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from designkit.numerics import Array
+from designkit.points import Points
+
+
+class Derivatives(NamedTuple):
+    """Of the covariance matrix K by each of some parameters, in the two forms that the likelihood needs."""
+
+    traces: Array  # (parameters,): Σ (P − ααᵀ) ∘ dK
+    pushes: Array  # (parameters, n): dK α
+
+    @classmethod
+    def of_matrices(cls, slopes: list[Array], weights: Array, alpha: Array) -> "Derivatives":
+        return cls(np.array([np.vdot(each, weights) for each in slopes]), np.array([each @ alpha for each in slopes]))
+
+    def followed_by(self, other: "Derivatives") -> "Derivatives":
+        return Derivatives(np.r_[self.traces, other.traces], np.vstack([self.pushes, other.pushes]))
+
+
+class Gram(ABC):
+    """A term's covariance between the runs, jitter included, and what differentiating it needs."""
+
+    matrix: Array  # only its lower triangle need be filled
+
+    @abstractmethod
+    def derivatives(self, weights: Array, alpha: Array, motion: Array | None = None) -> dict[str, Derivatives]:
+        """By name, such as "variance". `weights` is P − ααᵀ.
+
+        Given `motion` (n, d), "motion" is by a parameter for each factor that moves the settings at those rates.
+        """
+
+
+class Covariance(ABC):
+    """A frozen dataclass whose fields are numbers, arrays or other terms, so that a model file can hold it."""
+
+    physical_only = False
+
+    @abstractmethod
+    def __call__(self, a: Points, b: Points) -> Array: ...
+
+    @abstractmethod
+    def diagonal(self, points: Points) -> Array: ...
+
+    @abstractmethod
+    def gram(self, points: Points, jitter: float, kept: dict[str, Any]) -> Gram:
+        """`kept` holds whatever it wants to keep between calls on the same points."""
+
+    def doubt(self, points: Points) -> Array:
+        """A factor on the variances that are reported, for what its own parameters leave unsure."""
+        return np.ones(len(points))
+
+    def findings(self, runs: Points, names: Sequence[str]) -> list[str]:
+        """What it says of the response, each completing "The response …"."""
+        return []
+
+    @property
+    def core(self) -> Any:
+        """The stationary term inside any wrappers."""
+        return self
+
+
+def symmetric(lower: Array) -> Array:
+    strict = np.tril(lower, -1)
+    return strict + strict.T + np.diag(lower.diagonal())

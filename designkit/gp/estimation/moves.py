@@ -1,0 +1,136 @@
+"""The steps that the search can take from one model to a neighbouring one."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from designkit.gp.estimation.fitter import Adjust, Candidate, Fitter
+from designkit.gp.estimation.parameters import Form, Parameters
+from designkit.gp.estimation.plain import TO_ROUGHER, TO_SMOOTHER, stretched
+from designkit.gp.features.directions import Directions
+from designkit.gp.features.lengthscales import Lengthscales
+from designkit.gp.features.noise import Noise
+from designkit.gp.features.weights import Weights
+from designkit.gp.kernels import GAUSSIAN, MATERN32, MATERN52
+from designkit.numerics import Array
+from designkit.points import Points
+
+MOST_DIRECTIONS = 3
+_WARPS_PER_MOVE, _WARP_MAY_TRAIL = 2, 3.0  # the scan's covariance suits the present warp, so it underrates others
+_GRADIENT_POINTS, _GRADIENT_STEP = 100, 1e-3
+_BESIDE_DIRECTIONS = 1.5  # added to the log lengthscales, since the directions take over their work
+# Starts far from a mode that may be a poor one: log noise, logit weights and log lengthscales.
+_NO_NOISE, _SOME_NOISE, _NEARLY_ADDITIVE, _FINE_DETAIL = -16.0, -3.0, -5.0, -3.0
+_VISIBLE_NOISE, _MUCH_NOISE = 1e-7, 0.1  # of the results' variance
+
+
+class Move(NamedTuple):
+    form: Form
+    adjust: Adjust | None = None
+    restart: bool = False  # whether it is worth making even if the form has been fitted
+
+
+Mover = Callable[[Fitter, Candidate], Iterator[Move]]
+
+
+def _set(kind: type, value: float | Array, parameters: Parameters, start: Array) -> None:
+    start[parameters.slot(kind)] = value
+
+
+def _all(*adjustments: Adjust) -> Adjust:
+    return partial(_apply_all, adjustments)
+
+
+def _apply_all(adjustments: tuple[Adjust, ...], parameters: Parameters, start: Array) -> None:
+    for adjust in adjustments:
+        adjust(parameters, start)
+
+
+def other_warp(fitter: Fitter, at: Candidate) -> Iterator[Move]:
+    if fitter.spec.may_warp:
+        picks = [pick for pick in fitter.scan.best(at.process()) if pick[0] != at.form.warp]
+        yield from (
+            Move(replace(at.form, warp=warp)) for warp, gain in picks[:_WARPS_PER_MOVE] if gain > -_WARP_MAY_TRAIL
+        )
+
+
+def other_kernel(fitter: Fitter, at: Candidate) -> Iterator[Move]:
+    if at.form.family == MATERN52:
+        yield Move(replace(at.form, family=GAUSSIAN), stretched(TO_SMOOTHER))
+        yield Move(replace(at.form, family=MATERN32), stretched(TO_ROUGHER))
+    else:
+        yield Move(
+            replace(at.form, family=MATERN52), stretched(TO_ROUGHER if at.form.family == GAUSSIAN else TO_SMOOTHER)
+        )
+
+
+def other_weights(fitter: Fitter, at: Candidate) -> Iterator[Move]:
+    if at.form.rank is None and len(fitter.spec.nominal) > 1:
+        yield Move(replace(at.form, weighted=not at.form.weighted))
+
+
+def _noise_is_open(at: Candidate) -> bool:
+    """Detail and noise can pass for each other, and a search that starts with one seldom finds the other."""
+    parameters = at.estimate.parameters
+    return Noise in parameters.slots and not at.data.side.any() and not parameters.spec.varying_noise
+
+
+def more_noise(fitter: Fitter, at: Candidate) -> Iterator[Move]:
+    if _noise_is_open(at) and not at.form.noisy and not at.data.repeats.any():
+        yield Move(replace(at.form, noisy=True), partial(_set, Noise, _SOME_NOISE))
+
+
+def less_noise(fitter: Fitter, at: Candidate) -> Iterator[Move]:
+    if _noise_is_open(at) and at.estimate.hyper.noise > _VISIBLE_NOISE and not at.data.repeats.any():
+        quiet = _all(partial(_set, Noise, _NO_NOISE), partial(_set, Weights, _NEARLY_ADDITIVE), stretched(TO_SMOOTHER))
+        yield Move(replace(at.form, noisy=False), quiet, restart=True)
+
+
+def fine_detail(fitter: Fitter, at: Candidate) -> Iterator[Move]:
+    if at.estimate.hyper.noise > _MUCH_NOISE:
+        yield Move(
+            at.form, _all(partial(_set, Lengthscales, _FINE_DETAIL), partial(_set, Noise, _SOME_NOISE)), restart=True
+        )
+
+
+def bend(fitter: Fitter, at: Candidate) -> Iterator[Move]:
+    if not fitter.spec.nominal.all():
+        yield Move(replace(at.form, bent=True))
+
+
+def modulate(fitter: Fitter, at: Candidate) -> Iterator[Move]:
+    yield Move(replace(at.form, modulated=True))
+
+
+def add_polynomial(fitter: Fitter, at: Candidate) -> Iterator[Move]:
+    if not fitter.spec.nominal.all():
+        yield Move(replace(at.form, polynomial=True))
+
+
+def add_direction(fitter: Fitter, at: Candidate) -> Iterator[Move]:
+    """From a product term, the first move is to a radial one."""
+    ordered, rank = ~fitter.spec.nominal, at.form.rank
+    radial = replace(at.form, weighted=False, ignored=())
+    if rank is None and len(ordered) > 1:
+        yield Move(replace(radial, family=MATERN52, rank=0))
+    ranks = [each for each in ((rank + 1,) if rank else (1, 2)) if each <= min(MOST_DIRECTIONS, ordered.sum() - 1)]
+    gradients = mean_gradients(at)[:, ordered] if ranks else np.zeros(0)
+    for each in ranks:
+        start = partial(_set, Directions, Directions.start(gradients, each))
+        yield Move(replace(radial, rank=each), _all(start, stretched(0 if rank else _BESIDE_DIRECTIONS)))
+
+
+def mean_gradients(at: Candidate) -> Array:
+    """(points, d), at some of the runs. For unordered levels, the change on going to another run's level."""
+    process = at.process()
+    points, nominal = at.data.points[slice(_GRADIENT_POINTS)], at.estimate.parameters.spec.nominal
+    base, columns = process.mean(points), []
+    for j in range(len(nominal)):
+        moved = points.settings.copy()
+        moved[:, j] = np.roll(moved[:, j], 1) if nominal[j] else moved[:, j] + _GRADIENT_STEP
+        change = process.mean(Points(moved, points.physical)) - base
+        columns.append(2 * change if nominal[j] else change / _GRADIENT_STEP)
+    return np.column_stack(columns)
