@@ -44,15 +44,18 @@ class Alignment:
         width = len(self.header)
         in_order: Placed = [*row, *[None] * (width - len(row))]
         placed = self._by_position(row)
-        if placed == in_order:
+        # Where single spaces part the cells, two together mark an empty one, wherever the next happens to lie.
+        after_settings = row[max(self.roles.always_filled, default=0) :]
+        skips = len(row) < width and _has_wide_gap(after_settings) and not _has_wide_gap(self.header)
+        if placed == in_order and not skips:
             return placed
-        if placed and self._notes_only(placed, row) and _has_wide_gap(row):
+        if placed and placed != in_order and self._notes_only(placed, row) and _has_wide_gap(row):
             if not self._is_ragged and (self._is_proven or self._is_flush(placed)):
                 return placed
             is_doubtful = not self._is_ragged or (len(row) != width and self._is_flush(placed))
         else:
             is_doubtful = placed is not None and not self._is_ragged and self._splits_a_number(placed, row)
-        if not is_doubtful:
+        if not is_doubtful and not skips:
             if len(row) == width or (len(row) < width and self._may_end_at(len(row))):
                 return in_order
             if len(row) > width and self._ends_in_a_note():

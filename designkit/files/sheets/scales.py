@@ -106,6 +106,8 @@ def _check_percent(sheet: Sheet, column: int) -> None:
     if in_percent:
         top = max((number.size for number in bare), default=0.0)
         odd = bare if top <= _LARGEST_FRACTION and _FAR * top < largest.size else []
+        if not odd:
+            _note_lone_fractions(sheet, column, numbers)
     else:
         odd = [number for number in bare if dwarfs_fractions(number.size, largest.size)]
     for number in odd:
@@ -125,12 +127,27 @@ def _check_percent(sheet: Sheet, column: int) -> None:
         _announce_scale(sheet, column, entry, largest)
 
 
+def _note_lone_fractions(sheet: Sheet, column: int, numbers: Sequence[_Number]) -> None:
+    """Among bare percentages a small number may be one too, so it is read as it stands, but not in silence."""
+    small = [each for each in numbers if not each.reading.percent and 0 < each.size <= _LARGEST_FRACTION]
+    least = min((each.size for each in numbers if each.size > _LARGEST_FRACTION or each.reading.percent), default=0)
+    for each in small:
+        if _FAR * each.size < least:
+            typed, value = each.cell.strip(), each.reading.value
+            sheet.note(
+                f"{sheet.place(each.row)}: '{typed}' is read as {format_number(value)}%. If it means "
+                f"{format_number(100 * value)}%, type that.",
+                topic=f"fraction in {column}, {each.row}",
+            )
+
+
 def _range_settles(factor: Factor, value: float, other: float) -> bool:
     return factor.low <= value <= factor.high and not factor.low <= other <= factor.high
 
 
 def _check_limits(sheet: Sheet, column: int, response: Response, largest: _Number) -> None:
     given = {"censor_above": response.censor_above, "censor_below": response.censor_below, "noise": response.noise}
+    given["range"] = max((end for end in response.range if math.isfinite(end)), key=abs, default=None)
     for key, value in given.items():
         if value and abs(value) > max(_LARGEST_FRACTION, 2 * largest.size):
             raise sheet.error(

@@ -130,3 +130,9 @@ def test_added_settings_read_back_in_every_form(dk, x):
     assert all(c.value <= 1 and "%" in c.number_format for c in openpyxl.load_workbook(path).active["A"][1:])
     copied = dk("generate-lhd -c s.yaml --augment runs.xlsx -n 1").stdout
     assert read(copied, config).values[:4, 0].tolist() == before and results(copied, config)[:2] == [10, ">90"]
+
+
+def test_a_lone_fraction_among_bare_percentages_is_pointed_out(dk):
+    dk.write("runs.csv", "x,y\n0.1,65\n0.4,0.72\n0.6,80\n0.9,86%\n")
+    dk.write("s.yaml", study(PERCENT))
+    assert "'0.72' is read as 0.72%" in dk("fit-gp -c s.yaml -d runs.csv -o m.json").stderr

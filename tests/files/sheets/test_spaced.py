@@ -79,6 +79,8 @@ def test_rows_need_not_line_up(text):
         "x y z\n0.125 2.5 3.5\n0.25 2.5\n",
         "x y z\n0.1 2.5 3.5\n0.2 2.5 3.5 4\n",
         "x    y       z\n0.1  939     1\n0.2  1 200\n",
+        "x y z\n0.125 2.5 3.5\n0.25  3.5\n",
+        "x y z\n1 2 3\n0  3\n",
         "x batch y\n0.125 1 2.5\n0.125000 3\n",
     ],
 )
