@@ -33,6 +33,7 @@ demo: install
 	$(DESIGNKIT) evaluate $(CHECK) --report demo/report.html -o demo/after.txt && cat demo/after.txt
 	@echo
 	@awk '$$1 == "test" { print "Test RMSE with " (++seen * 12) " runs: " $$4 }' demo/before.txt demo/after.txt
+	$(BIN)/python benchmarks/savings.py demo/savings.png
 
 test: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -46,19 +47,20 @@ reference: install
 
 samples: install
 	PATH="$(BIN):$$PATH" sh sample_data/make.sh
+	$(BIN)/python benchmarks/savings.py docs/images/savings.png
 
 # The benchmarks write their tables into docs/.
 $(PEERS)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(PEERS)
-	$(PEERS)/bin/python -m pip install --quiet --editable . scikit-learn smt openturns egobox pylibkriging pydoe
+	$(PEERS)/bin/python -m pip install --quiet --editable . scikit-learn smt openturns egobox pylibkriging pydoe botorch
 	touch $@
 
 bench: $(PEERS)/.installed
-	for name in peer_designs peer_models augmentation scaling; do \
+	for name in peer_designs peer_models augmentation loop scaling; do \
 		OPENBLAS_NUM_THREADS=1 $(PEERS)/bin/python benchmarks/$$name.py || exit 1; done
 
 bench-model: install
-	for name in honesty; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in model honesty; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 bench-papers: install
 	for name in younus hwang chen wang leatherman crashes; do $(BIN)/python benchmarks/$$name.py || exit 1; done

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from harness import publish, rmse, settings, sheet, timed
+from harness import in_parallel, publish, rmse, settings, sheet, timed
 
 import designkit
 from designkit.diagnostics.scores import interval_score
@@ -52,7 +52,7 @@ def sequence(name: str, two_sources: bool, options: dict[str, Any], stops: list[
 
 
 def medians(*case: Any) -> list[float]:
-    return np.median([sequence(*case, seed) for seed in range(20)], axis=0).tolist()
+    return np.median(in_parallel(sequence, [(*case, seed) for seed in range(20)]), axis=0).tolist()
 
 
 def main() -> None:

@@ -60,6 +60,11 @@ def _quietly(work: Callable[..., Any], case: tuple[Any, ...]) -> Any:
     return work(*case)
 
 
+def capped_mean(ratios: Any) -> float:
+    """The geometric mean, counting no gain as more than 4×, so that a few exact fits do not decide it."""
+    return float(np.exp(np.mean(np.log(np.maximum(ratios, 0.25)))))
+
+
 def rmse(errors: Any) -> float:
     return float(np.sqrt(np.mean(np.square(np.asarray(errors)))))
 

@@ -8,7 +8,7 @@ from problems import HELD_OUT, STANDARD, Problem
 
 import designkit
 
-SEEDS, NOISE_SHEETS = 5, 40
+SEEDS, NOISE_SHEETS = 3, 40
 
 
 def on_noise(seed: int) -> dict[str, Any]:

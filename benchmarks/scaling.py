@@ -48,7 +48,7 @@ def start_up() -> None:
         f"`import {module}`": [sys.executable, "-c", f"import {module}"]
         for module in ("numpy", "sklearn.gaussian_process")
     }
-    for label, text in (("--help", ""), ("fit-gp", sheet), ("next-point imspe", sheet)):
+    for label, text in (("--help", ""), ("fit-gp", sheet), ("next-point imspe", sheet), ("evaluate", sheet)):
         cases[f"`designkit {label}`" + (", 80 runs × 8 factors" if text else "")] = [
             DESIGNKIT,
             *shlex.split(f"{label} {text}"),
@@ -98,9 +98,18 @@ def cases(k: int) -> dict[str, str]:
 
 def large_fits() -> None:
     rng, rows = np.random.default_rng(0), []
-    for label, n, d, share in (("200 runs × 5, 100 of them censored", 200, 5, 0.5), ("3000 runs × 10", 3000, 10, 1.0)):
+    sizes = [
+        ("200 runs × 5, 100 of them censored", 200, 5, 0.5),
+        ("1000 runs × 100", 1000, 100, 1.0),
+        ("3000 runs × 10", 3000, 10, 1.0),
+    ]
+    for label, n, d, share in sizes:
         x = rng.random((n, d))
-        y = np.sin(x @ np.linspace(0.2, 2, d)) + x[:, 0] * x[:, 1] ** 2 + (share < 1) * 0.05 * rng.normal(size=n)
+        y = (
+            np.sin(x @ np.linspace(0.2, 2, d) * np.sqrt(min(10 / d, 1)))
+            + x[:, 0] * x[:, 1] ** 2
+            + (share < 1) * 0.05 * rng.normal(size=n)
+        )
         names, limit = [f"x{k + 1}" for k in range(d)], {"censor_above": np.quantile(y, share)} if share < 1 else {}
         np.savetxt("large.csv", np.c_[x, y], delimiter=",", header=",".join([*names, "y"]), comments="")
         Path("large.yaml").write_text(

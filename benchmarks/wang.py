@@ -1,10 +1,11 @@
 """Wang's two-layer examples: smmd against a maximin Latin hypercube of the same size, means over 20 seeds."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from harness import ROOT, publish, settings, sheet, simulate, timed
+from harness import ROOT, in_parallel, publish, settings, sheet, simulate, timed
 from scipy.spatial.distance import cdist, pdist
 
 import designkit
@@ -49,7 +50,18 @@ def example(name: str, start: int, variants: dict[str, dict[str, Any]]) -> None:
     rows = [["maximin LHD", *np.mean([measures(one_shot(seed)) for seed in range(20)], axis=0)]]
     for label, options in variants.items():
         rows.append(
-            [label, *np.mean([measures(sequential(study, name, start, seed, **options)) for seed in range(20)], axis=0)]
+            [
+                label,
+                *np.mean(
+                    [
+                        measures(runs)
+                        for runs in in_parallel(
+                            partial(sequential, **options), [(study, name, start, seed) for seed in range(20)]
+                        )
+                    ],
+                    axis=0,
+                ),
+            ]
         )
     publish(name, ["design", "AID_x", "AID_h", "largest gap in the outputs"], rows)
 

@@ -1,7 +1,7 @@
 """Younus's Tables 1 and 2: mean NSE on the Dette–Pepelyshev function at 16 test runs, by design."""
 
 import numpy as np
-from harness import publish, simulate
+from harness import in_parallel, publish, simulate
 
 import designkit
 
@@ -22,6 +22,6 @@ def nse(method: str | None, n: int, seed: int) -> float:
 if __name__ == "__main__":
     rows = []
     for name, method in METHODS.items():
-        ours = [np.mean([nse(method, n, seed) for seed in range(100)]) for n in (40, 80)]
+        ours = [np.mean(in_parallel(nse, [(method, n, seed) for seed in range(100)])) for n in (40, 80)]
         rows.append([name, *(f"{value:.4f}" for pair in zip(ours, PAPER[name], strict=True) for value in pair)])
     publish("younus", ["design", "40 runs", "paper", "80 runs", "paper"], rows)
