@@ -49,6 +49,15 @@ def test_quick_or_anything_pinned_gives_one_plain_model(dk, model):
     assert member["warp"] is None and [term["kind"] for term in member["terms"]] == ["product"]
 
 
+@pytest.mark.parametrize("scale", [np.sqrt, np.reciprocal, np.exp])
+def test_a_quadratic_on_another_scale_is_found_exactly(scale):
+    def function(x):
+        return scale(1 + 4 * (x[:, 0] - x[:, 1] + 0.2) ** 2 + 3 * (x[:, 2] - x[:, 3] * 0.5) ** 2 + x[:, 1] * x[:, 3])
+
+    model = designkit.fit_gp(4, sheet(x := latin(22, 4), y=function(x)))
+    assert accuracy(model, function, 4)[0] < 1e-5 * function(x).std()
+
+
 def test_a_warp_skews_the_intervals_but_changes_no_units():
     runs = sheet(x := latin(14, 3), y=KINDS["log scale"][1](x))
     model = designkit.fit_gp(3, runs)

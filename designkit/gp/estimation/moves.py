@@ -15,6 +15,7 @@ from designkit.gp.features.lengthscales import Lengthscales
 from designkit.gp.features.noise import Noise
 from designkit.gp.features.weights import Weights
 from designkit.gp.kernels import GAUSSIAN, MATERN32, MATERN52
+from designkit.gp.trend import monomials, polynomial_powers
 from designkit.numerics import Array
 from designkit.points import Points
 
@@ -24,6 +25,7 @@ _GRADIENT_POINTS, _GRADIENT_STEP = 100, 1e-3
 _BESIDE_DIRECTIONS = 1.5  # added to the log lengthscales, since the directions take over their work
 # Starts far from a mode that may be a poor one: log noise, logit weights and log lengthscales.
 _NO_NOISE, _SOME_NOISE, _NEARLY_ADDITIVE, _FINE_DETAIL = -16.0, -3.0, -5.0, -3.0
+_SPARE_RUNS, _NEARLY_EXACT = 5, 1e-3  # beyond a quadratic's terms, and what it leaves of the results' sd
 _VISIBLE_NOISE, _MUCH_NOISE = 1e-7, 0.1  # of the results' variance
 
 
@@ -108,6 +110,16 @@ def modulate(fitter: Fitter, at: Candidate) -> Iterator[Move]:
 def add_polynomial(fitter: Fitter, at: Candidate) -> Iterator[Move]:
     if not fitter.spec.nominal.all():
         yield Move(replace(at.form, polynomial=True))
+
+
+def warped_quadratic(fitter: Fitter, at: Candidate) -> Iterator[Move]:
+    """Many laws are a quadratic on some scale. Neither the warp nor the trend pays alone, so steps can miss both."""
+    ordered = ~fitter.spec.nominal
+    terms = (ordered.sum() + 1) * (ordered.sum() + 2) // 2
+    if fitter.spec.may_warp and ordered.any() and len(at.data) >= terms + _SPARE_RUNS:
+        warp, left_over = fitter.scan.most_nearly_in(monomials(at.data.points.settings, polynomial_powers(2, ordered)))
+        if left_over < _NEARLY_EXACT:
+            yield Move(Form(GAUSSIAN, polynomial=True, warp=warp, ignored=at.form.ignored))
 
 
 def add_direction(fitter: Fitter, at: Candidate) -> Iterator[Move]:
