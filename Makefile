@@ -4,7 +4,7 @@ BIN = $(abspath $(VENV))/bin
 DESIGNKIT = $(BIN)/designkit
 PEERS = .venv-peers
 
-.PHONY: install demo test reference samples bench bench-model bench-papers bench-data clean
+.PHONY: install demo test reference samples bench bench-model bench-papers bench-running bench-data clean
 
 install: $(VENV)/.installed
 
@@ -63,7 +63,10 @@ bench-model: install
 	for name in model honesty; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 bench-papers: install
-	for name in younus hwang chen wang leatherman crashes; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in younus hwang chen wang leatherman; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+
+bench-running: install
+	for name in crashes busy; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 bench-data: install
 	$(if $(DATA),,$(error Give the folder of public data sets, as in make bench-data DATA=folder))

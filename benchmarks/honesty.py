@@ -17,8 +17,10 @@ def on_noise(seed: int) -> dict[str, Any]:
     return designkit.evaluate(d, sheet(rng.random((n, d)), y=rng.normal(size=n)))["responses"]["y"]
 
 
-def on_problem(problem: Problem, seed: int) -> dict[str, Any]:
+def on_problem(problem: Problem, seed: int, latin: bool) -> dict[str, Any]:
     (x, y), (at, truth) = problem.runs(seed), problem.test()
+    if not latin:
+        y = problem.function(x := np.random.default_rng([seed, *problem.name.encode()]).random(x.shape))
     model = designkit.fit_gp(problem.factors, sheet(x, y=y))
     error = rmse(designkit.predict(model, sheet(at))["y_mean"] - truth)
     found = designkit.evaluate(None, model=model)["responses"]["y"]
@@ -45,8 +47,9 @@ def main() -> None:
     row = [len(noise), sum(each["trusted"] for each in noise), float(np.median(scores)), max(scores)]
     publish("honesty-noise", ["sheets of pure noise", "trusted", "median left-out NSE", "highest"], [row])
     rows = []
-    for label, problems in (("standard", STANDARD), ("held out", HELD_OUT)):
-        cases = [(problem, seed) for problem in problems if not problem.noise for seed in range(SEEDS)]
+    sets = [("standard", STANDARD, True), ("held out", HELD_OUT, True), ("standard, independent runs", STANDARD, False)]
+    for label, problems, latin in sets:
+        cases = [(problem, seed, latin) for problem in problems if not problem.noise for seed in range(SEEDS)]
         rows.append(summary(label, in_parallel(on_problem, cases)))
     header = ["problems", "fits", "left-out over true RMSE, median", '"predicts well"', "of those, true NSE under 0.8"]
     publish("honesty", [*header, '"predicts well", of true NSE over 0.95', "with a row wrongly suspected"], rows)

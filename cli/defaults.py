@@ -1,5 +1,6 @@
 """A config's sections that are named after commands, as defaults for those commands' options."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -7,6 +8,7 @@ from designkit_cli.shared import Numbers
 
 from designkit.files.config.document import Node, read_document
 from designkit.files.config.study import COMMAND_SECTIONS, build_study
+from designkit.options import LATIN_METHODS
 from designkit.study.study import Study
 
 _COMMAND_LINE_ONLY = ("config", "factors", "force")
@@ -15,14 +17,25 @@ _COMMAND_LINE_ONLY = ("config", "factors", "force")
 def load_config(ctx: click.Context, path: str) -> Study:
     """Every section is checked, not only the one in use, so a slip shows at once."""
     document = read_document(path)
-    study, root = build_study(document), ctx.find_root().command
+    study, root = build_study(document, Path(path).parent), ctx.find_root().command
     assert isinstance(root, click.Group)
     found: dict[click.Command, dict[str, Any]] = {}
     for name, section in document.mapping().items():
         if name in COMMAND_SECTIONS:
             found |= _section(ctx, root.commands[name], section)
-    ctx.default_map = found.get(ctx.command, {})
+    ctx.default_map = _for_the_loop(root, found) if ctx.command.name == "loop" else found.get(ctx.command, {})
     return study
+
+
+def _for_the_loop(root: click.Group, found: dict[click.Command, dict[str, Any]]) -> dict[str, Any]:
+    """It does the work of three other commands, so what their sections say holds unless its own says otherwise."""
+    design, criteria = found.get(root.commands["generate-lhd"], {}), root.commands["next-point"]
+    assert isinstance(criteria, click.Group)
+    taken = {"initial": design["runs"]} if "runs" in design else {}
+    taken |= {"method": design["method"]} if design.get("method") in LATIN_METHODS else {}
+    for member in criteria.commands.values():
+        taken |= {key: value for key, value in found.get(member, {}).items() if key != "source"}
+    return taken | found.get(root.commands["run"], {}) | found.get(root.commands["loop"], {})
 
 
 def _options(command: click.Command) -> dict[str, click.Option]:

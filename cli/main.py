@@ -11,6 +11,7 @@ from designkit_cli import (
     fit_gp,
     generate_lhd,
     init,
+    loop,
     next_point,
     predict,
     run,
@@ -69,6 +70,7 @@ for module in (
     evaluate,
     predict,
     next_point,
+    loop,
     sensitivity,
     completion,
 ):

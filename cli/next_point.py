@@ -7,15 +7,32 @@ import designkit
 from designkit.options import SOURCES
 
 _EXAMPLE = "-c study.yaml -d runs.csv -n 3 --append"
+choices = shared.options(
+    click.option("--candidates", type=shared.FILE, help="Choose among this sheet's settings only."),
+    click.option("--replicates", is_flag=True, help="Allow settings that have been run already."),
+)
+_of_imspe = click.option(
+    "--impute", is_flag=True, help="Take censored results as exact (a baseline to compare icmse with)."
+)
+_of_ei = click.option("--maximize/--minimize", "--maximise/--minimise", "maximize", help="[default: minimize]")
+_of_smmd = shared.options(
+    click.option(
+        "--weight", type=float, default=1.0, show_default=True, help="Of output distance against input distance."
+    ),
+    click.option("--q", type=float, default=15.0, show_default=True, help="The power in the phi_q criterion."),
+    click.option("--variance-kept", type=float, default=0.9, show_default=True, help="By the principal components."),
+    click.option("--pca/--no-pca", default=True, help="--no-pca models each output by itself."),
+    click.option("--deterministic", is_flag=True, help="Ignore the models' uncertainty."),
+)
+criterion_options = shared.options(_of_ei, _of_imspe, _of_smmd)
 _common = shared.options(
     shared.study,
     shared.data,
     shared.model,
     click.option("-n", "--runs", type=int, default=1, show_default=True, help="The number of new runs."),
     click.option("--append/--no-append", help="Add the new rows to the sheet as well."),
-    click.option("--candidates", type=shared.FILE, help="Choose among this sheet's settings only."),
+    choices,
     click.option("--scores", type=shared.FILE, help="Write each candidate's criterion as the first new run."),
-    click.option("--replicates", is_flag=True, help="Allow settings that have been run already."),
     shared.choice("--source", among=tuple(SOURCES), help="With two sources, the one to run.  [default: physical]"),
     shared.output,
 )
@@ -35,27 +52,10 @@ def _criterion(name: str, summary: str, *own: shared.Decorator) -> click.Command
     return propose
 
 
-_criterion(
-    "imspe",
-    "Lower the model's average variance the most.",
-    click.option("--impute", is_flag=True, help="Take censored results as exact (a baseline to compare icmse with)."),
-)
+_criterion("imspe", "Lower the model's average variance the most.", _of_imspe)
 _criterion("icmse", "As imspe, but allowing for the chance that a run is censored.")
 _criterion("maxpro", "Fill the space in every projection; needs no results.")
-_criterion(
-    "ei",
-    "Seek the least or greatest response, by expected improvement.",
-    click.option("--maximize/--minimize", "--maximise/--minimise", "maximize", help="[default: minimize]"),
+_criterion("ei", "Seek the least or greatest response, by expected improvement.", _of_ei)
+command.add_command(
+    _criterion("smmd", "Spread the outputs of an inner simulator (also called smdd).", _of_smmd), "smdd"
 )
-_smmd = _criterion(
-    "smmd",
-    "Spread the outputs of an inner simulator (also called smdd).",
-    click.option(
-        "--weight", type=float, default=1.0, show_default=True, help="Of output distance against input distance."
-    ),
-    click.option("--q", type=float, default=15.0, show_default=True, help="The power in the phi_q criterion."),
-    click.option("--variance-kept", type=float, default=0.9, show_default=True, help="By the principal components."),
-    click.option("--pca/--no-pca", default=True, help="--no-pca models each output by itself."),
-    click.option("--deterministic", is_flag=True, help="Ignore the models' uncertainty."),
-)
-command.add_command(_smmd, "smdd")

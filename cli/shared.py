@@ -1,5 +1,6 @@
 """The options and messages that commands have in common."""
 
+import contextlib
 import logging
 from collections.abc import Callable
 from typing import Any
@@ -18,7 +19,8 @@ _log = logging.getLogger("designkit")
 class _Messages(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
         prefix = "Warning: " if record.levelno >= logging.WARNING and not hasattr(record, "plain") else ""
-        click.echo(prefix + record.getMessage().encode("utf-8", "replace").decode(), err=True)
+        with contextlib.suppress(OSError):  # the terminal may have gone, and results are still to be saved
+            click.echo(prefix + record.getMessage().encode("utf-8", "replace").decode(), err=True)
 
 
 def show_messages() -> None:

@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from designkit.api.fit_gp import load_model as load_model
     from designkit.api.generate_lhd import generate_lhd as generate_lhd
     from designkit.api.init import init as init
+    from designkit.api.loop import loop as loop
     from designkit.api.next_point import next_point as next_point
     from designkit.api.predict import predict as predict
     from designkit.api.run import run as run
@@ -42,6 +43,7 @@ _HOMES = {
     "init": "api.init",
     "load_model": "api.fit_gp",
     "load_study": "files.config.study",
+    "loop": "api.loop",
     "next_point": "api.next_point",
     "predict": "api.predict",
     "run": "api.run",

@@ -22,6 +22,9 @@ FITTED_RUNS = 5_000
 CALIBRATED_RUNS = 600
 CENSORED_RUNS = 1_000
 BATCH_RUNS = 500
+JOBS = 10_000
+TEMPLATE_BYTES = 100_000_000
+OUTPUT_BYTES = 500_000_000
 
 
 def check(count: float, limit: int, what: str, remedy: str = "") -> None:

@@ -32,6 +32,14 @@ def as_list(data: Data) -> list[Any]:
     return [] if data is None else list(data) if isinstance(data, list | tuple) else [data]
 
 
+def sheet_paths(data: Data, command: str) -> list[PathLike]:
+    """Of sheets that are to be changed in place."""
+    paths = as_list(data)
+    if not paths or any(hasattr(path, "columns") or str(path) == STANDARD for path in paths):
+        raise InputError(f"{command} fills in a file, so -d must name one.")
+    return paths
+
+
 def optional_runs(data: Data, study: Study) -> Runs | None:
     return load_runs(open_sheets(data, study)) if as_list(data) else None
 

@@ -11,11 +11,12 @@ from designkit.options import TEMPLATES
 
 
 class _Steps(NamedTuple):
-    """What a template's Makefile runs. Each field replaces its name, as in @DESIGN@."""
+    """What a template's Makefile runs."""
 
     design: str  # the command that makes the first sheet
     criterion: str  # for more runs
-    function: str  # the stand-in simulator
+    function: str  # the stand-in simulator; empty if the config has a real one
+    files: tuple[str, ...] = ()  # that the config needs
 
 
 _STEPS = {
@@ -24,24 +25,27 @@ _STEPS = {
     "censored": _Steps(design="generate-lhd", criterion="icmse", function="chen-2d --noise 0.3"),
     "calibration": _Steps(design="combined-design", criterion="imspe", function="leatherman-kriging-50"),
     "multi-fidelity": _Steps(design="generate-lhd", criterion="imspe", function="slider-crank"),
+    "simulator": _Steps(design="generate-lhd", criterion="imspe", function="", files=("rlc.cir.in",)),
 }
 
 
 def init(directory: PathLike, template: str = "basic", *, force: bool = False) -> list[Path]:
-    """Write study.yaml and a Makefile into `directory`, and return their paths."""
+    """Write study.yaml, a Makefile and any input files into `directory`, and return their paths."""
     steps = _STEPS[choice("--template", template, TEMPLATES)]
     templates = files("designkit") / "templates"
     makefile = (templates / "Makefile.in").read_text("utf-8")
-    for field, word in steps._asdict().items():
-        makefile = makefile.replace(f"@{field.upper()}@", word)
+    stand_in = f"--function {steps.function}" if steps.function else ""
+    for field, words in (("@DESIGN@", steps.design), ("@CRITERION@", steps.criterion), ("@STAND_IN@", stand_in)):
+        makefile = makefile.replace(field, words)
     contents = {
         Path(directory, "study.yaml"): (templates / f"{template}.yaml").read_text("utf-8"),
         Path(directory, "Makefile"): makefile,
-    }
+    } | {Path(directory, name): (templates / name).read_text("utf-8") for name in steps.files}
     if not force and (present := [path for path in contents if path.exists()]):
         raise InputError(f"{present[0]} exists already. Choose another folder, or use --force.")
     make_folder(directory)
     for path, text in contents.items():
         write_bytes(path, text.encode())
-    log.info(f"Wrote study.yaml and Makefile in {directory}. Edit the config and run `make` there, or try `make demo`.")
+    names = ", ".join(path.name for path in contents)
+    log.info(f"Wrote {names} in {directory}. Edit the config and run `make` there, or try `make demo`.")
     return list(contents)

@@ -79,7 +79,7 @@ def next_point(
     check_distinct(output, scores, *(sources if append else ()))
     with contextlib.ExitStack() as locks:  # held throughout, so that two commands at once propose different runs
         for path in sorted(set(map(os.path.realpath, sources))) if append else ():
-            locks.enter_context(locked(path))
+            locks.enter_context(locked(path, "propose"))
         sheets = open_sheets(sources, study) if sources else [blank_sheet(study)]
         so_far, seed = load_runs(sheets), choose_seed(seed, study)
         if source and so_far.physical is None:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from designkit import limits
 from designkit.errors import InputError
 from designkit.files.config.study import RESERVED
+from designkit.files.documents import is_our_document
 from designkit.files.sheets.sheet import ZIP, Sheet, parse_sheet
 from designkit.files.sheets.table import Cell, csv_bytes
 from designkit.files.storage import STANDARD, PathLike, beside, check_destination, read_bytes, write_bytes
@@ -18,7 +19,6 @@ from designkit.messages import log
 from designkit.study.response import PENDING
 from designkit.study.study import Study
 
-_OUR_DOCUMENTS = (b"{", b"<!doctype html>", b"\x89PNG", b"Design: ", b"Verdict: ", b"Sensitivity of ")
 _ALWAYS_PREDICTED = ("_mean", "_sd", "_lower", "_upper")
 _PREDICTED = (
     *_ALWAYS_PREDICTED,
@@ -82,7 +82,7 @@ def save(path: PathLike, data: bytes, study: Study, force: bool) -> None:
     guard(path, study, force, data)
     if force and _worth_keeping(path, study, data):
         copy = next(name for k in count(1) if not (name := beside(path, f".replaced-{k}.bak")).exists())
-        write_bytes(copy, Path(path).read_bytes())
+        write_bytes(copy, Path(path).read_bytes(), like=path)
         log.info(f"What {path} held is kept in {copy}.")
     write_bytes(path, data)
 
@@ -100,16 +100,16 @@ def _worth_keeping(path: PathLike, study: Study, replacement: bytes | None) -> s
     if is_predictions:
         if replacement is None:
             return None
-        if not replacement.startswith(_OUR_DOCUMENTS):
+        if not is_our_document(replacement):
             typed -= _contents(replacement, study).typed
     return f"holds results or notes (column '{min(typed).column}')" if typed else None
 
 
 def _is_replaceable(data: bytes) -> bool:
-    """A document of ours that is not a config, or a single line with no number in it."""
-    if data.startswith(_OUR_DOCUMENTS):
-        return not re.match(rb'\{\s*"?(factors|responses|seed|constraints|model)"?\s*:', data)
-    return len(data.strip().splitlines()) < 2 and not re.search(rb"(?<![A-Za-z_])\d", data) and not data.startswith(ZIP)
+    """A document of ours, or what may be a header alone: a single line with no number in it."""
+    if is_our_document(data):
+        return True
+    return len(data.strip().splitlines()) < 2 and not re.search(rb"(?<![A-Za-z_])\d|^\W*[{[<]|^PK\x03|\0", data)
 
 
 def _is_pending(sheet: Sheet, column: int, cell: str) -> bool:

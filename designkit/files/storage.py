@@ -2,21 +2,28 @@
 
 import contextlib
 import errno
+import math
 import os
-import shutil
+import re
 import sys
+import time
 import uuid
 from collections.abc import Iterator
 from pathlib import Path
-from typing import TypeAlias
 
 from designkit import limits
 from designkit.errors import ComputationError, InputError
+from designkit.files.access import PathLike as PathLike
+from designkit.files.access import make_folder_like, open_like
+from designkit.files.locks import Lock
 from designkit.messages import log
 
-PathLike: TypeAlias = str | os.PathLike[str]
 STANDARD = "-"  # standard input or output
-_QUIET_SECONDS = 2  # a shorter wait for a lock is not worth a message
+_QUIET_SECONDS, _POLL_SECONDS = 2, 0.02  # a shorter wait for a lock is not worth a message
+
+
+class Busy(Exception):
+    """Another command holds the lock."""
 
 
 class WriteError(ComputationError):
@@ -46,16 +53,23 @@ def check_destination(path: PathLike | None) -> None:
         raise InputError(f"cannot write {path}: the folder {Path(path).parent} does not exist.")
 
 
-def make_folder(path: PathLike) -> Path:
+def make_folder(path: PathLike, like: PathLike | None = None) -> Path:
+    """If it is new, it is open to those who may use the file `like`."""
     try:
-        Path(path).mkdir(parents=True, exist_ok=True)
+        if like is None:
+            Path(path).mkdir(parents=True, exist_ok=True)
+        else:
+            make_folder_like(like, path)
     except OSError as error:
         raise InputError(f"cannot make the folder {path}: {error.strerror}.") from None
     return Path(path)
 
 
-def write_bytes(path: PathLike, data: bytes, expected: bytes | None = None) -> bool:
-    """Replace the file in one step. With `expected`, do nothing and return False if it no longer holds those bytes."""
+def write_bytes(path: PathLike, data: bytes, expected: bytes | None = None, like: PathLike | None = None) -> bool:
+    """Replace the file in one step. With `expected`, do nothing and return False if it no longer holds those bytes.
+
+    It keeps its own permissions, unless it is a copy that is to have those of the file `like`.
+    """
     if str(path) == STANDARD:
         sys.stdout.flush()
         sys.stdout.buffer.write(data)
@@ -67,17 +81,17 @@ def write_bytes(path: PathLike, data: bytes, expected: bytes | None = None) -> b
         if Path(path).exists() and not Path(path).is_file():  # a pipe or a device
             Path(path).write_bytes(data)
             return True
-        if target.exists() and not os.access(target, os.W_OK):
+        if like is None and target.exists() and not os.access(target, os.W_OK):
             raise PermissionError(errno.EACCES, "It is read-only")
-        with open(temporary, "wb") as file:
+        model = like or (target if target.exists() else None)
+        with open(temporary if model is None else open_like(model, temporary), "wb") as file:
             file.write(data)
             file.flush()
             os.fsync(file.fileno())
-        if target.exists():
-            shutil.copymode(target, temporary)
         if expected is not None and target.read_bytes() != expected:
             return False
         os.replace(temporary, target)
+        _flush_folder(target.parent)
         return True
     except OSError as error:
         hint = " If it is open in a spreadsheet program, close it." if isinstance(error, PermissionError) else ""
@@ -87,27 +101,62 @@ def write_bytes(path: PathLike, data: bytes, expected: bytes | None = None) -> b
             temporary.unlink()
 
 
+def _flush_folder(folder: Path) -> None:
+    """So that the new name survives a power cut. Windows cannot open a folder, and has no need to."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def remove_unfinished_copies(path: PathLike) -> None:
+    """Those that a kill left of this file and of its companions. Hold its lock."""
+    target = Path(os.path.realpath(path))
+    ours = re.compile(rf"\.{re.escape(target.name)}(\.bak|\.unplaced)?\.[0-9a-f]{{8}}\.tmp")
+    with contextlib.suppress(OSError):
+        for name in filter(ours.fullmatch, os.listdir(target.parent)):
+            target.with_name(name).unlink()
+
+
+def hidden_beside(path: PathLike, suffix: str) -> Path:
+    """The same for every link to the file."""
+    target = Path(os.path.realpath(path))
+    return target.with_name(f".{target.name}{suffix}")
+
+
 def beside(path: PathLike, suffix: str) -> Path:
     return Path(f"{path}{suffix}")
 
 
 @contextlib.contextmanager
-def locked(path: PathLike, purpose: str = "edit") -> Iterator[None]:
-    """Wait for other designkit commands with the same purpose on this file. The system frees a dead one's lock."""
-    from filelock import FileLock, Timeout
-
-    target = Path(os.path.realpath(path))
-    if not target.is_file():
+def locked(path: PathLike, purpose: str = "edit", wait: bool = True, may_be_new: bool = False) -> Iterator[None]:
+    """Wait for other designkit commands with the same purpose on this file, or else raise Busy."""
+    if not Path(path).is_file() and (Path(path).exists() or not may_be_new):
         raise InputError(f"cannot change {path}: it is not an existing file.")
-    lock = FileLock(target.with_name(f".{target.name}.{purpose}.lock"))
+    lock, say_at = Lock(hidden_beside(path, f".{purpose}.lock")), time.monotonic() + _QUIET_SECONDS
     try:
-        try:
-            lock.acquire(timeout=_QUIET_SECONDS)
-        except Timeout:
-            log.info(f"Waiting for another designkit command that is using {path}.")
-            lock.acquire()
+        while not lock.take():
+            if not wait:
+                raise Busy
+            if time.monotonic() > say_at:
+                say_at = math.inf
+                remedy = (
+                    f" This file system has no locks, so if there is none, delete {lock.marker}." if lock.marker else ""
+                )
+                log.warning(
+                    f"Waiting for another designkit command that is using {path}.{remedy}", extra={"plain": True}
+                )
+            time.sleep(_POLL_SECONDS)
     except OSError as error:
-        raise WriteError(f"cannot lock {path}: {error.strerror}. Its folder must be writable.") from None
+        remedy = ""
+        if isinstance(error, PermissionError):
+            exists = os.path.exists(lock.path)
+            remedy = (
+                f" If no one is using the sheet, delete {lock.path}." if exists else " Its folder must be writable."
+            )
+        raise WriteError(f"cannot lock {path}: {error.strerror}.{remedy}") from None
     try:
         yield
     finally:

@@ -87,10 +87,13 @@ def copied_columns(sheet: Sheet) -> Columns:
 def deliver_edit(edit: Edit, output: PathLike | None, force: bool) -> "DataFrame":
     """The edited sheet as a new file, in the old one's own form where the file type allows."""
     study, table = edit.sheet.study, edit.sheet.table
-    to_workbook = output is not None and is_workbook(output)
-    same_form = getattr(table, "is_editable", False) if to_workbook else bool(table.delimiter)
-    if table.delimiter == " " and str(output).lower().endswith(".csv"):
-        same_form = False
+    name = str(output).lower()
+    if table.delimiter:
+        same_form = not is_workbook(name) and not (table.delimiter == " " and name.endswith(".csv"))
+    else:
+        same_form = name.endswith(".xlsm" if getattr(table, "has_macros", False) else ".xlsx")
+        if is_workbook(name) and not same_form:
+            log.warning(f"{output} gets the runs only. To keep the macros and all else, end its name in .xlsm.")
     data = edit.to_bytes() if same_form else table_bytes(edit.all_rows(), output or "", study)
     if output is not None:
         save(output, data, study, force)

@@ -7,7 +7,7 @@ from designkit.files.sheets.cells import read_runs
 from designkit.files.sheets.editing import Edit, SheetFile
 from designkit.files.sheets.sheet import Sheet, parse_sheet
 from designkit.files.sheets.table import csv_bytes
-from designkit.files.storage import PathLike
+from designkit.files.storage import PathLike, locked
 from designkit.files.tables import Columns, run_sheet
 from designkit.files.text import printable
 from designkit.messages import log
@@ -29,7 +29,8 @@ def add_rows(plan: Plan, values: Array, sheets: list[Sheet], paths: list[PathLik
         edit = Edit(sheets[target])
         edit.add_runs(values, sources)
     else:
-        edit = SheetFile(paths[target], sheets[target]).update(lambda fresh: fresh.add_runs(values, sources))
+        with locked(paths[target]):
+            edit = SheetFile(paths[target], sheets[target]).update(lambda fresh: fresh.add_runs(values, sources))
         log.info(f"Added {counted(len(values), 'row')} to {paths[target]}.")
     rows = edit.added_rows
     return [(printable(header).strip(), [row[column] for row in rows]) for column, header in enumerate(edit.header)]

@@ -18,6 +18,10 @@ _SAME, _HAIR, _CLEAR_OF_FAILURE = 1e-9, 0.005, 0.02  # distances on the unit cub
 _CANDIDATES_PER_RUN_AND_FACTOR, _FEWEST_RUNS_CATERED_FOR = 5, 20  # Wang's advice, for a criterion that does not polish
 
 
+class NothingLeft(InputError):
+    """Every setting that could be proposed has been run."""
+
+
 def build_or_fill_space(kind: type[Criterion], plan: Plan) -> Criterion:
     try:
         return kind.build(plan)
@@ -48,7 +52,7 @@ def choose_batch(plan: Plan, criterion: Criterion, candidates: Array | None, cou
                 criterion = criterion.after(study.points(values[None], plan.physical))
             bar.update()
     if not chosen:
-        raise InputError("no untried settings remain. Add candidates, or allow repeats with --replicates.")
+        raise NothingLeft("no untried settings remain. Add candidates, or allow repeats with --replicates.")
     if len(chosen) < count:
         log.warning(f"Only {counted(len(chosen), 'untried setting')} could be proposed; none remain after that.")
     return np.array(chosen)

@@ -1,135 +1,133 @@
-"""The rows of one sheet that are due, and filling them in from a built-in function or a user's command."""
+"""One sheet while it is being filled in: which rows are due, and recording what they give."""
 
-import contextlib
 import re
-import shlex
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from designkit.errors import InputError, choice
+from designkit import limits
+from designkit.errors import InputError, choice, listing
 from designkit.files.numbers import format_number
+from designkit.files.sheets.cells import read_runs
 from designkit.files.sheets.editing import Edit
-from designkit.files.sheets.journal import Entry, Recorder, RowResults, as_typed, row_keys
+from designkit.files.sheets.journal import Entry, Recorder, RowResults, as_typed
 from designkit.files.sheets.loading import load_runs
-from designkit.files.sheets.sheet import Sheet, open_sheet
-from designkit.files.storage import PathLike, WriteError, write_bytes
-from designkit.messages import log, progress
+from designkit.files.sheets.row_keys import RowFinder, run_names
+from designkit.files.sheets.sheet import open_sheet, parse_sheet
+from designkit.files.storage import PathLike, read_bytes
+from designkit.messages import log
 from designkit.numerics import Array
 from designkit.options import SOURCES
-from designkit.running.command import FAILED_CELL, LABELS, Command, read_results
-from designkit.running.execution import Outcome, run_here, run_on_cluster
-from designkit.running.readings import readings
+from designkit.running.simulators.placeholders import LABELS
+from designkit.running.simulators.printed import FAILED_CELL
 from designkit.study.response import FAILED, PENDING, Response
-from designkit.study.runs import Runs
 from designkit.study.study import Study
-from designkit.testbed.builtin import BoundFunction
 
-_FIT_FOR_A_FILE_NAME = re.compile(r"[\w-]{1,40}")
+# Not a name that Windows keeps for a device, nor one of those that other rows are given.
+_FIT_FOR_A_FILE_NAME = re.compile(r"(?i)(?!(con|prn|aux|nul|com\d|lpt\d|row-\d+)(\.|$))\w([\w.-]{0,38}\w)?")
 
 
-@dataclass
+class Row(NamedTuple):
+    position: int  # among the sheet's runs, when it was read
+    key: str
+    place: str
+    file_name: str  # its run's name if that will do, or else after its place
+    values: dict[str, str]  # for placeholders
+    lacking: list[str]  # the responses that it has no result for
+    has_failed: bool
+
+
 class Batch:
-    sheet: Sheet
-    runs: Runs
-    responses: Sequence[Response]
-    recorder: Recorder
-    keys: list[str]  # of every run, as the journal knows it
-    due: Array  # the positions of the runs to make
-    failures: int = 0
+    """Hold the sheet's lock for runs while one is in use."""
 
-    @classmethod
-    def open(
-        cls, path: PathLike, study: Study, responses: Sequence[Response], source: str | None, retry_failed: bool
-    ) -> "Batch":
-        sheet = open_sheet(path, as_typed(study))
-        Edit(sheet).to_bytes()  # a workbook that cannot be saved is refused before any run, not after
-        recorder = Recorder(path, sheet)
-        if recorder.waiting:
-            log.info(f"Entering the results that were left in {recorder.journal}.")
-            recorder.save()
-            sheet = open_sheet(path, sheet.study)
-        runs = load_runs([sheet], to_run=True)
-        keys, unsaved = row_keys(sheet, runs), {entry.key for entry in recorder.waiting}
-        due = [i for i in _wanted(runs, responses, source, retry_failed) if keys[i] not in unsaved]
-        return cls(sheet, runs, responses, recorder, keys, np.array(due, int))
+    def __init__(self, path: PathLike, study: Study, responses: Sequence[Response]) -> None:
+        self.path, self.study, self.responses = path, study, responses
+        self.sheet = open_sheet(path, as_typed(study))
+        self.runs = load_runs([self.sheet], to_run=True)
+        self.recorder = Recorder(path, self.sheet)
+        self.ran: set[str] = set()  # by key, here and in `failed`
+        self.failed: set[str] = set()
+        self.recorder.enter_left_over()
+        self.refresh()
 
-    def evaluate(self, function: BoundFunction, noise: float | None, seed: int | None) -> None:
-        self._record(readings(function, self.runs, self.due, noise, seed))
+    def refresh(self) -> None:
+        """Read the sheet again, if it has changed."""
+        if (data := read_bytes(self.path, limits.SHEET_BYTES)) != self.sheet.data:
+            self.sheet = parse_sheet(data, str(self.path), self.sheet.study, announce=False)
+            self.runs = read_runs(self.sheet)
+        self.finder, self._names = RowFinder(self.sheet, self.runs), run_names(self.sheet)
 
-    def execute(self, command: Command, logs: Path, jobs: int, scheduler: str | None, timeout: float | None) -> None:
-        placeholders = [self._placeholders(i) for i in self.due]
-        commands = [command.arguments(row) for row in placeholders]
-        log_names = self._log_names([row["run"] for row in placeholders])
-        progressing = run_on_cluster(commands, scheduler, timeout) if scheduler else run_here(commands, jobs, timeout)
-        with contextlib.closing(progressing), progress(len(commands), "Running") as bar:
-            for finished in progressing:
-                results = {}
-                for j, outcome in finished:
-                    i = int(self.due[j])
-                    results[i] = self._results(i, commands[j], outcome, logs / log_names[j])
-                self._record(results)
-                bar.update(len(finished))
+    def positions(self, keys: Iterable[str]) -> set[int]:
+        return {i for key in keys for i in self.finder.rows(key)[:1]}
 
-    def _record(self, results: dict[int, RowResults]) -> None:
-        """Of each run's results, those that the sheet lacks."""
-        entries = []
-        for i, row in results.items():
-            if _has_failure(row):
-                self.failures += 1
-            lacking = {name: cells for name, cells in row.items() if not self.runs.results[name].done[i]}
-            entries.append(Entry(self.keys[i], lacking))
-        self.recorder.record(entries)
-
-    def _placeholders(self, i: int) -> dict[str, str]:
-        sheet, runs = self.sheet, self.runs
-        found = {name: sheet.cell(sheet.rows[i], sheet.header.find(name)).strip() for name in LABELS}
-        if not found["run"]:
-            found["run"] = str(i + 1)
-        if not found["source"] and runs.physical is not None:
-            found["source"] = runs.source_names.of(runs.physical[i])
-        for factor, value in zip(sheet.study.factors, runs.values[i], strict=True):
-            found[factor.name] = str(factor.levels[int(value)]) if factor.is_text else format_number(value)
-        return found
-
-    def _log_names(self, run_names: list[str]) -> list[str]:
-        """A log is named after its run if no other run has that name, and otherwise after its row."""
-        uses = Counter(cell.strip() for cell in self.sheet.column(self.sheet.header.find("run")))
-        found = []
-        for i, name in zip(self.due, run_names, strict=True):
-            usable = uses[name] == 1 and _FIT_FOR_A_FILE_NAME.fullmatch(name)
-            found.append(f"run-{name}.log" if usable else f"row-{self.sheet.rows[i] + 1}.log")
-        return found
-
-    def _results(self, i: int, arguments: list[str], outcome: Outcome, log_path: Path) -> RowResults:
-        problem, results = outcome.problem, {r.name: [FAILED_CELL] * len(r.columns()) for r in self.responses}
-        if not problem:
-            try:
-                results = read_results(outcome.output, self.responses, self.sheet.markers)
-            except ValueError as error:
-                problem = str(error).rstrip(".")
-        if problem or _has_failure(results):
-            log.warning(f"{self.runs.places[i]} failed: {problem or 'it gave no number'}. See {log_path}.")
-        text = f"$ {shlex.join(arguments)}\n--- output\n{outcome.output}\n--- errors\n{outcome.errors}\n"
-        text += f"--- {problem or 'done'}\n"
-        with contextlib.suppress(WriteError):  # a log is not worth a result
-            write_bytes(log_path, text.encode("utf-8", "replace"))
-        return results
-
-
-def _wanted(runs: Runs, responses: Sequence[Response], source: str | None, retry_failed: bool) -> Array:
-    """The positions of the pending runs. One with any failed result is left alone unless it is to be retried."""
-    status = np.array([runs.results[response.name].status for response in responses])
-    wanted = np.where((status == FAILED).any(axis=0), retry_failed, (status == PENDING).any(axis=0))
-    if source:
-        if runs.physical is None:
+    def of_source(self, source: str | None) -> Array:
+        """A mask; of all the runs for None."""
+        if not source:
+            return np.ones(len(self.runs), bool)
+        if self.runs.physical is None:
             raise InputError("--source needs a sheet with a 'source' column.")
-        wanted &= runs.physical == SOURCES[choice("--source", source, [*SOURCES])]
-    return np.flatnonzero(wanted)
+        return self.runs.physical == SOURCES[choice("--source", source, [*SOURCES])]
 
+    def due(self, source: str | None, retry_failed: bool = False) -> list[Row]:
+        """The pending rows. One with any failed result is left alone unless it is to be retried."""
+        status = np.array([self.runs.results[response.name].status for response in self.responses])
+        wanted = np.where((status == FAILED).any(axis=0), retry_failed, (status == PENDING).any(axis=0))
+        wanted &= self.of_source(source)
+        wanted[list(self.positions(entry.key for entry in self.recorder.waiting))] = False
+        return [self.row(int(i)) for i in np.flatnonzero(wanted)]
 
-def _has_failure(results: RowResults) -> bool:
-    return any(cells[0] == FAILED_CELL for cells in results.values())
+    def row(self, i: int) -> Row:
+        sheet, runs, name = self.sheet, self.runs, self._names[i]
+        values = {label: sheet.cell(sheet.rows[i], sheet.header.find(label)).strip() for label in LABELS} | {
+            "run": name
+        }
+        if not values["source"] and runs.physical is not None:
+            values["source"] = runs.source_names.of(runs.physical[i])
+        for factor, value in zip(sheet.study.factors, runs.values[i], strict=True):
+            values[factor.name] = (
+                str(factor.levels[int(value)]) if factor.is_text and value >= 0 else format_number(value)
+            )
+        return Row(
+            i,
+            self.finder.keys[i],
+            runs.places[i],
+            name if _FIT_FOR_A_FILE_NAME.fullmatch(name) else f"row-{sheet.rows[i] + 1}",
+            values,
+            lacking=[each.name for each in self.responses if not runs.results[each.name].done[i]],
+            has_failed=any(runs.results[each.name].status[i] == FAILED for each in self.responses),
+        )
+
+    def note_shared_names(self, rows: Sequence[Row]) -> None:
+        cells = self.sheet.column(self.sheet.header.find("run"))
+        if renamed := [
+            f"{r.place} is run as {r.values['run']}"
+            for r in rows
+            if cells[r.position].strip() not in ("", r.values["run"])
+        ]:
+            log.warning(f"Some rows have the name of an earlier run, so {listing(renamed, 3)}.")
+
+    def check_it_can_be_saved(self, rows: Sequence[Row], adding: bool = False) -> None:
+        """A workbook that cannot take the results is refused before any run, not after."""
+        if self.sheet.table.delimiter:
+            return
+        edit = Edit(self.sheet)
+        for response in self.responses:
+            for found, header in zip(self.sheet.response_columns[response.name], response.columns(), strict=True):
+                column = edit.column(found, header)
+                edit.changes |= {
+                    (self.sheet.rows[row.position], column): "?" for row in rows if response.name in row.lacking
+                }
+        edit.added += [dict.fromkeys(self.sheet.known_columns, "?")] if adding else []
+        edit.to_bytes()
+
+    def record(self, finished: Iterable[tuple[str, Sequence[str], RowResults]]) -> None:
+        """Each is a row's key, the responses that it lacked, and its results."""
+        entries = []
+        for key, lacking, results in finished:
+            self.ran.add(key)
+            self.failed.discard(key)
+            if any(cells[0] == FAILED_CELL for cells in results.values()):
+                self.failed.add(key)
+            entries.append(Entry(key, {name: cells for name, cells in results.items() if name in lacking}))
+        self.recorder.record(entries)

@@ -6,7 +6,7 @@ from designkit.files.numbers import format_number
 from designkit.files.sheets.journal import RowResults
 from designkit.files.sheets.markers import Markers
 from designkit.numerics import Array
-from designkit.running.command import FAILED_CELL
+from designkit.running.simulators.printed import FAILED_CELL
 from designkit.study.response import Response
 from designkit.study.runs import Runs
 from designkit.study.seeds import choose_seed

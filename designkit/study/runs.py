@@ -44,6 +44,18 @@ class Runs:
         """The same runs, taken to be of one of two sources."""
         return replace(self, physical=np.full(len(self), physical), source_names=names)
 
+    def with_planned(self, values: Array, physical: bool) -> "Runs":
+        """These runs, and pending ones at further settings."""
+        n = len(values)
+        planned = Runs(
+            values,
+            None if self.physical is None else np.full(n, physical),
+            np.zeros((n, 0), int),
+            {name: Results.pending(n, results.values.shape[1]) for name, results in self.results.items()},
+            ["a planned run"] * n,
+        )
+        return Runs.joined([self, planned])
+
     def name(self, rows: Array) -> str:
         """The rows that a mask or an index array picks, for a message."""
         return listing([self.places[i] for i in np.arange(len(self))[rows]])

@@ -14,6 +14,7 @@ from designkit.points import Points
 from designkit.study.factor import Factor
 from designkit.study.response import Response
 from designkit.study.runs import Runs
+from designkit.study.simulator import ClusterOptions, SimulatorOptions
 from designkit.study.space import Space
 
 
@@ -58,6 +59,8 @@ class Study:
     model: ModelOptions = field(default_factory=ModelOptions)
     seed: int | None = field(default=None, compare=False)
     sheet: SheetOptions = field(default_factory=SheetOptions, compare=False)
+    simulator: SimulatorOptions | None = field(default=None, compare=False)
+    cluster: ClusterOptions | None = field(default=None, compare=False)
     config: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)  # as plain data, for model files
 
     @classmethod

@@ -34,7 +34,20 @@ def test_results_are_never_overwritten_without_force(dk, command):
 
 
 @pytest.mark.parametrize(
-    "text", ["x1,x2\n0.1,55\n", "x1,y_mean,y_upper\n0.1,5,6\n", "factors: {x1: [0, 1]}", '{"factors": {}}']
+    "text",
+    [
+        "x1,x2\n0.1,55\n",
+        "x1,y_mean,y_upper\n0.1,5,6\n",
+        "factors: {x1: [0, 1]}",
+        '{"factors": {}}',
+        '{"yield": [81.5]}',
+        '{\n"a": "b"}',
+        '["a"]',
+        '{"design": {"runs": 2}, "responses": {}}',
+        "<!doctype html>\n<p>Notes",
+        "Design: 3 shafts",
+        b"\x89PNG\r\n\x1a\n\0",
+    ],
 )
 def test_files_that_only_look_like_ours_are_kept(dk, text):
     dk.write("mine", text)
@@ -64,7 +77,10 @@ def test_force_keeps_a_copy_and_computed_files_can_be_made_again(dk, tmp_path):
         dk("fit-gp --factors 1 -d runs.csv -o model.json")
         dk("predict -m model.json --at runs.csv -o predicted.csv")
         dk("next-point imspe --factors 1 -d runs.csv --scores scores.csv -o next.csv")
-        dk("evaluate -m model.json -o summary.txt")
+        for command in ("evaluate", "sensitivity"):
+            dk(f"{command} -m model.json -o {command}.txt")
+            dk(f"{command} -m model.json --json -o {command}.json")
+        dk("evaluate -m model.json --report report.html --plots plots")
     dk.write("typed.csv", pd.read_csv("predicted.csv").assign(y=7))
     assert "--force" in dk.refusal("predict -m model.json --at runs.csv -o typed.csv")
     dk("generate-lhd --factors 1 -n 5 -o runs.csv --force")

@@ -1,43 +1,18 @@
+import contextlib
 import json
-import os
 import shlex
 import subprocess
-import sys
-import threading
-import time
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 import pytest
-from helpers import DESIGNKIT, sheet
+from helpers import DESIGNKIT
+from running_helpers import BASE, ECHO, column, done, lines, pending, script, wait_for
 
 import designkit
 from designkit.files.sheets import editing
 from designkit.files.storage import WriteError
-
-ECHO = ["--command", "echo {x1}"]
-BASE = ["run", "--factors", "1", "-d", "runs.csv"]
-
-
-def script(dk, body, arguments="{x1}"):
-    dk.write("sim.py", f"import json, sys, time, pathlib\n{body}\n")
-    return ["--command", f"{shlex.quote(sys.executable)} -S sim.py {arguments}"]
-
-
-def pending(dk, n):
-    return dk.write("runs.csv", sheet(np.arange(n) / 1000, y="").rename_axis("run").reset_index())
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 60
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
-
-
-def done():
-    return pd.read_csv("runs.csv")["y"].notna().sum()
+from designkit.running.simulators import command as command_line
 
 
 def test_only_pending_cells_change(dk):
@@ -139,26 +114,60 @@ def test_commands_at_once_lose_nothing_and_repeat_nothing(dk):
     assert runs["x1"].nunique() == runs["run"].nunique() == 36 and len(set(seen)) == len(seen) == done() >= 30
 
 
-@pytest.mark.filterwarnings("ignore")
-def test_a_cluster_finishes_with_a_worker_killed_midway(dk):
-    from distributed import LocalCluster
+@pytest.mark.parametrize(
+    ("placeholder", "given"),
+    [("{x1:.3f}", "0.125"), ("{ x1 }", "0.12468"), ("{ x1:.1e }", "1.2e-01"), ("{run:03d}", "007")],
+)
+def test_a_placeholder_may_have_a_format_and_spaces(dk, placeholder, given):
+    dk.write("runs.csv", "run,x1\n7,0.12468\n")
+    dk(BASE + script(dk, "open('seen', 'w').write(repr(sys.argv[1:]))\nprint(1)", placeholder))
+    assert Path("seen").read_text() == repr([given])
 
-    pending(dk, 200)
-    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
-    with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster:
-        victim = cluster.workers[0].pid
 
-        def kill():
-            wait_for(lambda: done() >= 30)
-            os.kill(victim, 9)
+@pytest.mark.parametrize("placeholder", ["{x2:.3f}", "{ X1 }", "{x1:.3q}", "{x1!r}", "{2*x1}", "{x1:d}"])
+def test_a_mistaken_placeholder_is_not_passed_on(dk, placeholder):
+    pending(dk, 2)
+    assert "x1" in dk.refusal([*BASE, "--command", f"echo {placeholder}"]) and done() == 0
 
-        (killer := threading.Thread(target=kill)).start()
-        assert (
-            designkit.run(
-                1, "runs.csv", command="sh -c 'sleep 0.02; echo $0' {x1}", scheduler=cluster.scheduler_address
-            )
-            == 200
-        )
-        killer.join()
-    runs = pd.read_csv("runs.csv")
-    assert (runs["y"] == runs["x1"]).all()
+
+def test_other_braces_are_text(dk):
+    pending(dk, 2)
+    dk([*BASE, "--command", "awk -v x={x1} 'BEGIN { print 2 * x }'"])
+    assert column() == ["0", "0.002"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "names"),
+    [("2,", "2 1"), (",1,", "2 1 3"), ("a,A,", "a 2 3"), ("1,1.0,02", "1 3 02"), (",,", "1 2 3")],
+)
+def test_no_two_rows_share_a_run(dk, cells, names):
+    dk.write("runs.csv", "run,x1\n" + "".join(f"{run},0.{i}\n" for i, run in enumerate(cells.split(","))))
+    dk(BASE + script(dk, "print(sys.argv[1], file=open('seen', 'a'))\nprint(1)", "{run}"))
+    added = dk.table("next-point maxpro --factors 1 -d runs.csv --seed 0")["run"][0]
+    assert lines("seen") == names.split() and str(added) not in lines("seen")
+
+
+@pytest.mark.parametrize(
+    ("printed", "cells"),
+    [
+        ("[1] 12.5", ["failed", "failed"]),
+        ("[1] 12.5 3", ["12.5", "3"]),
+        (' [1] "12.5"\n [2] 3', ["12.5", "3"]),
+        ("[1] 9\n[1] 12.5", ["failed", "failed"]),
+        ("[1, 12.5]", ["1", "12.5"]),
+        ("0.1234567-100 -0.5D+01", ["0.1234567e-100", "-5.0"]),
+    ],
+)
+def test_results_as_r_and_fortran_print_them(dk, printed, cells):
+    dk.write("s.yaml", "factors: {x1: [0, 1]}\nresponses: [a, b]")
+    dk.write("runs.csv", "x1\n0\n")
+    dk(["run", "-c", "s.yaml", "-d", "runs.csv", *script(dk, f"print({printed!r})")], status=int("failed" in cells))
+    assert column("a") + column("b") == cells
+
+
+@pytest.mark.parametrize(("level", "allowed"), [("dry air", True), ("a&calc", False), ("%PATH%", False)])
+def test_text_is_kept_from_cmd_exe(monkeypatch, level, allowed):
+    monkeypatch.setattr(command_line, "ON_WINDOWS", True)
+    assert command_line.Command(r"C:\sim.exe {gas}", ["gas"], "").arguments({"gas": level}) == [r"C:\sim.exe", level]
+    with contextlib.nullcontext() if allowed else pytest.raises(designkit.InputError, match=r"cmd\.exe"):
+        assert command_line.Command("sim.BAT {gas}", ["gas"], "").arguments({"gas": level})[1] == level

@@ -1,6 +1,8 @@
 """Compilation of the inner loops, cached on disk where that is possible."""
 
+import contextlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -12,12 +14,33 @@ from designkit.messages import log
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"reassoc", "contract", "nsz", "arcp"}}
 
 
-def compiled(function: Callable[..., Any]) -> Any:
+def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     """numba's cache follows only the file that a function is in, so keep a loop and its helpers in one file."""
+    uncached = numba.njit(**_OPTIONS)(function)
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        chosen = [numba.njit(cache=True, **_OPTIONS)(function)]
     except RuntimeError:  # no cache folder is writable
-        return numba.njit(**_OPTIONS)(function)
+        return uncached
+
+    def call(*arguments: Any) -> Any:
+        dispatcher = chosen[0]
+        try:
+            return dispatcher(*arguments)
+        except Exception:  # numba lets through whatever a damaged cache raises, before the loop has started
+            if dispatcher is uncached:
+                raise
+            _clear_cache(Path(dispatcher.stats.cache_path), function)
+            chosen[0] = uncached
+            return uncached(*arguments)
+
+    return call
+
+
+def _clear_cache(folder: Path, function: Callable[..., Any]) -> None:
+    """The next command then makes it afresh."""
+    with contextlib.suppress(OSError):
+        for path in folder.glob(f"*.{function.__name__}-*.nb[ic]"):
+            path.unlink(missing_ok=True)
 
 
 def inlined(function: Callable[..., Any]) -> Any:

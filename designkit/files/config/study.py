@@ -3,15 +3,18 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from designkit import limits
 from designkit.errors import InputError
+from designkit.files.config.cluster import read_cluster
 from designkit.files.config.document import Node, from_data, read_document
 from designkit.files.config.factors import read_factor
 from designkit.files.config.sheet import read_sheet_options, sheet_config
+from designkit.files.config.simulator import read_simulator
 from designkit.files.storage import PathLike
 from designkit.files.text import tidy
 from designkit.options import MODEL_CHOICES
@@ -31,6 +34,7 @@ COMMAND_SECTIONS = (
     "evaluate",
     "sensitivity",
     "run",
+    "loop",
 )
 RESERVED = ("run", "slice", "subslice", "source")
 _STUDY_KEYS = ("factors", "responses", "constraints", "model", "seed", "sheet")
@@ -50,13 +54,16 @@ _RESPONSE_KEYS = (
 
 def load_study(config: PathLike | Mapping[str, Any]) -> Study:
     """The study in a YAML or TOML file, or in a dictionary with the same keys."""
-    return build_study(from_data(config, "the config") if isinstance(config, Mapping) else read_document(config))
+    if isinstance(config, Mapping):
+        return build_study(from_data(config, "the config"))
+    return build_study(read_document(config), Path(config).parent)
 
 
-def build_study(document: Node) -> Study:
+def build_study(document: Node, home: PathLike = ".") -> Study:
+    """Paths in the config start from the folder `home`."""
     if not isinstance(document.value, dict | None):
         raise document.error("a config starts with 'factors:', followed by one indented line per factor.")
-    top = document.mapping((*_STUDY_KEYS, *COMMAND_SECTIONS))
+    top = document.mapping((*_STUDY_KEYS, "simulator", "cluster", *COMMAND_SECTIONS))
     if "factors" not in top or not top["factors"].mapping():
         raise document.error("the config needs 'factors', such as factors: {power: [10, 60]}.")
     limits.check(len(top["factors"].mapping()), limits.FACTORS, f"factors in {document.where}")
@@ -73,6 +80,8 @@ def build_study(document: Node) -> Study:
         model=_model(top.get("model", missing), factors),
         seed=top["seed"].whole() if top.get("seed", missing).value is not None else None,
         sheet=read_sheet_options(top.get("sheet", missing)),
+        simulator=read_simulator(top["simulator"], responses, Path(home).absolute()) if "simulator" in top else None,
+        cluster=read_cluster(top["cluster"]) if "cluster" in top else None,
         config={key: _plain(key, top[key]) for key in _STUDY_KEYS if key in top and key != "seed"},
     )
 

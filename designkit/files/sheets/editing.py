@@ -11,8 +11,8 @@ from designkit import limits
 from designkit.errors import InputError
 from designkit.files.sheets.sheet import Sheet, parse_sheet
 from designkit.files.sheets.styling import column_styles
-from designkit.files.sheets.table import Cell
-from designkit.files.storage import PathLike, WriteError, beside, read_bytes, write_bytes
+from designkit.files.sheets.table import Block, Cell
+from designkit.files.storage import PathLike, WriteError, beside, read_bytes, remove_unfinished_copies, write_bytes
 from designkit.files.text import fold
 from designkit.messages import log
 from designkit.numerics import Array
@@ -85,7 +85,10 @@ class Edit:
         """7 is followed by 8, and R007 by R008."""
         cells = self.sheet.column(column)
         numbered = [match for cell in cells if (match := re.fullmatch(r"(\D{0,40})(\d{1,12})(?:\.0)?", cell.strip()))]
-        start = max((int(match[2]) for match in numbered), default=len(cells)) + len(self.added) + 1
+        last = max(numbers := {int(match[2]) for match in numbered}, default=0)
+        if len(numbers) < len(cells):  # `run` gives the others numbers up to that of the rows
+            last = max(last, len(cells))
+        start = last + len(self.added) + 1
         if not numbered or not numbered[-1][1]:
             return list(range(start, start + count))
         return [f"{numbered[-1][1]}{number:0{len(numbered[-1][2])}d}" for number in range(start, start + count)]
@@ -107,7 +110,8 @@ class Edit:
         styles = column_styles(self.sheet, len(self.header))
         changes = {(row, column): styles[column].written(cell) for (row, column), cell in self.changes.items()}
         added = [[style.written(cell) for style, cell in zip(styles, row, strict=True)] for row in self.added_rows]
-        return self.sheet.table.edited(changes, added, [style.notation.decimal.mark for style in styles])
+        marks = [style.notation.decimal.mark for style in styles]
+        return self.sheet.table.edited(changes, added, marks, Block(self.sheet.header_row, self.sheet.known_columns))
 
 
 class SheetFile:
@@ -132,7 +136,8 @@ class SheetFile:
                 return edit
             new = edit.to_bytes()
             if not self._backed_up:
-                self._backed_up = write_bytes(beside(self.path, ".bak"), data)
+                remove_unfinished_copies(self.path)
+                self._backed_up = write_bytes(beside(self.path, ".bak"), data, like=self.path)
             if write_bytes(self.path, new, expected=data):
                 self._last = new
                 return edit

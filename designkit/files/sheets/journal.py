@@ -3,21 +3,21 @@
 import contextlib
 import json
 import os
-from collections import Counter
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 from designkit import limits
-from designkit.errors import DesignkitError
-from designkit.files.numbers import format_number
+from designkit.errors import DesignkitError, counted
+from designkit.files.access import open_like
 from designkit.files.sheets.cells import parse_result, read_runs
 from designkit.files.sheets.editing import Edit, SheetFile
+from designkit.files.sheets.row_keys import RowFinder
 from designkit.files.sheets.sheet import Sheet
 from designkit.files.sheets.table import Numeral
-from designkit.files.storage import PathLike, WriteError, beside, locked, read_bytes
+from designkit.files.storage import Busy, PathLike, WriteError, beside, locked, read_bytes, write_bytes
 from designkit.messages import log
-from designkit.study.response import DONE, PENDING
-from designkit.study.runs import Runs
+from designkit.study.response import DONE, PENDING, Results
 from designkit.study.study import Study
 
 RowResults: TypeAlias = dict[str, list[str]]  # each response's cells
@@ -27,6 +27,7 @@ _SAME_RESULT = 1e-14  # relative: a spreadsheet keeps fifteen digits
 class Entry(NamedTuple):
     key: str  # from `row_keys`
     results: RowResults
+    displaced: bool = False  # by a result that was typed into its row meanwhile
 
 
 def as_typed(study: Study) -> Study:
@@ -35,98 +36,144 @@ def as_typed(study: Study) -> Study:
     return replace(study, responses=tuple(plain))
 
 
-def row_keys(sheet: Sheet, runs: Runs) -> list[str]:
-    """What identifies each row even if the sheet is sorted or added to: its run, source, settings and repeat."""
-    seen: Counter[str] = Counter()
-    keys = []
-    for run, physical, values in zip(
-        sheet.column(sheet.header.find("run")), runs.is_physical, runs.values, strict=True
-    ):
-        settings = sorted(f"{f.name}={format_number(v)}" for f, v in zip(sheet.study.factors, values, strict=True))
-        key = " ".join([f"run={run.strip()}", *settings, *([] if physical else ["simulator"])])
-        seen[key] += 1
-        keys.append(f"{key} #{seen[key]}")
-    return keys
+def holds(results: Results, i: int, cells: list[str]) -> bool:
+    """Whether run `i` has the result in these cells."""
+    new = [parse_result(cell).value for cell in cells]
+    return all(
+        abs(old - value) <= _SAME_RESULT * abs(value) for old, value in zip(results.values[i], new, strict=False)
+    )
 
 
 class Recorder:
-    def __init__(self, path: PathLike, sheet: Sheet) -> None:
-        self.path, self.file, self.journal = path, SheetFile(path, sheet), beside(path, ".unsaved")
-        self.waiting = self._left_over()
-        self.problem: DesignkitError | None = None
+    """Hold the sheet's lock for runs while one is in use."""
 
-    def _left_over(self) -> list[Entry]:
-        entries = []
-        for line in read_bytes(self.journal, limits.MODEL_BYTES).splitlines() if self.journal.exists() else []:
-            try:
-                entry = json.loads(line)
-                results = {name: [str(cell) for cell in cells] for name, cells in entry["results"].items()}
-                entries.append(Entry(str(entry["row"]), results))
-            except (ValueError, KeyError, TypeError, AttributeError):
-                continue  # cut short by a crash, so its run is still pending
-        return entries
+    def __init__(self, path: PathLike, sheet: Sheet) -> None:
+        self.path, self.file = path, SheetFile(path, sheet)
+        self.journal, self.unplaced = beside(path, ".unsaved"), beside(path, ".unplaced")
+        self.waiting, self.strays = _read(self.journal), _read(self.unplaced)
+        self.unkept: list[Entry] = []  # those of `waiting` that the journal could not take
+        self.without_a_row: set[str] = set()  # the keys of those that went to `unplaced`
+        self.problem: DesignkitError | None = None
+        self.overwrites = False
+
+    def enter_left_over(self) -> None:
+        if self.waiting:
+            log.info(f"Entering the results that were left in {self.journal}.")
+        if self.waiting or any(not entry.displaced for entry in self.strays):
+            self._save(wait=True)
 
     def record(self, entries: list[Entry]) -> None:
-        if not entries:
-            return
+        """Never waits. What cannot go into the sheet now stays in the journal, and the next call tries again."""
         self.waiting += entries
-        _keep(self.journal, entries)
-        self.save()
-
-    def save(self) -> None:
-        """If the sheet cannot be written, the results stay in the journal and the next call tries again."""
-        if not self.waiting:
-            return
-        try:
-            with locked(self.path):
-                self.file.update(self._fill)
-            if self._unplaced:
-                _keep(unplaced := beside(self.path, ".unplaced"), self._unplaced)
-                log.warning(f"A row of {self.path} was changed or filled in while it ran. Its result is in {unplaced}.")
-            self.waiting, self.problem = [], None
-            with contextlib.suppress(OSError):  # entering the same results twice does no harm
-                self.journal.unlink()
-        except DesignkitError as error:
-            if self.problem is None:
-                log.warning(f"{error} Results are being kept in {self.journal}.")
-            self.problem = error
+        if entries and not self._append(entries):
+            self.unkept += entries
+        if self.waiting and (entries or not self.problem):
+            self._save(wait=bool(self.unkept))
 
     def finish(self) -> None:
-        if self.problem:
-            self.save()
-        if self.problem:
+        if self.waiting:
+            self._save(wait=True)
+        if self.unkept:
+            raise WriteError(f"{self.problem} The results are printed above: make room, and type them in.")
+        if self.waiting:
             raise WriteError(
                 f"{self.problem} The results are in {self.journal}; the same command again will enter them."
             )
 
+    def _save(self, wait: bool) -> None:
+        try:
+            with locked(self.path, wait=wait):
+                self.file.update(self._fill)
+                self._keep_strays()
+        except Busy:
+            return
+        except DesignkitError as error:
+            if self.problem is None:
+                log.warning(f"{error}{'' if self.unkept else f' Results are being kept in {self.journal}.'}")
+            self.problem = error
+            return
+        self.waiting, self.unkept, self.problem = [], [], None
+        with contextlib.suppress(OSError):  # entering the same results twice does no harm
+            self.journal.unlink()
+
     def _fill(self, edit: Edit) -> None:
-        """A result that is already in the sheet is never replaced."""
-        sheet, runs = edit.sheet, read_runs(edit.sheet)
-        rows = {key: i for i, key in enumerate(row_keys(sheet, runs))}
-        responses = {response.name: response for response in sheet.study.responses}
-        self._unplaced: list[Entry] = []
-        for key, results in self.waiting:
-            if key not in rows or not results.keys() <= responses.keys():
-                self._unplaced.append(Entry(key, results))
-                continue
-            i = rows[key]
-            for name, cells in results.items():
-                old, new = runs.results[name], parse_result(cells[0])
-                if old.status[i] == PENDING or (old.status[i] != DONE and new.status == DONE):
-                    columns = zip(sheet.response_columns[name], responses[name].columns(), cells, strict=False)
-                    for found, header, cell in columns:
-                        edit.changes[sheet.rows[i], edit.column(found, header)] = Numeral(cell)
-                elif new.status == DONE and abs(old.values[i, 0] - new.value) > _SAME_RESULT * abs(new.value):
-                    self._unplaced.append(Entry(key, {name: cells}))
+        finder, filled = RowFinder(edit.sheet, read_runs(edit.sheet)), set[tuple[int, str]]()
+        self._left: list[Entry] = []
+        self._rounded: list[str] = []
+        for entry in (*self.waiting, *self.strays):
+            rows = [] if entry.displaced else finder.rows(entry.key)
+            for name, cells in entry.results.items():
+                if not self._place(edit, finder, rows, name, cells, filled):
+                    left = Entry(entry.key, {name: cells}, entry.displaced or bool(rows))
+                    self._left += [] if left in self._left else [left]
+                elif rows and entry.key not in finder.exact:
+                    self._rounded.append(finder.runs.places[rows[0]])
+
+    def _place(
+        self, edit: Edit, finder: RowFinder, rows: list[int], name: str, cells: list[str], filled: set[tuple[int, str]]
+    ) -> bool:
+        """False if it is a result, and has nowhere to go. One that is already in the sheet stays."""
+        sheet, is_result = edit.sheet, parse_result(cells[0]).status == DONE
+        if (old := finder.runs.results.get(name)) is None:
+            return not is_result
+        if any(holds(old, i, cells) for i in rows):
+            return True
+        for i in rows:
+            is_free = old.status[i] == PENDING or (is_result and (old.status[i] != DONE or self.overwrites))
+            if is_free and (i, name) not in filled:
+                filled |= {(i, name)} if is_result else set()
+                columns = zip(sheet.response_columns[name], sheet.study.select(name)[0].columns(), cells, strict=False)
+                for found, header, cell in columns:
+                    edit.changes[sheet.rows[i], edit.column(found, header)] = Numeral(cell)
+                return True
+        return not is_result
+
+    def _keep_strays(self) -> None:
+        if self._rounded:
+            log.warning(f"Settings were rounded while they ran, as in {self._rounded[0]}. The results are entered.")
+        if self._left == self.strays:
+            return
+        if self._left:
+            write_bytes(self.unplaced, _lines(self._left).encode(), like=self.path)
+        else:
+            with contextlib.suppress(OSError):
+                self.unplaced.unlink()
+        new = {entry.key for entry in self._left} & {entry.key for entry in self.waiting}
+        if new:
+            log.warning(
+                f"{counted(len(new), 'row')} of {self.path} changed or got a result meanwhile. What was computed is "
+                f"in {self.unplaced}; put a row's settings back, and the next run enters it."
+            )
+        self.strays, self.without_a_row = self._left, self.without_a_row | new
+
+    def _append(self, entries: list[Entry]) -> bool:
+        """To the journal, or as a last resort to the screen."""
+        try:
+            with open(open_like(self.path, self.journal), "wb") as file:
+                file.write(f"\n{_lines(entries)}".encode())  # a crash may have left a line unfinished
+                file.flush()
+                os.fsync(file.fileno())
+        except OSError as error:
+            log.warning(f"cannot keep a journal ({error.strerror}). The results are:\n{_lines(entries)}")
+            with contextlib.suppress(OSError):
+                if not _read(self.journal):
+                    self.journal.unlink()
+            return False
+        return True
 
 
-def _keep(path: PathLike, entries: list[Entry]) -> None:
-    """Add them to a file of JSON lines, or as a last resort print them."""
-    lines = "".join(json.dumps({"row": key, "results": results}) + "\n" for key, results in entries)
-    try:
-        with open(path, "a", encoding="utf-8") as file:
-            file.write("\n" + lines)  # a crash may have left a line unfinished
-            file.flush()
-            os.fsync(file.fileno())
-    except OSError as error:
-        log.warning(f"cannot write {path} ({error.strerror}). The results are:\n{lines}")
+def _lines(entries: list[Entry]) -> str:
+    records = ({"row": e.key, "results": e.results} | ({"displaced": True} if e.displaced else {}) for e in entries)
+    return "".join(json.dumps(record) + "\n" for record in records)
+
+
+def _read(path: Path) -> list[Entry]:
+    entries = []
+    for line in read_bytes(path, limits.MODEL_BYTES).splitlines() if path.is_file() else []:
+        try:
+            entry = json.loads(line)
+            results = {name: [str(cell) for cell in cells] for name, cells in entry["results"].items()}
+            entries.append(Entry(str(entry["row"]), results, bool(entry.get("displaced"))))
+        except (ValueError, KeyError, TypeError, AttributeError):
+            continue  # cut short by a crash, so its run is still pending
+    return entries

@@ -10,7 +10,7 @@ from designkit import limits
 from designkit.errors import InputError
 from designkit.files.sheets.alignment import Alignment, Placed, Roles
 from designkit.files.sheets.header import Header
-from designkit.files.sheets.table import HEADER_ROWS, Cell, Changes, encoded, show
+from designkit.files.sheets.table import HEADER_ROWS, Block, Cell, Changes, encoded, show
 from designkit.files.sheets.words import Splitter, Word
 from designkit.files.text import Decoded
 from designkit.study.study import Study
@@ -102,7 +102,7 @@ class SpacedTable:
     def percent_columns(self, header_row: int) -> set[int]:
         return set()
 
-    def edited(self, changes: Changes, added: Sequence[Sequence[Cell]], decimals: Sequence[str]) -> bytes:
+    def edited(self, changes: Changes, added: Sequence[Sequence[Cell]], decimals: Sequence[str], runs: Block) -> bytes:
         """Only the changed lines are touched if the result reads back. Otherwise the columns are aligned afresh."""
         new = {(row, column): show(cell, decimals[column]) for (row, column), cell in changes.items()}
         for row, cells in enumerate(added, len(self.lines)):

@@ -29,6 +29,13 @@ class Stored(str):
     """A number that a workbook holds as one: it has a point, and a percent sign if it is shown with one."""
 
 
+class Block(NamedTuple):
+    """Where a study's runs are in a table."""
+
+    header_row: int
+    columns: Sequence[int]  # of its factors and responses
+
+
 class Table(Protocol):
     rows: list[list[str]]
     delimiter: str
@@ -36,7 +43,7 @@ class Table(Protocol):
     def percent_columns(self, header_row: int) -> set[int]:
         """The columns with cells that are formatted as percentages, filled or not."""
 
-    def edited(self, changes: Changes, added: Sequence[Sequence[Cell]], decimals: Sequence[str]) -> bytes:
+    def edited(self, changes: Changes, added: Sequence[Sequence[Cell]], decimals: Sequence[str], runs: Block) -> bytes:
         """The file with these cells changed and these rows added at the end, given each column's decimal mark."""
 
 
@@ -135,7 +142,7 @@ class TextTable:
     def percent_columns(self, header_row: int) -> set[int]:
         return set()
 
-    def edited(self, changes: Changes, added: Sequence[Sequence[Cell]], decimals: Sequence[str]) -> bytes:
+    def edited(self, changes: Changes, added: Sequence[Sequence[Cell]], decimals: Sequence[str], runs: Block) -> bytes:
         records = list(self.records)
         by_row: dict[int, dict[int, str]] = {}
         for (row, column), cell in changes.items():

@@ -182,11 +182,6 @@ def test_appending_to_a_workbook(dk):
     dk("next-point maxpro -c study.yaml -d book.xlsx -n 2 --append")
     assert read(path.read_bytes())[:5] == read(CLEAN) and len(read(path.read_bytes())) == 7
     assert openpyxl.load_workbook(path)["notes"]["A1"].value == "keep me"
-    path.write_bytes(before := workbook(notes="=1+1", runs=CLEAN))
-    assert (
-        "formulas" in dk.refusal("next-point maxpro -c study.yaml -d book.xlsx --append")
-        and path.read_bytes() == before
-    )
 
 
 JUNK = st.binary(max_size=3) | st.sampled_from(

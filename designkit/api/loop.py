@@ -1,0 +1,134 @@
+"""loop."""
+
+import os
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from designkit import limits
+from designkit.api.arguments import Data, StudyLike, as_list, as_study, open_sheets, sheet_paths
+from designkit.api.generate_lhd import generate_lhd
+from designkit.cores import one_thread
+from designkit.diagnostics.requirements import Requirement
+from designkit.errors import InputError, at_least, choice, counted
+from designkit.files.sheets.loading import load_runs
+from designkit.files.sheets.sheet import open_sheet
+from designkit.files.storage import PathLike, check_destination, locked
+from designkit.messages import each_message_once, log
+from designkit.planning.criteria import CRITERIA
+from designkit.planning.plan import CriterionOptions
+from designkit.running.filling import Setup, Tally
+from designkit.running.loop import Loop
+from designkit.running.options import RunOptions
+from designkit.running.rounds import Rounds
+from designkit.study.seeds import choose_seed
+
+_BUDGET_PER_FACTOR, _INITIAL_PER_FACTOR = 20, 10
+
+
+@one_thread()
+@each_message_once()
+def loop(
+    study: StudyLike,
+    data: PathLike,
+    *,
+    criterion: str = "imspe",
+    budget: int | None = None,
+    require: str | Sequence[str] = (),
+    test: Data = None,
+    initial: int | None = None,
+    method: str = "maxpro",
+    batch: int | None = None,
+    candidates: Data = None,
+    replicates: bool = False,
+    maximize: bool = False,
+    impute: bool = False,
+    weight: float = 1.0,
+    q: float = 15.0,
+    variance_kept: float = 0.9,
+    pca: bool = True,
+    deterministic: bool = False,
+    command: str | Sequence[str] | None = None,
+    function: str | None = None,
+    response: str | None = None,
+    source: str | None = None,
+    jobs: int = 1,
+    scheduler: str | None = None,
+    cluster: bool = False,
+    timeout: float | None = None,
+    grace: float = 10.0,
+    retry_failed: bool = False,
+    keep_going: bool = False,
+    logs: PathLike | None = None,
+    noise: float | None = None,
+    seed: int | None = None,
+    sheet: str | None = None,
+    on_round: Callable[[dict[str, Any]], None] | None = None,
+) -> dict[str, Any]:
+    """Design, run, refit and propose until the sheet has `budget` rows or every `require` holds.
+
+    `result["rounds"]` has a line for each round and response, and `on_round` is given each as it is made.
+    `result["unmet"]` lists failed requirements. Raises ComputationError at the end if any run failed.
+    """
+    study, (path, *others) = as_study(study, sheet), sheet_paths(data, "loop")
+    if others:
+        raise InputError("loop works on one sheet, so give -d once.")
+    check_destination(path)
+    budget = _BUDGET_PER_FACTOR * len(study.factors) if budget is None else budget
+    for value, option in ((budget, "--budget"), (initial, "--initial"), (batch, "--batch")):
+        at_least(1 if value is None else value, 1, option)
+    limits.check(budget, limits.FITTED_RUNS, "runs in the budget")
+    limits.check(batch or 1, limits.BATCH_RUNS, "runs in one batch")
+    seed = choose_seed(seed, study)
+    rounds = Rounds(
+        study,
+        response,
+        CRITERIA[choice("--criterion", criterion, [*CRITERIA])],
+        CriterionOptions(
+            maximize=maximize,
+            impute=impute,
+            weight=weight,
+            q=q,
+            variance_kept=variance_kept,
+            pca=pca,
+            deterministic=deterministic,
+        ),
+        [Requirement.parse(part) for text in as_list(require) for part in text.split(",")],
+        tests=load_runs(open_sheets(test, study), test=True) if as_list(test) else None,
+        candidates=None if candidates is None else open_sheet(candidates, study),
+        replicates=replicates,
+        seed=seed,
+        show=on_round or (lambda _: None),
+    )
+    options = RunOptions(
+        command=command,
+        function=function,
+        source=source,
+        jobs=jobs,
+        scheduler=scheduler,
+        cluster=cluster,
+        timeout=timeout,
+        grace=grace,
+        retry_failed=retry_failed,
+        keep_going=keep_going,
+        logs=logs,
+        noise=noise,
+        seed=seed,
+    )
+    setup = Setup(study, response, options)
+    if len(setup.responses) < len(study.select(response)):
+        raise InputError("loop needs every response from the simulator. Add it to the outputs, or use --response.")
+    with locked(path, "run", may_be_new=True):
+        if not os.path.exists(path):
+            runs = min(initial or max(min(budget // 2, _INITIAL_PER_FACTOR * len(study.factors)), 2), budget)
+            generate_lhd(study, runs, method=method, source=source, seed=seed, output=path)
+            log.info(f"Started {path} with a design of {counted(runs, 'run')}, of {budget} in all.")
+        with setup.runner(path, in_a_loop=True) as runner:
+            Loop(runner, rounds, budget, batch).run()
+    rows, tally = len(runner.batch.runs), Tally()
+    cause = (
+        "The requirement holds" if rounds.is_met else "The budget is spent" if rows >= budget else "No settings remain"
+    )
+    log.info(f"{cause}: {path} has {counted(rows, 'row')}.")
+    tally.add(runner.batch, runner.left_pending)
+    tally.conclude("No runs were needed.")
+    return {"rounds": rounds.history, "runs": rows, "unmet": rounds.unmet}

@@ -1,0 +1,81 @@
+"""Knowing a row again after the sheet has been sorted, added to, or saved with fewer digits."""
+
+import re
+from collections import Counter
+from decimal import Decimal
+
+import numpy as np
+
+from designkit.files.numbers import PLAIN, format_number
+from designkit.files.sheets.sheet import Sheet
+from designkit.numerics import Array
+from designkit.study.runs import Runs
+
+_MOST_ROUNDING = 0.01  # of a factor's range; a greater change is another setting
+_SCIENTIFIC = 1e5  # a spreadsheet may show a number from this size on as 1.23E+05
+
+
+def row_keys(sheet: Sheet, runs: Runs) -> list[str]:
+    """What identifies each row: its run, source, settings and repeat."""
+    seen: Counter[str] = Counter()
+    keys = []
+    for run, physical, values in zip(_run_cells(sheet), runs.is_physical, runs.values, strict=True):
+        settings = sorted(f"{f.name}={format_number(v)}" for f, v in zip(sheet.study.factors, values, strict=True))
+        key = " ".join([f"run={run}", *settings, *([] if physical else ["simulator"])])
+        seen[key] += 1
+        keys.append(f"{key} #{seen[key]}")
+    return keys
+
+
+def run_names(sheet: Sheet) -> list[str]:
+    """A different one for each row: its own if it is the first to have it, or else its position, or a spare number."""
+    names, used = _run_cells(sheet), set[str]()
+    for i, name in enumerate(names):
+        names[i] = "" if _label(name) in used else name
+        used.add(_label(name))
+    for i, name in enumerate(names):
+        if not name and str(i + 1) not in used:
+            names[i] = str(i + 1)
+            used.add(names[i])
+    spare = (str(number) for number in range(1, len(names) + 1) if str(number) not in used)
+    return [name or next(spare) for name in names]
+
+
+def _run_cells(sheet: Sheet) -> list[str]:
+    return [cell.strip() for cell in sheet.column(sheet.header.find("run"))]
+
+
+def _label(run: str) -> str:
+    """A spreadsheet saves 007 as 7, and some file systems take A for a."""
+    return format_number(float(run)) if PLAIN.fullmatch(run) else run.casefold()
+
+
+class RowFinder:
+    def __init__(self, sheet: Sheet, runs: Runs) -> None:
+        self.study, self.runs, self.keys = sheet.study, runs, row_keys(sheet, runs)
+        self.exact = {key: i for i, key in enumerate(self.keys)}
+        self._labels = np.array([_label(cell) for cell in _run_cells(sheet)], object)
+        self._order = sorted(range(len(self.study.factors)), key=lambda k: self.study.factors[k].name + "=")
+
+    def rows(self, key: str) -> list[int]:
+        """The row with this key, or else those whose settings are the key's, rounded."""
+        if key in self.exact:
+            return [self.exact[key]]
+        settings = "".join(rf" {re.escape(self.study.factors[k].name)}=([-+.e\d]*)" for k in self._order)
+        if not (parts := re.fullmatch(rf"(?s)run=(.*){settings}( simulator)? #(\d+)", key)):
+            return []
+        run, *digits, simulator, repeat = parts.groups()
+        values = np.empty(len(self._order))
+        values[self._order] = [float(each or "nan") for each in digits]
+        moved = np.abs(self.study.space.encode(self.runs.values) - self.study.space.encode(values[None]))
+        near = (self._labels == _label(run)) & (self.runs.is_physical != bool(simulator))
+        near &= ~(moved > _MOST_ROUNDING).any(axis=1)
+        return [int(i) for i in np.flatnonzero(near) if _is_rounding(self.runs.values[i], values)][int(repeat) - 1 :]
+
+
+def _is_rounding(shown: Array, values: Array) -> bool:
+    for short, full in zip(np.nan_to_num(shown), np.nan_to_num(values), strict=True):
+        unit = 10.0 ** int(Decimal(format_number(short)).normalize().as_tuple().exponent)
+        if abs(short - full) > 0.501 * (unit if abs(short) >= _SCIENTIFIC else min(unit, 1)) + 1e-14 * abs(full):
+            return False
+    return True

@@ -1,0 +1,1 @@
+"""Changing cells inside a workbook's own XML, so that every other part stays as it is."""

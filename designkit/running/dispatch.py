@@ -1,0 +1,170 @@
+"""Giving rows to workers and recording what comes back, for as long as that makes sense."""
+
+import statistics
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import replace
+from types import TracebackType
+
+from designkit.errors import ComputationError, counted
+from designkit.files.storage import beside, make_folder
+from designkit.messages import log
+from designkit.running.batch import Batch, Row
+from designkit.running.jobs import Jobs
+from designkit.running.keeper.job import Outcome
+from designkit.running.options import RunOptions
+from designkit.running.runner import Runner
+from designkit.running.simulators.simulator import Simulator
+from designkit.running.tickets import Tickets
+from designkit.running.workers.base import Workers
+from designkit.running.workers.local import LocalWorkers
+
+# So many failures before any success point to the set-up. Once a sheet has results, they may well be the rows' own.
+_FIRST_FAILURES, _FIRST_FAILURES_AFTER_RESULTS = 3, 6
+_MOST_UNABLE = 3  # in a row
+_SHOWN_LINES, _RECENT = 8, 20
+
+
+class SimulatorRunner(Runner):
+    def __init__(self, batch: Batch, options: RunOptions, simulator: Simulator, in_a_loop: bool) -> None:
+        super().__init__(batch, options)
+        self.simulator, self.tickets = simulator, Tickets(batch.path)
+        self.jobs = Jobs(batch, simulator, options, self.tickets)
+        self.is_parallel, self.slots = options.jobs > 1 or not options.is_local, options.jobs if options.is_local else 1
+        self.workers: Workers | None = None
+        self.durations: deque[float] = deque(maxlen=_RECENT)
+        self.uncleared: list[str] = []  # keys of rows whose results are recorded
+        self.unable: list[Outcome] = []  # the latest in a row
+        is_guarded = in_a_loop or simulator.has_folders  # a plain command is run on every row, come what may
+        self.first_failures: list[tuple[Outcome, str]] | None = [] if is_guarded and not options.keep_going else None
+        has_results = any(results.done.any() for results in batch.runs.results.values())
+        self.patience = _FIRST_FAILURES_AFTER_RESULTS if has_results else _FIRST_FAILURES
+        has_both_sources = len(set(batch.runs.is_physical)) > 1 or batch.study.calibration.any()
+        if is_guarded and has_both_sources and not self.source and not simulator.uses("source"):
+            self.source = batch.runs.source_names.simulator
+            log.info(f"Running the '{self.source}' rows only, since the simulator is not told a row's source.")
+
+    def __enter__(self) -> "Runner":
+        if left_over := self.tickets.outcomes():
+            log.info(f"Entering {counted(len(left_over), 'run')} that ended after the last command did.")
+            self._record(left_over)
+            self.batch.refresh()
+        return self
+
+    def add(self, rows: Sequence[Row]) -> None:
+        for row in rows:
+            self.simulator.check(row.values)
+        self.batch.note_shared_names(rows)
+        started = [row for row in rows if self.tickets.is_running(row.key)]
+        if started:
+            log.info(f"Waiting for {counted(len(started), 'run')} that an earlier command started.")
+        self.queue.extendleft(reversed(started))
+        self.queue += [row for row in rows if row not in started]
+
+    def step(self, to_come: int = 0, seconds: float = 0.2) -> int:
+        workers = self.workers or self._start_workers()
+        self._feed(workers)
+        outcomes = workers.collect(seconds, 0 if self._halt() else len(self.queue) + to_come)
+        self.slots = max(workers.slots, 1)
+        rows = {key: self.running.pop(key) for key in (outcome.about["row"] for outcome in outcomes)}
+        if self.first_failures is None and not self.unable and all(outcome.is_final for outcome in outcomes):
+            self._feed(workers)  # before the sheet is saved, which may take a while
+        for outcome, problem in zip(outcomes, self._record(outcomes), strict=True):
+            self._note(outcome, problem, rows[outcome.about["row"]])
+        if not self.running and (self.queue or to_come) and (reason := self._halt()):
+            raise ComputationError(reason)
+        return len(outcomes)
+
+    def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
+        if self.running:
+            log.info(f"Stopping {counted(len(self.running), 'run')}.")
+        last = {outcome.about["row"]: outcome for outcome in (self.workers.close() if self.workers else [])}
+        last |= {each.about["row"]: each for each in self.tickets.outcomes() if each.about["row"] not in self.uncleared}
+        self._record([outcome for outcome in last.values() if outcome.is_final])
+        try:
+            super().__exit__(kind, error, _)
+            self._clear_tickets()
+        finally:
+            self.tickets.tidy()
+
+    def _start_workers(self) -> Workers:
+        self.jobs.make_folders()
+        options, path = self.options, self.batch.path
+        if options.scheduler:
+            from designkit.running.workers.scheduler import SchedulerWorkers, connect
+
+            self.workers = SchedulerWorkers(connect(options.scheduler))
+        elif options.cluster and (cluster := self.batch.study.cluster):
+            from designkit.running.workers.queue import QueueWorkers
+
+            cluster = replace(cluster, jobs=options.jobs) if options.jobs > 1 else cluster
+            logs = make_folder(options.logs or beside(path, ".logs"), like=path).absolute()
+            self.workers = QueueWorkers(cluster, self.tickets.folder / "cluster.key", logs)
+        else:
+            self.workers = LocalWorkers(options.jobs)
+        return self.workers
+
+    def _feed(self, workers: Workers) -> None:
+        backlog = workers.backlog if self.first_failures is None else 0
+        while self.queue and len(self.running) < max(workers.slots + backlog, 1) and not self._halt():
+            row = self.queue.popleft()
+            self.running[row.key] = row
+            workers.submit(self.jobs.of(row))
+
+    def _record(self, outcomes: list[Outcome]) -> list[str]:
+        """Returns the problem of each, if it has one."""
+        finished, problems = [], []
+        for outcome in outcomes:
+            about, problem = outcome.about, outcome.reason
+            if outcome.is_final:
+                results, problem = self.jobs.read(outcome)
+                finished.append((about["row"], about["lacking"], results))
+            problems.append(problem)
+        self.batch.record(finished)
+        self.uncleared += [key for key, _, _ in finished]
+        self._clear_tickets()
+        for outcome, problem in zip(outcomes, problems, strict=True):
+            if not outcome.is_final:
+                log.warning(f"{outcome.about['place']} stays pending: {problem}.")
+            elif problem:
+                log.warning(f"{outcome.about['place']} failed: {problem}. See {self.jobs.where_to_look(outcome)}.")
+        return problems
+
+    def _clear_tickets(self) -> None:
+        while self.uncleared and not self.batch.recorder.unkept:
+            self.tickets.clear(self.uncleared.pop())
+
+    def _note(self, outcome: Outcome, problem: str, row: Row) -> None:
+        if not outcome.is_final:
+            self.left_pending += 1
+            self.unable.append(outcome)
+            return
+        self.unable = []
+        self.durations.append(outcome.seconds)
+        self.seconds_per_run = statistics.fmean(self.durations)
+        if not problem:
+            self.first_failures = None
+        elif self.first_failures is not None and not row.has_failed:
+            self.first_failures.append((outcome, problem))
+
+    def _halt(self) -> str | None:
+        """Why no more runs should start. A run that is still going may yet lift that."""
+        if self.batch.recorder.unkept:
+            return "no more results can be saved."
+        if len(self.unable) >= _MOST_UNABLE:
+            return f"the simulator cannot be run: {self.unable[-1].reason}. The rows are still pending."
+        if self.first_failures and len(self.first_failures) >= self.patience:
+            return self._diagnosis(*self.first_failures[0])
+        return None
+
+    def _diagnosis(self, outcome: Outcome, problem: str) -> str:
+        lines = [
+            f"the first {len(self.first_failures or [])} runs all failed, so the rest were not started.",
+            f"In {self.jobs.where_to_look(outcome)}: {problem}.",
+            f"  $ {outcome.about['command']}",
+        ]
+        for text in (outcome.output, outcome.errors):
+            lines += [f"  | {line.strip()[:160]}" for line in text[-5000:].splitlines() if line.strip()][-_SHOWN_LINES:]
+        remedy = "--reread if only the config's outputs were wrong, or else " if self.simulator.has_folders else ""
+        lines.append(f"Correct it, and use {remedy}--retry-failed. If these rows are just bad luck, use --keep-going.")
+        return "\n".join(lines)

@@ -1,0 +1,80 @@
+"""From a row to a keeper's job, and from its outcome back to the row's results."""
+
+import contextlib
+import os
+import shlex
+from pathlib import Path
+
+from designkit.files.access import open_like
+from designkit.files.storage import PathLike, beside, make_folder
+from designkit.running.batch import Batch, Row
+from designkit.running.keeper.job import Job, Outcome
+from designkit.running.options import RunOptions
+from designkit.running.simulators.results import ERROR_LOG, OUTPUT_LOG, Reading, read_results
+from designkit.running.simulators.simulator import Simulator
+from designkit.running.tickets import Tickets
+
+
+def run_folders(sheet: PathLike) -> Path:
+    return beside(sheet, ".runs")
+
+
+class Jobs:
+    def __init__(self, batch: Batch, simulator: Simulator, options: RunOptions, tickets: Tickets) -> None:
+        self.batch, self.simulator, self.options, self.tickets = batch, simulator, options, tickets
+        self.folders = run_folders(batch.path) if simulator.has_folders else None
+        self.logs = Path(options.logs) if options.logs else None if self.folders else beside(batch.path, ".logs")
+        if self.folders:
+            simulator.check_folders(self.folders)
+
+    def make_folders(self) -> None:
+        self.tickets.open()
+        for folder in filter(None, (self.folders, self.logs)):
+            make_folder(folder, like=self.batch.path)
+
+    def of(self, row: Row) -> Job:
+        simulator, name = self.simulator, row.file_name
+        folder = self.folders / name if self.folders else None
+        log = self.logs / f"{'' if name.startswith('row-') else 'run-'}{name}.log" if self.logs else None
+        arguments = simulator.command.arguments(row.values)
+
+        def logs(own: str) -> list[str]:
+            return [os.path.abspath(path) for path in (folder and folder / own, log) if path]
+
+        return Job(
+            ticket=str(self.tickets.of(row.key)),
+            name=name,
+            arguments=arguments,
+            folder=os.path.abspath(folder or "."),
+            has_own_folder=folder is not None,
+            written=[(each.name, each.filled(row.values).decode("latin-1"), each.mode) for each in simulator.templates],
+            copied=[(str(each.source), each.name) for each in simulator.copy],
+            output_logs=logs(OUTPUT_LOG),
+            error_logs=logs(ERROR_LOG),
+            sheet=os.path.abspath(self.batch.path),
+            timeout=self.options.timeout,
+            grace=self.options.grace,
+            about={
+                "row": row.key,
+                "place": row.place,
+                "command": shlex.join(arguments),
+                "responses": [response.name for response in self.batch.responses],
+                "lacking": row.lacking,
+                "folder": name if folder else None,
+                "log": str(log or ""),
+                "reads_files": simulator.reads_files,
+            },
+        )
+
+    def where_to_look(self, outcome: Outcome) -> str:
+        name = outcome.about["folder"]
+        return str(run_folders(self.batch.path) / name if name else outcome.about["log"])
+
+    def read(self, outcome: Outcome) -> Reading:
+        """The outcome may be of an earlier command, which was run in another way or for other responses."""
+        study, about = self.batch.sheet.study, outcome.about
+        responses = [response for response in study.responses if response.name in about["responses"]]
+        if about["log"] and not outcome.is_logged:  # its worker could not write it
+            with contextlib.suppress(OSError), open(open_like(self.batch.path, about["log"]), "wb") as file:
+                file.write(f"$ {about['command']}\n{outcome.output}\n{outcome.errors}\n".encode("utf-8", "replace"))
+        return read_results(outcome, Path(self.where_to_look(outcome)) if about["folder"] else None, responses, study)

@@ -1,0 +1,88 @@
+"""One round of a loop's thinking: fit to the results so far, say how good that is, and propose more runs."""
+
+import contextlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from designkit.diagnostics.evaluation import evaluation_of, model_if_any
+from designkit.diagnostics.requirements import Requirement
+from designkit.files.sheets.sheet import Sheet
+from designkit.modelling.model import Model
+from designkit.numerics import Array
+from designkit.planning.candidates import read_candidates
+from designkit.planning.choosing import NothingLeft, build_or_fill_space, choose_batch
+from designkit.planning.criterion import Criterion
+from designkit.planning.plan import CriterionOptions, Plan
+from designkit.study.runs import Runs
+from designkit.study.study import Study
+
+_GROWTH = 1.1
+
+
+@dataclass
+class Rounds:
+    study: Study
+    response: str | None
+    criterion: type[Criterion]
+    options: CriterionOptions
+    requirements: Sequence[Requirement]
+    tests: Runs | None
+    candidates: Sheet | None
+    replicates: bool
+    seed: int
+    show: Callable[[dict[str, Any]], None]  # is given each line of the history
+    history: list[dict[str, Any]] = field(default_factory=list)
+    unmet: list[str] = field(default_factory=list)  # by the latest model
+    is_exhausted: bool = False  # of settings to propose
+    _model: Model | None = None
+    _fitted: bytes = b""  # what the model and the judgement were of
+    _judged: bytes = b""
+
+    @property
+    def is_met(self) -> bool:
+        return bool(self.requirements and self._judged) and not self.unmet
+
+    def propose(self, runs: Runs, count: int, physical: bool) -> Array:
+        """Up to `count` new runs' values."""
+        model = self._fit(runs)
+        plan = Plan(self.study, runs, physical, self.response, self.seed, model if model.fits else None, self.options)
+        candidates = None if self.candidates is None else read_candidates(plan, self.candidates)
+        values = np.zeros((0, len(self.study.factors)))
+        with contextlib.suppress(NothingLeft):
+            values = choose_batch(plan, build_or_fill_space(self.criterion, plan), candidates, count, self.replicates)
+        self.is_exhausted = len(values) < count
+        return values
+
+    def judge(self, runs: Runs, may_be_last: bool = False) -> None:
+        """Validation costs many fits, so unless something hangs on it, it waits until there is much that is new."""
+        results = self._results(runs)
+        is_news = len(results) >= _GROWTH * len(self._judged)
+        if results == self._judged or not (is_news or may_be_last or self.requirements):
+            return
+        model, responses = self._fit(runs), self.study.select(self.response)
+        if not model.fits:
+            self.unmet, self._judged = [f"{each.text}: there is no model yet" for each in self.requirements], results
+            return
+        result = evaluation_of(self.study, runs, model, self.tests, responses, {}).result
+        names = [each.name for each in responses]
+        self.unmet = [failure for each in self.requirements for failure in each.failures(result, names)]
+        self._judged, number = results, self.history[-1]["round"] + 1 if self.history else 1
+        for name, found in result["responses"].items():
+            check = "test" if "test" in found else "loo"
+            scores = {key: found.get(check, {}).get(key) for key in ("rmse", "nse", "coverage")}
+            line = {"round": number, "runs": int(runs.results[name].done.sum()), "response": name, **scores}
+            self.history.append(line | {"check": check, "verdict": found["verdict"]["level"]})
+            self.show(self.history[-1])
+
+    def _fit(self, runs: Runs) -> Model:
+        if self._model is None or self._results(runs) != self._fitted:
+            self._model = model_if_any(self.study, runs, None, self.response, self.seed)
+            self._fitted = self._results(runs)
+        return self._model
+
+    def _results(self, runs: Runs) -> bytes:
+        parts = (runs.results[each.name] for each in self.study.select(self.response))
+        return b"=" + b"".join(np.c_[runs.values, each.values, each.side][each.done].tobytes() for each in parts)

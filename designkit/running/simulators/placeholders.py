@@ -1,0 +1,69 @@
+"""Text with a run's values in it, as in {R} or {{R:.6e}}. It is filled in one pass, so a value is only ever text."""
+
+import json
+import re
+import shlex
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+from xml.sax.saxutils import escape
+
+from designkit.errors import InputError, suggest
+from designkit.files.numbers import PLAIN
+
+Values: TypeAlias = Mapping[str, str]  # by factor or label
+LABELS = ("run", "source", "slice")  # the placeholders besides the factors
+QUOTINGS: dict[str, Callable[[str], str]] = {
+    "shell": shlex.quote,
+    "json": lambda text: json.dumps(text)[1:-1],
+    "xml": lambda text: escape(text, {'"': "&quot;", "'": "&apos;"}),
+    "raw": str,
+}
+_FORMAT = re.compile(r"(.?[<>^=])?[-+ ]?#?\d{0,3}(\.\d{1,2})?[deEfFgGs]?")
+_NAME = r"[^\W\d][\w-]*"
+
+
+class Placeholder(NamedTuple):
+    name: str
+    form: str  # a Python format, one of QUOTINGS, or nothing
+
+    def filled(self, values: Values) -> str:
+        value = values[self.name]
+        if self.form in QUOTINGS:
+            return QUOTINGS[self.form](value)
+        if not self.form or not value:
+            return value
+        try:
+            if self.form.endswith("s") or not PLAIN.fullmatch(value):
+                return format(value, self.form)
+            number = float(value)
+            return format(int(number) if self.form.endswith("d") and number.is_integer() else number, self.form)
+        except ValueError:
+            raise InputError(f"the format '{self.form}' does not suit {self.name}, which can be {value}.") from None
+
+
+def placeholder(inside: str, names: Sequence[str]) -> Placeholder | None:
+    """From what is between braces. None if that is other text; ValueError if it looks like a mistaken placeholder."""
+    if inside in names or inside.strip() in names:
+        return Placeholder(inside if inside in names else inside.strip(), "")
+    name, colon, form = inside.rstrip().rpartition(":")
+    name = name.strip()
+    if colon and name in names:
+        if form.strip() in QUOTINGS or _FORMAT.fullmatch(form):
+            return Placeholder(name, form.strip() if form.strip() in QUOTINGS else form)
+        raise ValueError(f"but '{form[:20]}' is not a format. Use one such as .3f, .6e or d.")
+    sum_ = re.fullmatch(r"\s*([\w.]+?)\s*(?:[-+*/^|!]|\*\*)\s*([\w.]+)\s*", inside)
+    if sum_ and set(sum_.groups()) & set(names):
+        raise ValueError("but a placeholder takes only a name and a format, and does no arithmetic.")
+    word = name if colon and re.fullmatch(r"\d*\.\d+[efg]|0?\d*d", form) else inside
+    if re.fullmatch(_NAME, word) or inside.strip().casefold() in map(str.casefold, names):
+        raise ValueError(f"which is not a factor. {suggest(word.strip(), names)}")
+    return None
+
+
+class Text:
+    def __init__(self, pieces: Sequence[str | Placeholder]) -> None:
+        self.pieces = pieces
+        self.placeholders = [piece for piece in pieces if isinstance(piece, Placeholder)]
+
+    def filled(self, values: Values) -> str:
+        return "".join(piece if isinstance(piece, str) else piece.filled(values) for piece in self.pieces)

@@ -1,0 +1,99 @@
+"""Results as programs print them, and the last line of an output as a list of results."""
+
+import json
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from designkit.errors import counted, listing
+from designkit.files.sheets.cells import Result, parse_result
+from designkit.files.sheets.journal import RowResults
+from designkit.files.sheets.markers import Markers
+from designkit.files.sheets.notation import Notation
+from designkit.files.text import fold
+from designkit.study.response import ABOVE, BELOW, DONE, EXACT, Response
+
+FAILED_CELL = "failed"
+JSON_AS_PRINTED = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str)
+_BOUND_SIGNS = {EXACT: "", ABOVE: ">", BELOW: "<"}
+_WITHOUT_ITS_E = re.compile(r"([-+]?\d*\.\d+)([-+]\d{3})")  # Fortran drops the E to fit a third digit
+_R_LINE = re.compile(r"\s*\[(\d+),?\]\s+([^\s,;\[][^\[\]]*)")  # R puts the first value's position before each line
+
+
+def last_line_results(output: str, responses: Sequence[Response], markers: Markers) -> RowResults:
+    """Each response's cells, with the digits that were printed. Raises ValueError with the reason."""
+    lines = output.strip().splitlines()
+    if not lines:
+        raise ValueError("it printed nothing")
+    last, widths = lines[-1].strip(), [len(response.columns()) for response in responses]
+    if last.startswith("{"):
+        found = _from_json(last, responses)
+    else:
+        words = _last_words(lines)
+        if len(words) != sum(widths):
+            raise ValueError(
+                f"its last line should be {counted(sum(widths), 'number')} or a JSON object: {last[:80]!r}"
+            )
+        found = [[words.pop(0) for _ in range(width)] for width in widths]
+    return {each.name: checked(cells, each, markers) for each, cells in zip(responses, found, strict=True)}
+
+
+def _last_words(lines: list[str]) -> list[str]:
+    """Of the last line, or of all the lines of a vector that R printed."""
+    if not _R_LINE.fullmatch(lines[-1]):
+        return re.findall(r"[^\s,;\[\]]+", lines[-1])
+    words: list[str] = []
+    for line in reversed(lines):
+        if not (parts := _R_LINE.fullmatch(line)):
+            break
+        words[:0] = re.findall(r'[^\s,;"]+', parts[2])
+        if parts[1] == "1" or ",]" in line:
+            break
+    return words
+
+
+def _from_json(line: str, responses: Sequence[Response]) -> list[list[str]]:
+    try:
+        given = JSON_AS_PRINTED.decode(line)
+    except (ValueError, RecursionError):
+        raise ValueError(f"its last line is not valid JSON: {line[:80]!r}") from None
+    given = {fold(key): value for key, value in given.items()} | given
+    found = []
+    for response in responses:
+        keys = [key for key in (response.name, response.header, fold(response.name)) if key in given]
+        if not keys and not all(column in given for column in response.columns()):
+            raise ValueError(f"its JSON has no '{response.name}', only {listing([*given])}")
+        found.append(json_cells(given[keys[0]] if keys else [given[column] for column in response.columns()]))
+    return found
+
+
+def json_cells(value: Any) -> list[str]:
+    return [FAILED_CELL if each is None else str(each) for each in (value if isinstance(value, list) else [value])]
+
+
+def parsed(cell: str, response: Response, markers: Markers) -> Result:
+    """Raises ValueError."""
+    return parse_result(with_its_e(cell), Notation.of_unit(response.unit), markers)
+
+
+def with_its_e(cell: str) -> str:
+    return f"{parts[1]}e{parts[2]}" if (parts := _WITHOUT_ITS_E.fullmatch(cell.strip())) else cell.strip()
+
+
+def checked(cells: list[str], response: Response, markers: Markers) -> list[str]:
+    """A value that the sheet would not read as a result makes the run a failed one. Raises ValueError."""
+    if len(cells) != (width := len(response.columns())):
+        raise ValueError(f"{response.name} needs {counted(width, 'number')}, not {len(cells)}")
+    results = [parsed(cell, response, markers) for cell in cells]
+    if len(cells) > 1 and any(result.side != EXACT for result in results):
+        raise ValueError("a curve cannot be censored")
+    if any(result.status != DONE for result in results):
+        return [FAILED_CELL] * len(cells)
+    return [_plain_cell(with_its_e(cell), result) for cell, result in zip(cells, results, strict=True)]
+
+
+def _plain_cell(cell: str, result: Result) -> str:
+    """As it was printed, unless that was in an unusual form such as Fortran's 1d3."""
+    if re.fullmatch(r"[<>]?[-+0-9.eE]+", cell):
+        return cell
+    return f"{_BOUND_SIGNS[result.side]}{result.value!r}"

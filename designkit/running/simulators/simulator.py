@@ -1,0 +1,89 @@
+"""The two ways to give a simulator: a plain command, or the config's section with a folder for each run."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from designkit.errors import InputError, listing
+from designkit.files.numbers import PLAIN
+from designkit.messages import log
+from designkit.running.simulators.command import Command
+from designkit.running.simulators.placeholders import LABELS, Placeholder, Values
+from designkit.running.simulators.template import Template
+from designkit.study.response import Response
+from designkit.study.simulator import InputFile
+from designkit.study.study import Study
+
+_NOTABLE_ROUNDING = 1e-3  # of a factor's range
+
+
+class Simulator:
+    def __init__(self, study: Study, command: str | Sequence[str] | None, runs_here: bool) -> None:
+        """Without a `command`, it is the config's. What can be checked before any run is checked here."""
+        self.study, self.options = study, study.simulator if command is None else None
+        self.templates: list[Template] = []
+        self.copy: Sequence[InputFile] = ()
+        self._rounded: set[str] = set()
+        names, provided = [*(factor.name for factor in study.factors), *LABELS], []
+        if self.options is None:
+            self.command = Command("" if command is None else command, names, "--command")
+        else:
+            self.command = Command(self.options.command, names, "the simulator's command", doubled=True)
+            self.templates, self.copy = [Template(each, names) for each in self.options.templates], self.options.copy
+            if missing := [each.source for each in self.copy if not each.source.exists()]:
+                raise InputError(f"the simulator is to be given a copy of {missing[0]}, which does not exist.")
+            provided = [each.name for each in (*self.options.templates, *self.copy)]
+            self.command.anchor(self.options.home, provided)
+            if unused := [factor.name for factor in study.factors if not self.uses(factor.name)]:
+                log.warning(f"The simulator is never told {listing(unused)}. Put {{{{{unused[0]}}}}} in a template.")
+        if runs_here:
+            self.command.check_program(provided)
+
+    @property
+    def has_folders(self) -> bool:
+        return self.options is not None
+
+    @property
+    def reads_files(self) -> bool:
+        return self.options is not None and any(output.file for output in self.options.outputs.values())
+
+    @property
+    def placeholders(self) -> set[Placeholder]:
+        return {*self.command.placeholders, *(each for file in self.templates for each in file.text.placeholders)}
+
+    def uses(self, name: str) -> bool:
+        return any(each.name == name for each in self.placeholders)
+
+    def check_folders(self, folders: Path) -> None:
+        for each in self.copy:
+            if folders.resolve().is_relative_to(each.source.resolve()):
+                raise InputError(f"the simulator is to be given a copy of {each.source}, but the runs are inside it.")
+
+    def check(self, values: Values) -> None:
+        """Whether a row's values can be passed on."""
+        self.command.arguments(values)
+        for template in self.templates:
+            template.check(values)
+        factors = {factor.name: factor for factor in self.study.factors if not factor.is_text}
+        for each in self.placeholders:
+            shown, exact = each.filled(values).strip(), values[each.name]
+            if each.name in factors.keys() - self._rounded and PLAIN.fullmatch(shown):
+                factor = factors[each.name]
+                if abs(float(shown) - float(exact)) > _NOTABLE_ROUNDING * (
+                    float(exact) if factor.log else factor.high - factor.low
+                ):
+                    self._rounded.add(each.name)
+                    log.warning(
+                        f"The format '{each.form}' passes on {shown} where the sheet has {each.name} = {exact}. "
+                        "Use more digits, or give the factor a step."
+                    )
+
+
+def simulated_responses(study: Study, responses: Sequence[Response]) -> list[Response]:
+    """Those of them that the config's simulator gives. The rest may come from elsewhere."""
+    outputs = study.simulator.outputs if study.simulator else {}
+    given = [response for response in responses if not outputs or response.name in outputs]
+    if others := [response.name for response in responses if response not in given]:
+        if not given:
+            raise InputError(f"the simulator's outputs do not include {listing(others)}. Add it there.")
+        log.warning(f"The simulator's outputs do not include {listing(others)}, so those cells stay empty.")
+    return given

@@ -1,0 +1,51 @@
+"""The hidden folder beside a sheet in which keepers lock the rows that they run, and leave their outcomes."""
+
+import contextlib
+import hashlib
+from pathlib import Path
+
+from designkit.files.locks import Lock
+from designkit.files.storage import PathLike, hidden_beside, make_folder
+from designkit.running.keeper.job import Outcome, read_outcome
+
+
+class Tickets:
+    def __init__(self, sheet: PathLike) -> None:
+        self.sheet, self.folder = sheet, hidden_beside(sheet, ".running")
+
+    def open(self) -> None:
+        make_folder(self.folder, like=self.sheet)
+
+    def of(self, key: str) -> Path:
+        return self.folder / hashlib.sha256(key.encode("utf-8", "replace")).hexdigest()[:24]
+
+    def outcomes(self) -> list[Outcome]:
+        """Those that have not been cleared."""
+        return list(filter(None, (read_outcome(str(path)) for path in sorted(self.folder.glob("*.json")))))
+
+    def is_running(self, key: str) -> bool:
+        path = self.of(key).with_suffix(".lock")
+        return path.exists() and _is_held(path)
+
+    def clear(self, key: str) -> None:
+        """Once its result is safe elsewhere."""
+        with contextlib.suppress(OSError):
+            self.of(key).with_suffix(".json").unlink()
+
+    def tidy(self) -> None:
+        """Remove all but the outcomes, and what belongs to runs that are still going."""
+        with contextlib.suppress(OSError):
+            running = tuple(path.stem for path in self.folder.glob("*.lock") if _is_held(path))
+            for path in self.folder.iterdir():
+                if path.suffix != ".json" and not path.name.startswith(tuple(f"{stem}." for stem in running)):
+                    path.unlink()
+            self.folder.rmdir()
+
+
+def _is_held(path: Path) -> bool:
+    lock = Lock(path)
+    with contextlib.suppress(OSError):
+        if not lock.take():
+            return True
+        lock.release()
+    return False

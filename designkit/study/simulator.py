@@ -1,0 +1,52 @@
+"""How a config says that its simulator is run, and where."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+TAKES = ("last", "first", "min", "max", "mean")
+CLUSTER_KINDS = ("slurm", "pbs", "sge", "lsf")
+
+
+@dataclass(frozen=True)
+class Output:
+    """Where one response is found. With none of `pattern`, `key` and `column`, it is on the last line."""
+
+    file: str = ""  # in the run's folder; empty for what the simulator printed
+    pattern: str = ""
+    key: str = ""
+    column: str = ""  # a header, or a number from 1
+    take: str = "last"
+    time: str = ""  # the column or key of a curve's times
+
+
+@dataclass(frozen=True)
+class InputFile:
+    source: Path
+    name: str  # in the run's folder
+
+
+@dataclass(frozen=True)
+class SimulatorOptions:
+    command: str | tuple[str, ...]
+    home: Path  # the config's folder
+    templates: tuple[InputFile, ...] = ()
+    copy: tuple[InputFile, ...] = ()
+    outputs: dict[str, Output] = field(default_factory=dict)  # by response
+    exit_codes: tuple[int, ...] = (0,)  # that mean success
+
+
+@dataclass(frozen=True)
+class ClusterOptions:
+    kind: str
+    queue: str | None = None
+    account: str | None = None
+    cores: int = 1  # of each job
+    memory: str = "2GB"
+    walltime: int = 3600  # seconds
+    jobs: int = 1
+    runs_per_job: int = 1  # at once
+    host: str | None = None  # this machine's address as the workers see it; loopback if neither is given
+    interface: str | None = None
+    dashboard: str | None = None
+    setup: tuple[str, ...] = ()  # shell lines before a worker starts
+    directives: tuple[str, ...] = ()
