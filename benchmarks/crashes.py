@@ -28,7 +28,7 @@ responses: {y: {noise: 0.1}}
 simulator: {command: sh solve.sh, templates: [solve.sh.in]}
 seed: 1
 """
-SOLVER = "echo {{run}} >> ../../started; sleep 0.02; echo {{x1}}; echo {{run}} >> ../../completed\n"
+SOLVER = "sleep 0.02; : {{x2}}; echo {{x1}}; echo {{run}} >> ../../completed\n"
 STUDY = "-c study.yaml -d runs.csv -q"
 COMMANDS = {
     "run": f"run {STUDY} --jobs 2",

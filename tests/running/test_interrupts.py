@@ -154,3 +154,10 @@ def test_results_find_their_rows_after_a_spreadsheet_rounds_the_settings(dk):
     dk.write("runs.csv", pd.read_csv("runs.csv").replace({0.88654: 0.8765, 0.5: 0.46}))
     dk([*BASE, "--command", "false"])
     assert column()[2:] == ["0.8765432198", "0.46"] and not Path("runs.csv.unplaced").exists()
+
+
+def test_a_result_that_a_crash_left_twice_is_entered_once(dk):
+    pending(dk, 1)
+    dk.write("runs.csv.unsaved", 2 * '{"row": "run=0 x1=0 #1", "results": {"y": ["4"]}}\n' + '{"row": "run=')
+    dk([*BASE, "--command", "false"])
+    assert column() == ["4"] and not list(Path().glob("runs.csv.un*"))

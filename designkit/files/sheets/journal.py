@@ -97,7 +97,7 @@ class Recorder:
             self.journal.unlink()
 
     def _fill(self, edit: Edit) -> None:
-        finder, filled = RowFinder(edit.sheet, read_runs(edit.sheet)), set[tuple[int, str]]()
+        finder, filled = RowFinder(edit.sheet, read_runs(edit.sheet)), dict[tuple[int, str], list[str]]()
         self._left: list[Entry] = []
         self._rounded: list[str] = []
         for entry in (*self.waiting, *self.strays):
@@ -110,18 +110,24 @@ class Recorder:
                     self._rounded.append(finder.runs.places[rows[0]])
 
     def _place(
-        self, edit: Edit, finder: RowFinder, rows: list[int], name: str, cells: list[str], filled: set[tuple[int, str]]
+        self,
+        edit: Edit,
+        finder: RowFinder,
+        rows: list[int],
+        name: str,
+        cells: list[str],
+        filled: dict[tuple[int, str], list[str]],
     ) -> bool:
         """False if it is a result, and has nowhere to go. One that is already in the sheet stays."""
         sheet, is_result = edit.sheet, parse_result(cells[0]).status == DONE
         if (old := finder.runs.results.get(name)) is None:
             return not is_result
-        if any(holds(old, i, cells) for i in rows):
+        if any(holds(old, i, cells) or filled.get((i, name)) == cells for i in rows):  # a crash can leave it twice
             return True
         for i in rows:
             is_free = old.status[i] == PENDING or (is_result and (old.status[i] != DONE or self.overwrites))
             if is_free and (i, name) not in filled:
-                filled |= {(i, name)} if is_result else set()
+                filled |= {(i, name): cells} if is_result else {}
                 columns = zip(sheet.response_columns[name], sheet.study.select(name)[0].columns(), cells, strict=False)
                 for found, header, cell in columns:
                     edit.changes[sheet.rows[i], edit.column(found, header)] = Numeral(cell)
