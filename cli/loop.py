@@ -35,7 +35,9 @@ def command(config: Any, factors: int | None, **options: Any) -> None:
     """Design, run, refit and propose, until the budget is spent or the model is good enough."""
     with running.interruptible():
         result = designkit.loop(
-            shared.study_of(config, factors), on_round=_Table().add, **running.with_flags_winning(options)
+            running.study_of(config, factors, options["jobs"]),
+            on_round=_Table().add,
+            **running.with_flags_winning(options),
         )
     if result["unmet"]:
         raise click.ClickException(f"requirement not met: {'; '.join(result['unmet'])}.")

@@ -24,4 +24,4 @@ import designkit
 def command(config: Any, factors: int | None, **options: Any) -> None:
     """Fill in the pending rows of a sheet by running a simulator."""
     with running.interruptible():
-        designkit.run(shared.study_of(config, factors), **running.with_flags_winning(options))
+        designkit.run(running.study_of(config, factors, options["jobs"]), **running.with_flags_winning(options))

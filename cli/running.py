@@ -3,9 +3,11 @@
 import contextlib
 import signal
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import click
+from click.core import ParameterSource
 from designkit_cli import shared
 
 from designkit.options import SOURCES
@@ -26,6 +28,14 @@ options = shared.options(
     shared.choice("--source", among=tuple(SOURCES), help="Run only the rows of this source."),
     click.option("--noise", type=float, metavar="SD", help="With --function: the noise on physical runs."),
 )
+
+
+def study_of(config: Any, factors: int | None, jobs: int) -> Any:
+    """Only here can --jobs 1 be told from the default."""
+    is_given = click.get_current_context().get_parameter_source("jobs") is ParameterSource.COMMANDLINE
+    if config is not None and config.cluster and is_given and jobs >= 1:
+        config = replace(config, cluster=replace(config.cluster, jobs=jobs))
+    return shared.study_of(config, factors)
 
 
 def with_flags_winning(given: dict[str, Any]) -> dict[str, Any]:

@@ -1,5 +1,6 @@
 """Thresholds such as "nse>=0.9", checked against the result of `evaluate`."""
 
+import difflib
 import operator
 import re
 from collections.abc import Iterator, Sequence
@@ -36,6 +37,12 @@ class Requirement:
         return cls(
             text.strip(), match[1].split("."), match[2] or "==", float({"true": "1", "false": "0"}.get(bound, bound))
         )
+
+    def check_spelling(self) -> None:
+        """As far as that can be done without a result to look in."""
+        known = (*_OF_MODELS, *_ABOUT_THE_TEST, "log_nse", "log_rmse", "censored_runs", "physical_runs")
+        if self.keys[-1] not in known and difflib.get_close_matches(self.keys[-1].casefold(), known, cutoff=0.75):
+            raise InputError(f"--require: there is no measure '{self.keys[-1]}'. {suggest(self.keys[-1], known)}")
 
     def failures(self, result: dict[str, Any], responses: Sequence[str]) -> list[str]:
         """The keys given must appear, in order, in a measure's path. Independent test scores go first."""

@@ -1,6 +1,7 @@
 """What every criterion provides. docs/architecture.md shows how to add one."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import TypeVar
 
 from designkit import limits
@@ -8,6 +9,7 @@ from designkit.modelling.model import Model
 from designkit.numerics import Array
 from designkit.planning.plan import Plan
 from designkit.points import Points
+from designkit.study.response import Response
 from designkit.study.runs import Runs
 
 Same = TypeVar("Same", bound="Criterion")
@@ -16,6 +18,7 @@ _SHARE_OF_SPACING, _WIDEST_CLEARANCE = 0.1, 0.02  # the second is a distance on 
 
 class Criterion(ABC):
     needs_a_sheet = True
+    uses_the_model = True  # the one that `fit-gp` makes
     polishes = True  # whether the search refines its best settings, or only picks among a spread of them
     screens = False  # whether `screen` is a cheaper approximation of `score`
     diminishing = False  # whether a planned run can only make other settings less attractive
@@ -34,6 +37,10 @@ class Criterion(ABC):
     @abstractmethod
     def after(self: Same, points: Points, failed: bool = False) -> Same:
         """With runs planned at these points. A failed run counts as if nothing more could be learned there."""
+
+    @staticmethod
+    def refuse(plan: Plan, responses: Sequence[Response]) -> None:
+        """Raise InputError if it can never serve these responses. A loop asks this before any run."""
 
     def screen(self, points: Points) -> Array:
         return self.score(points)

@@ -98,6 +98,16 @@ class Batch:
             has_failed=any(runs.results[each.name].status[i] == FAILED for each in self.responses),
         )
 
+    def as_it_is_now(self, row: Row) -> Row | None:
+        """After a refresh. One whose settings were changed is known by its name."""
+        if self.finder.rows(row.key):
+            return row
+        cells = [cell.strip() for cell in self.sheet.column(self.sheet.header.find("run"))]
+        if cells.count(row.values["run"]) == 1 and (now := self.row(cells.index(row.values["run"]))).lacking:
+            return now
+        log.warning(f"{row.place} is no longer in the sheet as it was, and is not run.")
+        return None
+
     def note_shared_names(self, rows: Sequence[Row]) -> None:
         cells = self.sheet.column(self.sheet.header.find("run"))
         if renamed := [
@@ -107,7 +117,7 @@ class Batch:
         ]:
             log.warning(f"Some rows have the name of an earlier run, so {listing(renamed, 3)}.")
 
-    def check_it_can_be_saved(self, rows: Sequence[Row], adding: bool = False) -> None:
+    def check_it_can_be_saved(self, rows: Sequence[Row], adding: int = 0) -> None:
         """A workbook that cannot take the results is refused before any run, not after."""
         if self.sheet.table.delimiter:
             return
@@ -118,7 +128,7 @@ class Batch:
                 edit.changes |= {
                     (self.sheet.rows[row.position], column): "?" for row in rows if response.name in row.lacking
                 }
-        edit.added += [dict.fromkeys(self.sheet.known_columns, "?")] if adding else []
+        edit.added += [dict.fromkeys(self.sheet.known_columns, "?")] * adding
         edit.to_bytes()
 
     def record(self, finished: Iterable[tuple[str, Sequence[str], RowResults]]) -> None:

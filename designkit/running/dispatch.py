@@ -1,12 +1,15 @@
 """Giving rows to workers and recording what comes back, for as long as that makes sense."""
 
+import contextlib
+import itertools
+import os
 import statistics
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 from types import TracebackType
 
-from designkit.errors import ComputationError, counted
+from designkit.errors import ComputationError, InputError, counted
 from designkit.files.storage import beside, make_folder
 from designkit.messages import log
 from designkit.running.batch import Batch, Row
@@ -18,10 +21,11 @@ from designkit.running.simulators.simulator import Simulator
 from designkit.running.tickets import Tickets
 from designkit.running.workers.base import Workers
 from designkit.running.workers.local import LocalWorkers
+from designkit.study.runs import SIMULATOR_PHYSICAL
 
 # So many failures before any success point to the set-up. Once a sheet has results, they may well be the rows' own.
 _FIRST_FAILURES, _FIRST_FAILURES_AFTER_RESULTS = 3, 6
-_MOST_UNABLE = 3  # in a row
+_LATER_FAILURES, _MOST_UNABLE = 10, 3  # in a row
 _SHOWN_LINES, _RECENT = 8, 20
 
 
@@ -32,34 +36,50 @@ class SimulatorRunner(Runner):
         self.jobs = Jobs(batch, simulator, options, self.tickets)
         self.is_parallel, self.slots = options.jobs > 1 or not options.is_local, options.jobs if options.is_local else 1
         self.workers: Workers | None = None
+        self.earlier = self.tickets.running()  # keys, which a rounding of the settings would since have changed
         self.durations: deque[float] = deque(maxlen=_RECENT)
         self.uncleared: list[str] = []  # keys of rows whose results are recorded
         self.unable: list[Outcome] = []  # the latest in a row
         is_guarded = in_a_loop or simulator.has_folders  # a plain command is run on every row, come what may
-        self.first_failures: list[tuple[Outcome, str]] | None = [] if is_guarded and not options.keep_going else None
+        self.stops_at_failures, self.has_worked = is_guarded and not options.keep_going, False
+        self.failures: list[tuple[Outcome, str]] = []  # the latest in a row
         has_results = any(results.done.any() for results in batch.runs.results.values())
         self.patience = _FIRST_FAILURES_AFTER_RESULTS if has_results else _FIRST_FAILURES
-        has_both_sources = len(set(batch.runs.is_physical)) > 1 or batch.study.calibration.any()
+        has_both_sources = batch.runs.physical is not None and (
+            batch.runs.source_names == SIMULATOR_PHYSICAL or len(set(batch.runs.is_physical)) > 1
+        )
         if is_guarded and has_both_sources and not self.source and not simulator.uses("source"):
             self.source = batch.runs.source_names.simulator
-            log.info(f"Running the '{self.source}' rows only, since the simulator is not told a row's source.")
+            log.info(f"Running the '{self.source}' rows only, as {{source}} is not used; see --source.")
 
     def __enter__(self) -> "Runner":
-        if left_over := self.tickets.outcomes():
-            log.info(f"Entering {counted(len(left_over), 'run')} that ended after the last command did.")
+        if left_over := [outcome for outcome in self.tickets.outcomes() if not self._was_discarded(outcome)]:
+            log.info(
+                f"Entering {counted(len(left_over), 'run')} left by the last command: {left_over[0].about['command']}"
+            )
             self._record(left_over)
             self.batch.refresh()
         return self
+
+    def _was_discarded(self, outcome: Outcome) -> bool:
+        """Someone who has deleted a run's folder or log is starting afresh."""
+        if not outcome.is_logged or os.path.exists(place := self.jobs.where_to_look(outcome)):
+            return False
+        log.warning(f"An earlier run is not entered, since {place} is gone. It ended with: {outcome.output[-200:]!r}")
+        self.tickets.clear(outcome.about["row"])
+        return True
 
     def add(self, rows: Sequence[Row]) -> None:
         for row in rows:
             self.simulator.check(row.values)
         self.batch.note_shared_names(rows)
-        started = [row for row in rows if self.tickets.is_running(row.key)]
+        earlier = {i: key for key in self.earlier for i in self.batch.positions([key])}
+        started = [row._replace(key=earlier[row.position]) for row in rows if row.position in earlier]
         if started:
             log.info(f"Waiting for {counted(len(started), 'run')} that an earlier command started.")
+        self.earlier = []
         self.queue.extendleft(reversed(started))
-        self.queue += [row for row in rows if row not in started]
+        self.queue += [row for row in rows if row.position not in earlier]
 
     def step(self, to_come: int = 0, seconds: float = 0.2) -> int:
         workers = self.workers or self._start_workers()
@@ -67,7 +87,7 @@ class SimulatorRunner(Runner):
         outcomes = workers.collect(seconds, 0 if self._halt() else len(self.queue) + to_come)
         self.slots = max(workers.slots, 1)
         rows = {key: self.running.pop(key) for key in (outcome.about["row"] for outcome in outcomes)}
-        if self.first_failures is None and not self.unable and all(outcome.is_final for outcome in outcomes):
+        if self._is_sure and not self.unable and all(outcome.is_final for outcome in outcomes):
             self._feed(workers)  # before the sheet is saved, which may take a while
         for outcome, problem in zip(outcomes, self._record(outcomes), strict=True):
             self._note(outcome, problem, rows[outcome.about["row"]])
@@ -77,7 +97,7 @@ class SimulatorRunner(Runner):
 
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
         if self.running:
-            log.info(f"Stopping {counted(len(self.running), 'run')}.")
+            log.info("Stopping the runs that are going.")
         last = {outcome.about["row"]: outcome for outcome in (self.workers.close() if self.workers else [])}
         last |= {each.about["row"]: each for each in self.tickets.outcomes() if each.about["row"] not in self.uncleared}
         self._record([outcome for outcome in last.values() if outcome.is_final])
@@ -105,11 +125,23 @@ class SimulatorRunner(Runner):
         return self.workers
 
     def _feed(self, workers: Workers) -> None:
-        backlog = workers.backlog if self.first_failures is None else 0
+        backlog = workers.backlog if self._is_sure else 0
         while self.queue and len(self.running) < max(workers.slots + backlog, 1) and not self._halt():
+            self._follow_the_sheet()
+            if not self.queue:
+                return
             row = self.queue.popleft()
             self.running[row.key] = row
             workers.submit(self.jobs.of(row))
+
+    def _follow_the_sheet(self) -> None:
+        """A row that was deleted meanwhile is not run, and one that was changed is run as it is now."""
+        with contextlib.suppress(InputError):  # it may be half saved
+            if self.batch.recorder.file.was_changed():
+                self.batch.refresh()
+                self.queue = deque(filter(None, map(self.batch.as_it_is_now, self.queue)))
+        for row in itertools.islice(self.queue, 1):
+            self.simulator.check(row.values)
 
     def _record(self, outcomes: list[Outcome]) -> list[str]:
         """Returns the problem of each, if it has one."""
@@ -143,23 +175,28 @@ class SimulatorRunner(Runner):
         self.durations.append(outcome.seconds)
         self.seconds_per_run = statistics.fmean(self.durations)
         if not problem:
-            self.first_failures = None
-        elif self.first_failures is not None and not row.has_failed:
-            self.first_failures.append((outcome, problem))
+            self.failures, self.has_worked, self.patience = [], True, _LATER_FAILURES
+        elif self.stops_at_failures and not row.has_failed:
+            self.failures.append((outcome, problem))
+
+    @property
+    def _is_sure(self) -> bool:
+        """Whether rows may be started before the last results are known."""
+        return not self.stops_at_failures or (self.has_worked and not self.failures)
 
     def _halt(self) -> str | None:
         """Why no more runs should start. A run that is still going may yet lift that."""
         if self.batch.recorder.unkept:
             return "no more results can be saved."
-        if len(self.unable) >= _MOST_UNABLE:
-            return f"the simulator cannot be run: {self.unable[-1].reason}. The rows are still pending."
-        if self.first_failures and len(self.first_failures) >= self.patience:
-            return self._diagnosis(*self.first_failures[0])
+        if len(self.unable) >= _MOST_UNABLE and not self.options.keep_going:
+            return f"the simulator cannot be run: {self.unable[-1].reason}. The rows stay pending."
+        if len(self.failures) >= self.patience:
+            return self._diagnosis(*self.failures[0])
         return None
 
     def _diagnosis(self, outcome: Outcome, problem: str) -> str:
         lines = [
-            f"the first {len(self.first_failures or [])} runs all failed, so the rest were not started.",
+            f"the {'last' if self.has_worked else 'first'} {len(self.failures)} runs all failed, so no more start.",
             f"In {self.jobs.where_to_look(outcome)}: {problem}.",
             f"  $ {outcome.about['command']}",
         ]

@@ -62,7 +62,7 @@ class Jobs:
                 "lacking": row.lacking,
                 "folder": name if folder else None,
                 "log": str(log or ""),
-                "reads_files": simulator.reads_files,
+                "files": simulator.output_files,
             },
         )
 

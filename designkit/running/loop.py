@@ -44,9 +44,11 @@ class Loop:
 
     def run(self) -> None:
         self.batch.check_it_can_be_saved(
-            self.batch.due(self.runner.source, self.runner.options.retry_failed), self._room > 0
+            self.batch.due(self.runner.source, self.runner.options.retry_failed), self._room
         )
-        self._start_due_rows(self.runner.options.retry_failed)
+        self.rounds.rehearse(self._runs(), self.physical)
+        if not self._start_due_rows(self.runner.options.retry_failed):
+            self.rounds.judge(self._runs())
         while True:
             if self.runner.is_parallel:
                 self._overlap()
@@ -131,7 +133,10 @@ class Loop:
 
         def think() -> None:
             started = time.monotonic()
-            self.reserve.extend(self.rounds.propose(planned, count, self.physical))
+            if self.rounds.requirements:
+                self.rounds.judge(runs)
+            if not self.rounds.is_met:
+                self.reserve.extend(self.rounds.propose(planned, count, self.physical))
             self.rounds.judge(runs)
             self.seconds_per_round = time.monotonic() - started
 

@@ -11,14 +11,17 @@ from designkit.running.jobs import run_folders
 from designkit.running.keeper.job import EXITED, RECORD, Outcome, read_outcome
 from designkit.running.simulators.printed import FAILED_CELL
 from designkit.running.simulators.results import read_results
+from designkit.running.tickets import Tickets
 
 
 def reread(batch: Batch, rows: list[Row], overwrite: bool) -> None:
     """A result that the sheet has stays, unless it is to be overwritten."""
     if not (folders := run_folders(batch.path)).is_dir():
         raise InputError(f"there are no run folders in {folders} to read.")
-    finished, differing = [], []
-    for row, folder, outcome in _last_attempts(batch, rows, folders):
+    finished, differing, unread = [], [], []
+    if not (attempts := list(_last_attempts(batch, rows, folders))):
+        raise InputError(f"no folder in {folders} holds a finished run with the name and settings of a row.")
+    for row, folder, outcome in attempts:
         from_logs = outcome._replace(is_whole=False, output="", errors="")
         results, problem = read_results(from_logs, folder, list(batch.responses), batch.sheet.study)
         found = {name: cells for name, cells in results.items() if cells[0] != FAILED_CELL}
@@ -27,6 +30,8 @@ def reread(batch: Batch, rows: list[Row], overwrite: bool) -> None:
         wanted = [*row.lacking, *(changed if overwrite else [])]
         if problem and set(row.lacking) - found.keys():
             log.warning(f"{row.place} failed: {problem}. See {folder}.")
+        elif problem:
+            unread.append(f"{row.place} ({problem})")
         if wanted:
             finished.append((row.key, wanted, {name: results[name] for name in wanted}))
     batch.check_it_can_be_saved(
@@ -35,6 +40,10 @@ def reread(batch: Batch, rows: list[Row], overwrite: bool) -> None:
     batch.recorder.overwrites = overwrite
     batch.record(finished)
     batch.recorder.finish()
+    for _, _, outcome in attempts:  # or emptying a cell would bring this result back
+        Tickets(batch.path).clear(outcome.about.get("row", ""))
+    if unread:
+        log.warning(f"The sheet keeps results that cannot be read again, in {listing(unread, 2)}.")
     if differing and overwrite:
         log.info(f"Replaced the results of {counted(len(differing), 'run')}; the old ones are in {batch.path}.bak.")
     elif differing:
@@ -46,7 +55,9 @@ def reread(batch: Batch, rows: list[Row], overwrite: bool) -> None:
 def _last_attempts(batch: Batch, rows: list[Row], folders: Path) -> Iterator[tuple[Row, Path, Outcome]]:
     """A folder's record says which settings it ran. One without, which was made by hand, goes by its name."""
     found: dict[int, tuple[Path, Outcome]] = {}
-    records = sorted(folders.glob(f"*/{RECORD}"), key=lambda path: path.stat().st_mtime)
+    records = sorted(
+        [*folders.glob(f"*/{RECORD}"), *folders.glob(f"*/attempt-*/{RECORD}")], key=lambda path: path.stat().st_mtime
+    )
     for path in records:
         if outcome := read_outcome(str(path)):
             found |= dict.fromkeys(batch.positions([outcome.about["row"]]), (path.parent, outcome))
@@ -57,7 +68,7 @@ def _last_attempts(batch: Batch, rows: list[Row], folders: Path) -> Iterator[tup
             if found[row.position][1].is_final:
                 yield row, *found[row.position]
         elif (named / RECORD).exists():
-            others += [row.place] if row.lacking else []
+            others += [row.place]
         elif named.is_dir() and not any(named.glob("attempt-*")) and any(named.iterdir()):
             yield row, named, Outcome({}, EXITED, is_logged=True)
     if others:

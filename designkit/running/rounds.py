@@ -45,10 +45,20 @@ class Rounds:
     def is_met(self) -> bool:
         return bool(self.requirements and self._judged) and not self.unmet
 
+    def rehearse(self, runs: Runs, physical: bool) -> None:
+        """Refuse now what would be refused only after the design has been run."""
+        for requirement in self.requirements:
+            requirement.check_spelling()
+        plan = Plan(self.study, runs, physical, self.response, self.seed, None, self.options)
+        self.criterion.refuse(plan, self.study.select(self.response))
+        if self.candidates is not None:
+            read_candidates(plan, self.candidates)
+
     def propose(self, runs: Runs, count: int, physical: bool) -> Array:
         """Up to `count` new runs' values."""
-        model = self._fit(runs)
-        plan = Plan(self.study, runs, physical, self.response, self.seed, model if model.fits else None, self.options)
+        model = self._fit(runs) if self.criterion.uses_the_model else None
+        given = model if model and model.fits else None
+        plan = Plan(self.study, runs, physical, self.response, self.seed, given, self.options)
         candidates = None if self.candidates is None else read_candidates(plan, self.candidates)
         values = np.zeros((0, len(self.study.factors)))
         with contextlib.suppress(NothingLeft):

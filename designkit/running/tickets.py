@@ -23,9 +23,10 @@ class Tickets:
         """Those that have not been cleared."""
         return list(filter(None, (read_outcome(str(path)) for path in sorted(self.folder.glob("*.json")))))
 
-    def is_running(self, key: str) -> bool:
-        path = self.of(key).with_suffix(".lock")
-        return path.exists() and _is_held(path)
+    def running(self) -> list[str]:
+        """The keys of the rows that some keeper has."""
+        held = (path.with_suffix(".row") for path in self.folder.glob("*.lock") if _is_held(path))
+        return [outcome.about["row"] for path in held if (outcome := read_outcome(str(path)))]
 
     def clear(self, key: str) -> None:
         """Once its result is safe elsewhere."""

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import shutil
+import signal
 import threading
 from pathlib import Path
 
@@ -116,7 +117,9 @@ print(x)"""
 def test_a_queue_that_refuses_says_why(dk, queue):
     dk.write(queue / "sbatch", "#!/bin/sh\necho invalid partition >&2; exit 1")
     deck_study(dk, "", {}, cluster={"kind": "slurm"})
+    handler = signal.getsignal(signal.SIGINT)
     assert "invalid partition" in dk(f"run {STUDY} --cluster", status=1).stderr
+    assert signal.getsignal(signal.SIGINT) is handler
 
 
 @pytest.mark.parametrize(

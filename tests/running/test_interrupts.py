@@ -55,11 +55,12 @@ def test_a_signal_stops_the_simulators_gently_and_their_logs_survive(dk, number)
 
 @pytest.mark.parametrize("ends_first", [True, False])
 def test_after_a_kill_a_run_is_finished_recorded_and_not_repeated(dk, ends_first):
-    deck_study(dk, HOME + WAITS, {}, runs=[0.1, 0.2, 0.3])
+    deck_study(dk, HOME + WAITS, {}, runs=[0.1001, 0.2, 0.3])
     child = start(f"run {STUDY} --jobs 2")
     wait_for(lambda: len(lines("started")) == 2)
     child.kill()
     child.communicate()
+    dk.write("runs.csv", Path("runs.csv").read_text().replace("0.1001", "0.1"))
     if ends_first:
         Path("go").touch()
         wait_for(lambda: len(list(Path(".runs.csv.running").glob("*.json"))) == 2)
@@ -147,9 +148,9 @@ def test_with_no_room_at_all_the_results_are_printed_and_no_more_are_run(dk):
 def test_results_find_their_rows_after_a_spreadsheet_rounds_the_settings(dk):
     dk.write("runs.csv", "run,x1,y\n01,0.1234567891,\n02,0.5554321987,\n03,0.8765432198,\n04,0.46,\n")
     dk.write("saved", "run,x1,y\n2,0.56,\n1,0.123457,\n3,0.88654,\n4,0.5,\n")
-    messages = dk(
-        BASE + script(dk, "os.path.exists('saved') and os.rename('saved', 'runs.csv')\nprint(sys.argv[1])")
-    ).stderr
+    body = "os.path.exists('saved') and time.sleep(0.3)\nsys.argv[1] == '0.46' and os.rename('saved', 'runs.csv')"
+    waits = "\nwhile os.path.exists('saved'): time.sleep(0.02)\nprint(sys.argv[1])"
+    messages = dk([*BASE, *script(dk, body + waits), "--jobs", "4"]).stderr
     assert column() == ["0.5554321987", "0.1234567891", "", ""] and "Filled in" not in messages and "only 2" in messages
     dk.write("runs.csv", pd.read_csv("runs.csv").replace({0.88654: 0.8765, 0.5: 0.46}))
     dk([*BASE, "--command", "false"])

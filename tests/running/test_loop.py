@@ -48,6 +48,14 @@ def test_it_stops_when_the_requirement_holds_and_fails_if_it_never_does(dk, jobs
         and all(column())
         and found["runs"].iloc[-1] == len(column()) < 40
     )
+    assert "No runs were needed" in dk(f"loop {STUDY} --budget 60 --require rmse<1e-3 --jobs {jobs}").stderr
+
+
+@pytest.mark.parametrize("options", ["--require nsee>0.9", "--criterion ei", "--candidates study.yaml"])
+def test_bad_usage_is_refused_before_any_run(dk, options):
+    deck_study(dk, "", {}, runs=(), responses=["a", "b"])
+    dk.refusal(f"loop {STUDY} {options}")
+    assert not Path("runs.csv.runs").exists()
 
 
 def test_a_free_worker_does_not_wait_for_a_slow_run(dk):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 from helpers import DESIGNKIT
-from running_helpers import BASE, ECHO, column, done, lines, pending, script, wait_for
+from running_helpers import BASE, ECHO, PYTHON, column, done, lines, pending, script, wait_for
 
 import designkit
 from designkit.files.sheets import editing
@@ -124,7 +124,22 @@ def test_a_placeholder_may_have_a_format_and_spaces(dk, placeholder, given):
     assert Path("seen").read_text() == repr([given])
 
 
-@pytest.mark.parametrize("placeholder", ["{x2:.3f}", "{ X1 }", "{x1:.3q}", "{x1!r}", "{2*x1}", "{x1:d}"])
+@pytest.mark.parametrize(
+    "placeholder",
+    [
+        "{x2:.3f}",
+        "{ X1 }",
+        "{x1:.3q}",
+        "{x1!r}",
+        "{2*x1}",
+        "{x1*1e-3}",
+        "{-x1}",
+        "{log(x1)}",
+        "{x1=}",
+        "{x2:g}",
+        "{x1:d}",
+    ],
+)
 def test_a_mistaken_placeholder_is_not_passed_on(dk, placeholder):
     pending(dk, 2)
     assert "x1" in dk.refusal([*BASE, "--command", f"echo {placeholder}"]) and done() == 0
@@ -134,6 +149,18 @@ def test_other_braces_are_text(dk):
     pending(dk, 2)
     dk([*BASE, "--command", "awk -v x={x1} 'BEGIN { print 2 * x }'"])
     assert column() == ["0", "0.002"]
+    for text, cell in (("sh -c 'echo ${run:-4}'", "4"), (f"""{PYTHON} -c 'v={{x1}}; print(f"{{v:.1f}}")'""", "0.0")):
+        pending(dk, 1)
+        dk([*BASE, "--command", text])
+        assert column() == [cell]
+
+
+def test_rows_that_change_before_their_turn_are_run_as_they_are_then(dk):
+    pending(dk, 3)
+    dk.write("saved", "run,x1,y\n0,0,\n2,0.5,\n")
+    body = "os.path.exists('saved') and os.rename('saved', 'runs.csv')\nprint(sys.argv[1], file=open('seen', 'a'))"
+    dk(BASE + script(dk, body + "\nprint(sys.argv[1])"))
+    assert lines("seen") == column() == ["0", "0.5"]
 
 
 @pytest.mark.parametrize(

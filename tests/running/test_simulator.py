@@ -74,6 +74,10 @@ Done in 3 s
         ('{"a": null}', {"key": "a"}, "failed"),
         ("v=1,\nv=3,\n", {"pattern": r"v=(\S+)", "take": "mean"}, "2"),
         ("t=0 v=0\nt=2 v=4\n", {"pattern": r"^t=(\S+) v=(\S+)$"}, "1 4"),
+        ("t s\n1 10\n2 20\n\nt p\n1 777\n2 888\n", {"column": "s"}, "20"),
+        ("i t s\n1 1 10\n\f\ni t\n1 777\n\ni t s\n--\n2 2 30\n", {"column": "s", "take": "mean"}, "20"),
+        ("t,s\n1,10\n2,7,ok\n", {"column": "s"}, "7"),
+        *((f"t,s\n1,10\n2,{bad}\n", {"column": "s"}, "failed") for bad in ("", "NA", "failed")),
         ("noise\n>350\n", {}, ">350"),
     ],
 )
@@ -88,6 +92,10 @@ def test_outputs_as_simulators_write_them(text, output, cells):
         ("t,s\n0,1\n1,2\n", {"column": "s", "time": "t"}, "from 0 to 1, not 0.5 to 2"),
         ("t,s\n0,1\n3,2\n0,1\n3,2\n", {"column": "s", "time": "t"}, "backwards"),
         ("t,u,s\n0,1,5\n1,2", {"column": "s"}, "2 cells"),
+        ("t,s\n1,10\n2,-nan(ind)\n", {"column": "s"}, "not a number"),
+        ("t u s\n1 1 10\n2 3.0E+01-6.0E+00\n", {"column": "s"}, "2 cells"),
+        ("t s\n1 10\nu p\n1 777\n", {"column": "s"}, "another table"),
+        ("1 10 5\n2 20 6\n3 30", {"column": "3"}, "cut short"),
         ("t,stress\n0,1\n", {"column": "strain"}, "no column 'strain'"),
         ('{"steps": [\n{"a": 1},\n', {"key": "a"}, "JSON"),
         ('{"a": {"b": 1}}', {"key": "a.c"}, "only b"),
@@ -192,6 +200,8 @@ def test_one_missing_output_costs_no_other_and_keep_going_goes_on(dk):
 
 def test_a_simulator_does_not_fill_in_the_rigs_rows(dk):
     deck_study(dk, "print('y =', x)", Y)
+    dk.write("runs.csv", "x,source,y\n0.25,physical,\n")
+    assert "--source" in dk(RUN).stderr and column() == [""]
     dk.write("runs.csv", "x,source,y\n0.25,physical,\n0.5,simulator,\n")
     dk(RUN)
     assert column() == ["", "0.5"]
@@ -201,6 +211,30 @@ def test_a_script_that_lacks_its_solver_leaves_the_rows_pending(dk):
     deck_study(dk, "", Y, runs=np.arange(9) / 9, simulator={"command": "sh go.sh"})
     dk.write("go.sh", "no-such-solver deck")
     assert "no-such-solver" in dk(RUN, status=1).stderr and "failed" not in Path("runs.csv").read_text()
+
+
+def test_the_users_own_files_are_neither_results_nor_outputs(dk):
+    simulator = {"copy": ["case"], "command": f"{PYTHON} sim.py out.py"}
+    deck_study(dk, "open(sys.argv[1], 'w').write('made')", {"y": {"file": "case/result"}}, simulator=simulator)
+    os.mkdir("case")
+    dk.write("case/result", "42")
+    mine = dk.write("out.py", "mine")
+    dk(RUN, status=1)
+    assert column() == ["failed"] * 2 and mine.read_text() == "mine"
+
+
+def test_rereading_follows_levels_by_their_text(dk):
+    for levels in (["He", "Argon"], ["Argon", "He"]):
+        simulator = {"command": "expr length {gas}"}
+        dk.write("study.yaml", {"factors": {"gas": {"levels": levels}}, "simulator": simulator})
+        dk.write("runs.csv", "gas\nHe\nArgon\n")
+        dk(RUN + " --reread" * (levels[0] == "Argon"))
+        assert column() == ["2", "5"]
+
+
+def test_a_simulator_that_breaks_later_is_stopped_too(dk):
+    deck_study(dk, "print('y = 1' if x < 0.1 else 'no licence')", Y, runs=np.arange(20) / 20)
+    assert "last 10 runs" in dk(RUN, status=1).stderr and column().count("") == 8
 
 
 def test_a_model_file_does_not_depend_on_the_simulator(dk):

@@ -74,6 +74,9 @@ def _output(node: Node, response: Response) -> Output:
         raise keys["take"].error("it needs a pattern, a key or a column to take from.")
     if "time" in keys and not (response.times and {"key", "column"} & set(ways)):
         raise keys["time"].error("it is for a curve (a response with 'times') that is read by column or by key.")
+    for key in ("column", "time"):
+        if "column" in keys and key in keys and not keys[key].text().strip("0"):
+            raise keys[key].error("give a header, or a column's number from 1.")
     texts = {key: keys[key].text() for key in ("key", "column", "time") if key in keys}
     return Output(
         file=_inside(keys["file"]) if "file" in keys else "",

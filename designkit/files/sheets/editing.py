@@ -111,7 +111,8 @@ class Edit:
         changes = {(row, column): styles[column].written(cell) for (row, column), cell in self.changes.items()}
         added = [[style.written(cell) for style, cell in zip(styles, row, strict=True)] for row in self.added_rows]
         marks = [style.notation.decimal.mark for style in styles]
-        return self.sheet.table.edited(changes, added, marks, Block(self.sheet.header_row, self.sheet.known_columns))
+        runs = Block(self.sheet.header_row, [*self.sheet.known_columns, *self.sheet.noise_columns])
+        return self.sheet.table.edited(changes, added, marks, runs)
 
 
 class SheetFile:
@@ -119,9 +120,15 @@ class SheetFile:
 
     def __init__(self, path: PathLike, sheet: Sheet) -> None:
         self.path, self.study, self._last, self._backed_up = path, sheet.study, sheet.data, False
-        target = Path(path)
+        self._seen, self._noticed, target = sheet.data, False, Path(path)
         if any(target.with_name(name).exists() for name in (f"~${target.name}", f".~lock.{target.name}#")):
             log.warning(f"{path} seems to be open in a spreadsheet program. Reload it there before you save it.")
+
+    def was_changed(self) -> bool:
+        """By someone else, since this was last asked."""
+        data = read_bytes(self.path, limits.SHEET_BYTES)
+        changed, self._seen, self._noticed = self._noticed or data not in (self._last, self._seen), data, False
+        return changed
 
     def update(self, change: Callable[[Edit], None]) -> Edit:
         """Apply `change` to the sheet as it is now. The version from before is kept as NAME.bak."""
@@ -129,7 +136,7 @@ class SheetFile:
             data = read_bytes(self.path, limits.SHEET_BYTES)
             if data != self._last:
                 log.warning(f"{self.path} was changed meanwhile; those changes are kept.")
-                self._last, self._backed_up = data, False
+                self._last, self._backed_up, self._noticed = data, False, data != self._seen
             edit = Edit(parse_sheet(data, str(self.path), self.study, announce=False))
             change(edit)
             if not edit.changes and not edit.added:

@@ -9,6 +9,7 @@ import numpy as np
 from designkit.files.numbers import PLAIN, format_number
 from designkit.files.sheets.sheet import Sheet
 from designkit.numerics import Array
+from designkit.study.factor import Factor
 from designkit.study.runs import Runs
 
 _MOST_ROUNDING = 0.01  # of a factor's range; a greater change is another setting
@@ -20,11 +21,23 @@ def row_keys(sheet: Sheet, runs: Runs) -> list[str]:
     seen: Counter[str] = Counter()
     keys = []
     for run, physical, values in zip(_run_cells(sheet), runs.is_physical, runs.values, strict=True):
-        settings = sorted(f"{f.name}={format_number(v)}" for f, v in zip(sheet.study.factors, values, strict=True))
+        settings = sorted(f"{f.name}={_spelled(f, v)}" for f, v in zip(sheet.study.factors, values, strict=True))
         key = " ".join([f"run={run}", *settings, *([] if physical else ["simulator"])])
         seen[key] += 1
         keys.append(f"{key} #{seen[key]}")
     return keys
+
+
+def _spelled(factor: Factor, value: float) -> str:
+    """A level by its text, since the config may list them in another order by the time the key is read."""
+    return f"'{factor.levels[int(value)]}'" if factor.is_text and value >= 0 else format_number(value)
+
+
+def _value(factor: Factor, spelled: str) -> float:
+    """The first release gave a level's position."""
+    if not spelled.startswith("'"):
+        return float(spelled or "nan")
+    return next((i for i, level in enumerate(factor.levels) if f"'{level}'" == spelled), -1)
 
 
 def run_names(sheet: Sheet) -> list[str]:
@@ -61,12 +74,12 @@ class RowFinder:
         """The row with this key, or else those whose settings are the key's, rounded."""
         if key in self.exact:
             return [self.exact[key]]
-        settings = "".join(rf" {re.escape(self.study.factors[k].name)}=([-+.e\d]*)" for k in self._order)
+        settings = "".join(rf" {re.escape(self.study.factors[k].name)}=([-+.e\d]*|'.*?')" for k in self._order)
         if not (parts := re.fullmatch(rf"(?s)run=(.*){settings}( simulator)? #(\d+)", key)):
             return []
         run, *digits, simulator, repeat = parts.groups()
         values = np.empty(len(self._order))
-        values[self._order] = [float(each or "nan") for each in digits]
+        values[self._order] = [_value(self.study.factors[k], each) for k, each in zip(self._order, digits, strict=True)]
         moved = np.abs(self.study.space.encode(self.runs.values) - self.study.space.encode(values[None]))
         near = (self._labels == _label(run)) & (self.runs.is_physical != bool(simulator))
         near &= ~(moved > _MOST_ROUNDING).any(axis=1)

@@ -1,5 +1,6 @@
 """Expected improvement on the best predicted value among the runs so far: for a normal, sd × (z Φ(z) + φ(z))."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +12,7 @@ from designkit.numerics import Array
 from designkit.planning.criterion import Criterion
 from designkit.planning.plan import Plan
 from designkit.points import Points
+from designkit.study.response import Response
 
 _CLEARANCE = 1e-4  # closing in on an optimum takes runs that are close together
 
@@ -25,14 +27,18 @@ class ExpectedImprovement(Criterion):
     @classmethod
     def build(cls, plan: Plan) -> "ExpectedImprovement":
         model = plan.model()
-        if not plan.physical:
-            raise InputError("ei improves the physical response, so it proposes physical runs only.")
-        fit, *others = model.fits.values()
-        if others or fit.response.times:
-            raise InputError("ei needs one response that is not a curve. Name it with --response.")
+        cls.refuse(plan, [fit.response for fit in model.fits.values()])
+        (fit,) = model.fits.values()
         surrogate, sign = fit.surrogate.thinned(), 1.0 if plan.options.maximize else -1.0
         at_runs = surrogate.predict(plan.study.points(fit.training.settings[fit.training.of_best_source]))
         return cls(surrogate, sign, float(np.max(sign * at_runs.mean)), model).informed(plan)
+
+    @staticmethod
+    def refuse(plan: Plan, responses: Sequence[Response]) -> None:
+        if not plan.physical:
+            raise InputError("ei improves the physical response, so it proposes physical runs only.")
+        if len(responses) > 1 or responses[0].times:
+            raise InputError("ei needs one response that is not a curve. Name it with --response.")
 
     def score(self, points: Points) -> Array:
         return -self.surrogate.predict(points).log_improvement(self.best, self.sign, 1e-12 * self.surrogate.spread)[

@@ -27,7 +27,7 @@ class MaxPro(Criterion):
     space: Space
     settings: Array  # of the runs
 
-    needs_a_sheet = False
+    needs_a_sheet = uses_the_model = False
 
     @classmethod
     def build(cls, plan: Plan) -> "MaxPro":

@@ -37,6 +37,7 @@ class MixedDistance(Criterion):
     nominal: Array
     options: CriterionOptions
 
+    uses_the_model = False
     polishes = False  # the paper picks among candidates, which keeps the runs spread in the factors too
 
     @staticmethod
@@ -46,7 +47,7 @@ class MixedDistance(Criterion):
     @classmethod
     def build(cls, plan: Plan) -> "MixedDistance":
         study, options, responses = plan.study, plan.options, plan.study.select(plan.response)
-        _refuse(plan, responses)
+        cls.refuse(plan, responses)
         inner = InnerOutputs.of(study, plan.runs, responses)
         limits.check(len(inner.values), limits.FITTED_RUNS, "runs to fit")
         if not inner.can_be_modelled:
@@ -58,6 +59,15 @@ class MixedDistance(Criterion):
         log.info(f"{counted(len(shares), 'component')} modelled, with {shares.sum():.0%} of the outputs' variance.")
         found = cls(components.surrogates, inner.points, components.scores, study.space.nominal, options)
         return found.informed(plan)
+
+    @staticmethod
+    def refuse(plan: Plan, responses: Sequence[Response]) -> None:
+        if plan.given_model is not None:
+            log.warning("smmd fits its own models of the components, so those in -m are not used.")
+        if len(set(plan.runs.is_physical)) > 1 or plan.study.calibration.any():
+            raise InputError("smmd is for one simulator's outputs; this study has two sources.")
+        if any(plan.runs.results[response.name].side.any() for response in responses):
+            raise InputError("smmd measures distances between outputs, so it cannot use censored results.")
 
     def score(self, points: Points) -> Array:
         """φ_q (eq. 8), with d² = Σ (μ² + s²) over the components (eq. 4)."""
@@ -77,15 +87,6 @@ class MixedDistance(Criterion):
             return later
         believed = np.hstack([surrogate.predict(points).mean for surrogate in self.surrogates])
         return replace(later, runs=self.runs.followed_by(points), outputs=np.vstack([self.outputs, believed]))
-
-
-def _refuse(plan: Plan, responses: Sequence[Response]) -> None:
-    if plan.given_model is not None:
-        log.warning("smmd fits its own models of the components, so those in -m are not used.")
-    if len(set(plan.runs.is_physical)) > 1 or plan.study.calibration.any():
-        raise InputError("smmd is for one simulator's outputs; this study has two sources.")
-    if any(plan.runs.results[response.name].side.any() for response in responses):
-        raise InputError("smmd measures distances between outputs, so it cannot use censored results.")
 
 
 def _advise(plan: Plan, responses: Sequence[Response], inner: InnerOutputs) -> None:

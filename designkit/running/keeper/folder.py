@@ -1,5 +1,6 @@
 """Making a run's own folder ready."""
 
+import contextlib
 import os
 import re
 import shutil
@@ -19,6 +20,9 @@ def prepare(job: Job) -> None:
             shutil.copytree(source, _place(job, name), copy_function=_copy, dirs_exist_ok=True)
         else:
             _copy(source, _place(job, name))
+    for name in set(job.about["files"]) - {name for _, name in job.copied}:
+        with contextlib.suppress(FileNotFoundError):  # an old result in a copied folder must not pass for this run's
+            os.unlink(os.path.join(job.folder, name))
     for name, text, mode in job.written:
         with open(path := _place(job, name), "wb") as file:
             file.write(text.encode("latin-1"))

@@ -74,6 +74,7 @@ class Keeper:
                 return earlier
             with contextlib.suppress(OSError):
                 os.unlink(f"{job.ticket}.stop")
+            save_json(f"{job.ticket}.row", Outcome(job.about, STOPPED)._asdict(), job.sheet)
             # The simulator holds the locks too, in case this process is killed.
             outcome = self._run(job, job.folder, [lock.descriptor for lock in locks if lock.descriptor is not None])
             if outcome.is_final:
@@ -116,11 +117,11 @@ class Keeper:
         outcome = self._watched(job, folder, inherited)
         notes.write(f"\n--- {outcome.reason or f'it exited with status {outcome.status}'}\n".encode("utf-8", "replace"))
         notes.close()
+        # On a full disk its files may be cut short, and a failure is not the row's own.
+        if outcome.is_final and (outcome.status or job.about.get("files")) and not _has_room(job, outcome):
+            outcome = outcome._replace(end=UNABLE, reason="the disk is full")
         if job.has_own_folder:
-            has_room = save_json(record, outcome._replace(output="", errors="")._asdict(), job.sheet)
-            if outcome.is_final and job.about["reads_files"] and not (has_room and _has_room(job.folder, outcome)):
-                outcome = outcome._replace(end=UNABLE, reason="the disk is full, so its files may be cut short")
-                save_json(record, outcome._replace(output="", errors="")._asdict(), job.sheet)
+            save_json(record, outcome._replace(output="", errors="")._asdict(), job.sheet)
         return outcome
 
     def _watched(self, job: Job, folder: str | None, inherited: list[int]) -> Outcome:
@@ -139,13 +140,15 @@ class Keeper:
         if self.signalled:  # so the simulator was too, and may have ended in good order with half a result
             end = STOPPED
         reason = {EXITED: "", STOPPED: "it was stopped"}.get(end, f"it timed out after {job.timeout or 0:g} s")
-        if end == EXITED and status in _NOT_FOUND:
-            end, reason = UNABLE, f"it could not find or start a program ({errors.text.strip()[-200:]})"
+        if end == EXITED and status in _NOT_FOUND and (job.remote or job.has_own_folder):
+            end, reason = UNABLE, f"its status {status} says that a program is missing ({errors.text.strip()[-200:]})"
         is_whole = all(stream.size == len(stream.tail) for stream in (output, errors))
         is_logged = output.log.is_whole and errors.log.is_whole
         return Outcome(job.about, end, status, reason, output.text, errors.text, is_whole, is_logged, seconds)
 
 
-def _has_room(folder: str, outcome: Outcome) -> bool:
-    usage = shutil.disk_usage(folder)
+def _has_room(job: Job, outcome: Outcome) -> bool:
+    if not job.output_logs:  # this machine cannot see the disk
+        return True
+    usage = shutil.disk_usage(os.path.dirname(job.output_logs[0]))
     return outcome.is_logged and (usage.free >= _FULL_BYTES or not usage.total)  # some disks report no sizes

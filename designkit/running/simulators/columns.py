@@ -1,47 +1,97 @@
-"""Columns of a table that a simulator wrote, among whatever else is in its file."""
+"""Columns of a table that a simulator wrote, among whatever else is in its file.
+
+Anything that looks like one of its rows counts as one. So a row that went wrong fails the run, and the row before it
+never passes for the last.
+"""
 
 import csv
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from designkit.files.text import fold
-from designkit.running.simulators.printed import with_its_e
 
-_NUMBER = re.compile(r"(?i)[-+]?((\d+[.,]?\d*|[.,]\d+)([ed][-+]?\d+)?|nan|inf(inity)?|\*{3,})")
+_LIKE_A_NUMBER = re.compile(r"(?i)[-+<>]?([.,]?\d|nan\b|inf(inity)?\b|\*{3})")
 _UNIT = re.compile(r"\s*[(\[][^()\[\]]*[)\]]$")
+_COMMENT, _RULE = re.compile(r"\s*[#%]+"), re.compile(r"[-=+_|\s]*")
 _NEAR = 6  # lines, within which numbers follow a header
 _DELIMITERS = (";", "\t", ",", "|", " ")
 
 
 def read_columns(text: str, wanted: Sequence[str]) -> list[list[str]]:
     """The cells of each column, given by its header or its number from 1. Raises ValueError."""
-    lines = [line for line in text.splitlines() if line.strip()]
-    if names := [name for name in wanted if not name.isdigit()]:
-        start, delimiter, header = _find_header(lines, names)
+    lines = text.splitlines()
+    if all(name.isdigit() for name in wanted):
+        delimiter = _delimiter_of_numbers(lines)
+        rows = list(_numbered(lines, delimiter, [int(name) - 1 for name in wanted]))
     else:
-        start, delimiter, header = 0, _delimiter_of_numbers(lines), []
-    places = [int(name) - 1 if name.isdigit() else _place(header, name) for name in wanted]
-    rows = [row for line in lines[start:] if _is_data(row := _split(line, delimiter), line, header, places)]
+        start, delimiter = _find_header(lines, wanted)
+        rows = list(_named(lines[start:], delimiter, wanted))
     if not rows:
         raise ValueError(f"no rows of numbers with the column '{wanted[0]}'")
-    for row in rows if header else ():
-        if len(row) <= max(places) or (delimiter == " " and len(row) != len(header)):
-            raise ValueError(f"a row of {len(row)} cells under a header of {len(header)}: {' '.join(row)[:60]!r}")
-    decimal_commas = delimiter != ","
-    return [[row[place].replace(",", ".") if decimal_commas else row[place] for row in rows] for place in places]
+    return [
+        [cell if delimiter == "," else cell.replace(",", ".") for cell in cells] for cells in zip(*rows, strict=True)
+    ]
+
+
+def _numbered(lines: list[str], delimiter: str, places: list[int]) -> Iterator[list[str]]:
+    """A short row is of another table, unless it follows one of ours."""
+    follows = False
+    for line in lines:
+        cells = _split(line, delimiter)
+        is_row = _is_row(line, cells)
+        if is_row and len(cells) > max(places):
+            yield [cells[place] for place in places]
+        elif is_row and follows:
+            raise ValueError(f"a row that is cut short: {line.strip()[:60]!r}")
+        follows = is_row and len(cells) > max(places)
+
+
+def _named(lines: list[str], delimiter: str, wanted: Sequence[str]) -> Iterator[list[str]]:
+    """The first line is the header. It may be repeated on each page, with other tables between."""
+    header: list[str] = []
+    is_ours, has_rows, text_above, gap = True, False, list[str](), False
+    for line in lines:
+        cells = _split(_COMMENT.sub("", line, 1) if _COMMENT.match(line) else line, delimiter)
+        if not header or cells == header:
+            header, is_ours, has_rows, text_above, gap = cells, True, False, [], False
+            places = [_place(header, name) for name in wanted]
+        elif _RULE.fullmatch(line):
+            gap = gap or not line.strip()
+        elif not _is_row(line, cells, len(header)):
+            text_above = cells if has_rows else []
+        else:
+            is_headed = len(text_above) == len(cells) or len(cells) != len(header)
+            if text_above and is_headed and (gap or text_above[0] == header[0]):
+                is_ours = False
+            if is_ours and (len(cells) <= max(places) or (delimiter == " " and len(cells) != len(header))):
+                raise ValueError(f"a row of {len(cells)} cells under a header of {len(header)}: {line.strip()[:60]!r}")
+            if is_ours and len(text_above) == len(cells) and not any(map(_LIKE_A_NUMBER.match, text_above)):
+                raise ValueError(f"a line that may be another table's header: {' '.join(text_above)[:60]!r}")
+            if is_ours:
+                yield [cells[place] for place in places]
+            has_rows, text_above, gap = True, [], False
+
+
+def _is_row(line: str, cells: list[str], width: int = 0) -> bool:
+    """It starts with a number and is half numbers, or else has a header's `width` and a number among its text."""
+    numbers = [bool(_LIKE_A_NUMBER.match(cell)) for cell in cells if cell]
+    if not any(numbers) or _COMMENT.match(line):
+        return False
+    return len(cells) == width or (numbers[0] and 2 * sum(numbers) >= len(numbers))
 
 
 def _split(line: str, delimiter: str) -> list[str]:
-    if delimiter == " ":
+    if delimiter == " ":  # a unit stays with its name
         return [word.strip('"') for word in re.findall(r'"[^"]*"|\S+(?: [(\[][^\s()\[\]\d][^\s()\[\]]*[)\]])?', line)]
-    cells = (
-        next(csv.reader([line], delimiter=delimiter, skipinitialspace=True)) if '"' in line else line.split(delimiter)
-    )
-    return [cell.strip() for cell in cells]
+    if '"' in line:
+        return [cell.strip() for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))]
+    return [cell.strip() for cell in line.split(delimiter)]
 
 
 def _place(header: Sequence[str], name: str) -> int:
     """-1 if it is absent. A header may differ in case, or have a unit after it."""
+    if name.isdigit():
+        return int(name) - 1
     if name in header:
         return header.index(name)
     for cells in ([fold(cell) for cell in header], [_UNIT.sub("", fold(cell)) for cell in header]):
@@ -50,42 +100,24 @@ def _place(header: Sequence[str], name: str) -> int:
     return -1
 
 
-def _find_header(lines: list[str], names: Sequence[str]) -> tuple[int, str, list[str]]:
-    """The first line that has all the names, and a row of numbers soon after it."""
-    sought = fold(names[0])
+def _find_header(lines: list[str], wanted: Sequence[str]) -> tuple[int, str]:
+    """The first line that has all the names and a row of numbers soon after it, and its delimiter."""
+    sought = fold(next(name for name in wanted if not name.isdigit()))
     for number, line in enumerate(lines):
-        if sought not in fold(line):
-            continue
-        for delimiter in _DELIMITERS:
-            header = _split(re.sub(r"^\s*[#%]+", "", line), delimiter)
-            places = [_place(header, name) for name in names]
-            below = [(_split(each, delimiter), each) for each in lines[number + 1 : number + _NEAR]]
-            whole = [pair for pair in below if len(pair[0]) >= len(header)]
-            if min(places) >= 0 and any(_is_data(*pair, header, places) for pair in whole):
-                return number + 1, delimiter, header
-    shown = repr(lines[0].strip()[:60]) if lines else "empty"
-    raise ValueError(f"no column {' with '.join(map(repr, names))}; its first line is {shown}")
+        for delimiter in _DELIMITERS if sought in fold(line) else ():
+            header = _split(_COMMENT.sub("", line, 1) if _COMMENT.match(line) else line, delimiter)
+            below = ((each, _split(each, delimiter)) for each in lines[number + 1 : number + _NEAR])
+            first = next((cells for each, cells in below if _is_row(each, cells, len(header))), [])
+            if min(_place(header, name) for name in wanted) >= 0 and len(first) >= len(header):
+                return number, delimiter
+    shown = next((repr(line.strip()[:60]) for line in lines if line.strip()), "empty")
+    raise ValueError(f"no column {' with '.join(map(repr, wanted))}; its first line is {shown}")
 
 
 def _delimiter_of_numbers(lines: list[str]) -> str:
-    for line in reversed(lines):
+    for line in lines:
         for delimiter in (";", "\t", " ", ",", "|"):
             cells = list(filter(None, _split(line, delimiter)))
-            if len(cells) > 1 and all(_is_number(cell) and not cell.endswith(",") for cell in cells):
+            if len(cells) > 1 and all(_LIKE_A_NUMBER.match(cell) and not cell.endswith(",") for cell in cells):
                 return delimiter
-    return "," if any("," in line for line in lines) else " "
-
-
-def _is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(with_its_e(cell)))
-
-
-def _is_data(row: list[str], line: str, header: Sequence[str], places: Sequence[int]) -> bool:
-    """Not a comment, a rule, a repeated header or a message. Under a header, other columns may hold text."""
-    if line.lstrip().startswith(("#", "%")) or not row:
-        return False
-    if not header:
-        return len(row) > max(places) and all(_is_number(cell) for cell in row if cell)
-    if len(row) >= len(header) and all(_is_number(row[place]) for place in places if place < len(row)):
-        return len(row) == len(header) or all(_is_number(cell) for cell in row if cell) or not any(row[len(header) :])
-    return all(_is_number(cell) for cell in row)  # cut short, which must not pass for the end of the table
+    return " "

@@ -14,6 +14,10 @@ from designkit.running.simulators.placeholders import Placeholder, Text, Values,
 _BRACES = re.compile(r"(\{\{|\}\}|\{[^{}]*\})")
 _OPERATORS = ("|", ">", ">>", "<", "&&", "||", ";", "2>&1")
 _SCRIPTS = (".py", ".r", ".sh", ".jl", ".m", ".pl", ".rb", ".js", ".jar", ".tcl", ".lua", ".awk", ".ps1")
+_INTERPRETER = re.compile(
+    r"(?i)(\w*python[\d.]*|py|(ba|z|k|da)?sh|rscript|r|julia|octave|perl|ruby|node|java|tclsh|lua|g?awk|pwsh)(\.exe)?"
+)
+_SHELL_EXPANSION = re.compile(r"\{\w+:[-=+?\d][^.]*")  # after a $, as in ${run:-4}
 _SPECIAL_TO_CMD = re.compile(r'[&|<>^%!"()\r\n,;=]')
 ON_WINDOWS = os.name == "nt"
 
@@ -43,13 +47,15 @@ class Command:
             for j, piece in enumerate(_BRACES.split(part)):
                 if j % 2 and piece in ("{{", "}}"):
                     pieces.append(piece[0])
+                elif j % 2 and not (str(pieces[-1]).endswith("$") and _SHELL_EXPANSION.fullmatch(piece)):
+                    pieces.append(self._placeholder(piece[1:-1], names) or piece)
                 else:
-                    pieces.append((self._placeholder(piece[1:-1], names) if j % 2 else None) or piece)
+                    pieces.append(piece)
         return Text(pieces)
 
     def _placeholder(self, inside: str, names: Sequence[str]) -> Placeholder | None:
         try:
-            return placeholder(inside, names)
+            return placeholder(inside, names, among_code=True)
         except ValueError as error:
             raise InputError(
                 f"{self.option} has {{{inside}}}, {error} For a brace itself write {{{{ or }}}}."
@@ -61,14 +67,17 @@ class Command:
 
     def anchor(self, home: Path, provided: Sequence[str]) -> None:
         """For a run in its own folder: a program or a script that is not `provided` there is the one in `home`."""
+        wants_a_script = False
         for k, word in enumerate(self.words):
-            if word.placeholders or not (text := word.filled({})) or self._is_provided(text, provided):
-                continue
-            is_program = k == 0 and (os.path.dirname(text) or not shutil.which(text))
-            if (is_program or text.lower().endswith(_SCRIPTS)) and os.path.isfile(
-                path := home / os.path.expanduser(text)
-            ):
+            text = "" if word.placeholders else word.filled({})
+            is_program = k == 0 and bool(os.path.dirname(text) or not shutil.which(text))
+            is_script = wants_a_script and text.lower().endswith(_SCRIPTS)
+            path = home / os.path.expanduser(text)
+            if (is_program or is_script) and not self._is_provided(text, provided) and os.path.isfile(path):
                 self.words[k] = Text([str(path)])
+            if is_script:  # any later one may be an output
+                return
+            wants_a_script |= bool(_INTERPRETER.fullmatch(os.path.basename(text)))
 
     @staticmethod
     def _is_provided(text: str, provided: Sequence[str]) -> bool:

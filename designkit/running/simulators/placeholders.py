@@ -1,5 +1,6 @@
 """Text with a run's values in it, as in {R} or {{R:.6e}}. It is filled in one pass, so a value is only ever text."""
 
+import difflib
 import json
 import re
 import shlex
@@ -19,6 +20,7 @@ QUOTINGS: dict[str, Callable[[str], str]] = {
     "raw": str,
 }
 _FORMAT = re.compile(r"(.?[<>^=])?[-+ ]?#?\d{0,3}(\.\d{1,2})?[deEfFgGs]?")
+_FORMULA, _STATEMENT = re.compile(r"[\w\s.+*/^()!|-]+=?\s*"), re.compile(r"\w\s+\w|\+\+|--|print")
 _NAME = r"[^\W\d][\w-]*"
 
 
@@ -41,8 +43,11 @@ class Placeholder(NamedTuple):
             raise InputError(f"the format '{self.form}' does not suit {self.name}, which can be {value}.") from None
 
 
-def placeholder(inside: str, names: Sequence[str]) -> Placeholder | None:
-    """From what is between braces. None if that is other text; ValueError if it looks like a mistaken placeholder."""
+def placeholder(inside: str, names: Sequence[str], among_code: bool = False) -> Placeholder | None:
+    """From what is between braces. None if that is other text; ValueError if it looks like a mistaken placeholder.
+
+    Single braces are `among_code`, such as an awk program or a Python format, which is then given the benefit of doubt.
+    """
     if inside in names or inside.strip() in names:
         return Placeholder(inside if inside in names else inside.strip(), "")
     name, colon, form = inside.rstrip().rpartition(":")
@@ -51,10 +56,13 @@ def placeholder(inside: str, names: Sequence[str]) -> Placeholder | None:
         if form.strip() in QUOTINGS or _FORMAT.fullmatch(form):
             return Placeholder(name, form.strip() if form.strip() in QUOTINGS else form)
         raise ValueError(f"but '{form[:20]}' is not a format. Use one such as .3f, .6e or d.")
-    sum_ = re.fullmatch(r"\s*([\w.]+?)\s*(?:[-+*/^|!]|\*\*)\s*([\w.]+)\s*", inside)
-    if sum_ and set(sum_.groups()) & set(names):
+    factors, word = set(names) - set(LABELS), inside
+    if colon and form and _FORMAT.fullmatch(form):
+        is_alike = bool(difflib.get_close_matches(name.casefold(), [each.casefold() for each in factors], cutoff=0.5))
+        word = name if is_alike or not among_code or not re.fullmatch(_NAME, name) else inside
+    is_formula = _FORMULA.fullmatch(word) and not _STATEMENT.search(word)
+    if factors & set(re.findall(r"(?<![\w.])[^\W\d]\w*", word)) and (is_formula or not among_code):
         raise ValueError("but a placeholder takes only a name and a format, and does no arithmetic.")
-    word = name if colon and re.fullmatch(r"\d*\.\d+[efg]|0?\d*d", form) else inside
     if re.fullmatch(_NAME, word) or inside.strip().casefold() in map(str.casefold, names):
         raise ValueError(f"which is not a factor. {suggest(word.strip(), names)}")
     return None

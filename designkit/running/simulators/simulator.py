@@ -43,8 +43,8 @@ class Simulator:
         return self.options is not None
 
     @property
-    def reads_files(self) -> bool:
-        return self.options is not None and any(output.file for output in self.options.outputs.values())
+    def output_files(self) -> list[str]:
+        return [output.file for output in self.options.outputs.values() if output.file] if self.options else []
 
     @property
     def placeholders(self) -> set[Placeholder]:

@@ -1,13 +1,16 @@
 """Workers that we start in a batch queue, and replace before or when their walltime ends."""
 
 import contextlib
+import importlib
 import logging
 import math
+import signal
 import subprocess
 import time
 from collections import deque
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from designkit.errors import ComputationError, InputError, counted
 from designkit.messages import log
@@ -19,17 +22,29 @@ from designkit.study.simulator import ClusterOptions
 
 _MARGIN, _RECENT = 1.1, 10  # a worker needs this multiple of the longest of so many recent runs to take another
 _MOST_DUDS = 3  # jobs in a row that never connect, or whose workers are unfit
+_SLOW_START = 30  # seconds
 _ASK_SECONDS = 10  # between questions to the queue
+
+
+def _import_jobqueue() -> Any:
+    """Importing it makes Ctrl-C exit with status 0, so that is undone."""
+    handler = signal.getsignal(signal.SIGINT)
+    try:
+        return importlib.import_module("dask_jobqueue")
+    except ValueError:  # which is what it gets for trying that in another thread
+        raise InputError("to use a cluster from another thread, import dask_jobqueue in the main one first.") from None
+    finally:
+        if signal.getsignal(signal.SIGINT) != handler:
+            signal.signal(signal.SIGINT, handler)
 
 
 class QueueWorkers(SchedulerWorkers):
     def __init__(self, options: ClusterOptions, key: Path, logs: Path) -> None:
         try:
             import dask
-            import dask_jobqueue
             from distributed import Client
 
-            security = write_key(key)
+            dask_jobqueue, security = _import_jobqueue(), write_key(key)
         except ImportError:
             raise InputError(NEEDS_THE_EXTRA) from None
         self.options, self.key, self.logs = options, key, logs
@@ -104,7 +119,7 @@ class QueueWorkers(SchedulerWorkers):
         spare = [job for job in (*reversed(queued), *(self.jobs[worker] for worker in idle)) if job not in ended]
         ended += spare[: max(len(specs) - len(ended) - wanted, 0)]
         if self.duds >= _MOST_DUDS and not busy:
-            why = f": {[*self.unfit.values()][-1]}" if self.unfit else f". {self._advice()}".rstrip(".")
+            why = f": {[*self.unfit.values()][-1]}" if self.unfit else f". {self._advice(math.inf)}".rstrip(".")
             raise ComputationError(
                 f"{counted(self.duds, 'job')} could not run the simulator{why}. The rows are pending."
             )
@@ -157,8 +172,8 @@ class QueueWorkers(SchedulerWorkers):
     def _is_hopeless(self, waited: float) -> bool:
         return False
 
-    def _advice(self) -> str:
+    def _advice(self, waited: float) -> str:
         advice = f"The {self.options.kind} jobs may be queued; the logs of those that started are in {self.logs}."
-        if not (self.options.host or self.options.interface):
+        if waited > _SLOW_START and not (self.options.host or self.options.interface):
             advice += f" A worker on another machine cannot reach {LOOPBACK}: give the cluster a host or an interface."
         return advice

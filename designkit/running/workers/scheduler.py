@@ -18,6 +18,7 @@ NEEDS_THE_EXTRA = "a cluster needs more packages: in the checkout, run pip insta
 _CONNECT_SECONDS = 10  # a wrong address should be reported soon
 _LOOK_SECONDS, _FIRST_NOTICE_SECONDS, _LATEST_NOTICE_SECONDS = 0.5, 3, 1800
 _HOPE_SECONDS = 5  # for another worker to appear, when none of those present can run the jobs
+_STRIKES = 3  # rows whose script fails to find a program, before that is blamed on the worker
 MOST_LOSSES = 3
 
 
@@ -27,6 +28,7 @@ class Task:
     future: Any = None  # while it is with the scheduler
     worker: str | None = None  # if it was sent to a certain one
     losses: int = 0  # of the worker that was running it
+    refusal: Outcome | None = None  # the latest
     refused_by: set[str] = field(default_factory=set)
 
 
@@ -55,6 +57,7 @@ class SchedulerWorkers(Workers):
         self.threads: dict[str, int] = {}  # by worker
         self.unfit: dict[str, str] = {}  # with the reason
         self.proven: set[str] = set()
+        self.strikes: Counter[str] = Counter()
         self.looked, self.idle_since, self.notice_after = 0.0, time.monotonic(), _FIRST_NOTICE_SECONDS
 
     def submit(self, job: Job) -> None:
@@ -108,11 +111,21 @@ class SchedulerWorkers(Workers):
 
     def _ended(self) -> list[Outcome]:
         outcomes = []
-        for task in [task for task in self.tasks if (task.future and task.future.done()) or task.losses >= MOST_LOSSES]:
-            if outcome := self._fetch(task) if task.future else self._given_up(task):
+        for task in [task for task in self.tasks if (task.future.done() if task.future else self._has_no_chance(task))]:
+            if (
+                outcome := self._fetch(task)
+                if task.future
+                else self._given_up(task)
+                if task.losses >= MOST_LOSSES
+                else task.refusal
+            ):
                 self.tasks.remove(task)
                 outcomes.append(outcome)
         return outcomes
+
+    def _has_no_chance(self, task: Task) -> bool:
+        fit = self.threads.keys() - self.unfit.keys()
+        return task.losses >= MOST_LOSSES or (bool(fit) and fit <= task.refused_by)
 
     def _fetch(self, task: Task) -> Outcome | None:
         """None if it is to be tried again."""
@@ -134,9 +147,13 @@ class SchedulerWorkers(Workers):
         if outcome.is_final:
             self._note_success(worker, outcome)
             return outcome
+        task.refusal = outcome
         task.refused_by.add(worker)
+        self.strikes[worker] += 1
         if worker in self.proven:  # then the fault is this row's
             return outcome
+        if outcome.status and self.strikes[worker] < _STRIKES:  # it may be
+            return None if any(self._suits(other, task) for other in self.threads) else outcome
         if worker not in self.unfit:
             log.warning(f"The worker at {worker} gets no more runs: {outcome.reason}.")
         self.unfit[worker] = outcome.reason
@@ -174,10 +191,10 @@ class SchedulerWorkers(Workers):
             )
         if waited > self.notice_after:
             self.notice_after += min(10 * self.notice_after, _LATEST_NOTICE_SECONDS)
-            log.warning(f"No workers yet: {counted(runs, 'run')} waiting for {waited:.0f} s. {self._advice()}")
+            log.warning(f"No workers yet: {counted(runs, 'run')} waiting for {waited:.0f} s. {self._advice(waited)}")
 
     def _is_hopeless(self, waited: float) -> bool:
         return bool(self.threads) and waited > _HOPE_SECONDS
 
-    def _advice(self) -> str:
+    def _advice(self, waited: float) -> str:
         return f"Start some with: dask worker {self.client.scheduler.address}"

@@ -59,7 +59,8 @@ def test_every_part_is_kept(dk):
     after = parts()
     assert list(after) == list(before) and [name for name in before if before[name] != after[name]] == [SHEET]
     assert after[SHEET].partition(b"</sheetData>")[2] == before[SHEET].partition(b"</sheetData>")[2]
-    assert all(cell in after[SHEET] for cell in re.findall(rb"<c .*?</c>", before[SHEET]))
+    lost = [cell for cell in re.findall(rb"<c .*?</c>", before[SHEET]) if cell not in after[SHEET]]
+    assert lost == [b'<c r="G3"><f>2*C3</f><v>0</v></c>'] and b'<c r="G3"><f>2*C3</f></c>' in after[SHEET]
     assert [row[:3:2] for row in worksheet().values][1:5] == [(1, 9), (2, 0.45), (3, None), (4, None)]
     assert "macros" in dk("generate-lhd --factors 1 --augment book.xlsx -n 1 -o plain.xlsx").stderr
     dk("generate-lhd --factors 1 --augment book.xlsx -n 1 -o whole.xlsm")
@@ -86,6 +87,14 @@ def test_a_table_grows_with_its_formulas_and_formats(dk):
     [
         (lambda _, sheet: sheet.write_formula("C3", '=IF(B3>1,1,"")', None, ""), "C3 holds a formula"),
         (lambda workbook, sheet: sheet.merge_range("C3:D3", "", workbook.add_format()), "merged"),
+        (
+            lambda w, s: (
+                s.write_row("D1", ["z"]),
+                s.write("D2", "=c!A1"),
+                w.add_worksheet("c").write("A1", "=runs!C3"),
+            ),
+            "'z' is calculated",
+        ),
         (
             lambda _, s: (s.write("D1", "z"), s.write_formula("E2", "=C2"), s.write_formula("D2", "=E2+1")),
             "'z' is calculated",

@@ -8,6 +8,7 @@ from xml.sax.saxutils import escape
 
 from designkit.files.numbers import PLAIN, format_number, shifted, with_one_reading
 from designkit.files.sheets.table import Block, Cell, Changes, Numeral
+from designkit.files.sheets.xlsx.dependents import Dependents
 from designkit.files.sheets.xlsx.formats import Styles, is_percent, percent_format, plain_format
 from designkit.files.sheets.xlsx.grid import Grid, address
 from designkit.files.sheets.xlsx.obstacles import obstacles
@@ -22,7 +23,7 @@ class Editor:
 
     def __init__(self, data: bytes, title: str, rows: list[list[str]]) -> None:
         self.package, self.rows = Package(data), rows
-        self.name = self.package.worksheet(title)
+        self.title, self.name = title, self.package.worksheets[title]
         self.sheet = self.package.part(self.name)
         self.grid, self.styles = Grid(self.sheet), Styles(self.package)
 
@@ -42,8 +43,10 @@ class Editor:
         cells = {at: value for at, value in changes.items() if _shows(value) or self._value(*at)}
         overwritten = {column for row, column in cells if row > runs.header_row}
         cells |= {(r, c): v for r, row in zip(new_rows, added, strict=True) for c, v in enumerate(row) if _shows(v)}
-        for obstacle in obstacles(self.grid, cells, overwritten, runs, self.rows[runs.header_row]):
+        dependents = Dependents(self.package, self.title, self.grid, self.rows[runs.header_row])
+        for obstacle in obstacles(self.grid, dependents, cells, overwritten, runs):
             raise Blocked(obstacle)
+        self._forget_values(dependents, overwritten, {row for row, _ in cells}, runs)
         new_columns = {column: str(value) for (row, column), value in cells.items() if row == runs.header_row}
         formulas: dict[tuple[int, int], str] = {}
         for name in self.package.related(self.name, "table").values():
@@ -62,6 +65,21 @@ class Editor:
             if row not in new_rows:
                 markup[row][column] = self._cell(row, column, self.grid.style(row, column), value, decimals[column])
         return self._saved(markup, runs, max(new_rows, default=0))
+
+    def _forget_values(self, dependents: Dependents, changed: set[int], rows: set[int], runs: Block) -> None:
+        """Of formulas that are now out of date. Not every program recalculates on opening, but all fill in a gap."""
+        stale = dependents.stale(changed, runs.header_row + 1)
+        for (row, column), formula in dependents.formulas.items():
+            is_stale = (column in stale and row in rows) or dependents.columns_in(formula.text) & (changed | stale)
+            is_wider = ":" in formula.text or column not in stale or row <= runs.header_row
+            value = self.grid.cells[row][column].first("v")
+            if (
+                value
+                and is_stale
+                and (row in rows or is_wider)
+                and not (column in runs.columns and row >= runs.header_row)
+            ):
+                self.sheet.replace(value, "")
 
     def _saved(self, markup: dict[int, dict[int, str]], runs: Block, last_new_row: int) -> bytes:
         self.grid.put(markup)

@@ -42,10 +42,14 @@ class Package:
     def book(self) -> str:
         return next(iter(self.related("", "officeDocument").values()), "xl/workbook.xml")
 
-    def worksheet(self, title: str) -> str:
-        entry = next(each for each in self.part(self.book).root.inside("sheets") if each.attributes["name"] == title)
-        link = next(value for key, value in entry.attributes.items() if key.endswith(":id"))
-        return self.related(self.book, "worksheet")[link]
+    @property
+    def worksheets(self) -> dict[str, str]:
+        """Their parts, by title."""
+        parts, entries = self.related(self.book, "worksheet"), self.part(self.book).root.inside("sheets")
+        links = (
+            (each.attributes["name"], v) for each in entries for k, v in each.attributes.items() if k.endswith(":id")
+        )
+        return {title: parts[link] for title, link in links if link in parts}
 
     @property
     def has_formulas(self) -> bool:
