@@ -63,8 +63,11 @@ class Curve(Surrogate):
         return sum((b * b * each.covariance(points) for b, each in parts), self.detail[time] * np.eye(len(points)))
 
     def draws(self, points: Points, count: int, rng: Rng) -> Array:
-        smooth = np.concatenate([each.draws(points, count, rng) for each in self.coefficients], axis=2) @ self.basis.T
-        return np.clip(smooth + np.sqrt(self.detail) * rng.normal(size=smooth.shape), *self.bounds)
+        drawn = np.concatenate([each.draws(points, count, rng) for each in self.coefficients], axis=2)
+        curves = (drawn.reshape(-1, drawn.shape[2]) @ self.basis.T).reshape(count, len(points), -1)
+        if self.detail.any():
+            curves += np.sqrt(self.detail) * rng.standard_normal(curves.shape, np.float32)
+        return np.clip(curves, *self.bounds, out=curves)
 
     def after(self, points: Points) -> "Curve":
         return replace(self, coefficients=tuple(each.after(points) for each in self.coefficients))

@@ -38,7 +38,7 @@ class Criterion(ABC):
     def after(self: Same, points: Points, failed: bool = False) -> Same:
         """With runs planned at these points. A failed run counts as if nothing more could be learned there."""
 
-    @staticmethod
+    @staticmethod  # noqa: B027
     def refuse(plan: Plan, responses: Sequence[Response]) -> None:
         """Raise InputError if it can never serve these responses. A loop asks this before any run."""
 

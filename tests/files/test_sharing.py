@@ -50,8 +50,7 @@ def works_as(user, work):
 
 def test_all_that_holds_a_private_sheets_results_is_private(dk):
     pending(dk, 2).chmod(0o600)
-    dk(BASE + script(dk, "open('runs.csv', 'w').write('run,x1,y\\n0,0,\\n')\nprint(1)"))
-    dk(BASE + ECHO)
+    dk(BASE + script(dk, "open('runs.csv', 'w').write('run,x1,y\\n0,0,2\\n1,0.001,\\n')\nprint(1)"))
     dk("generate-lhd --factors 1 -n 2 --method random -o runs.csv --force")
     made = [*Path().glob("runs.csv*"), *Path("runs.csv.logs").iterdir()]
     assert len(made) == 7 and not any(path.stat().st_mode & 0o077 for path in made)

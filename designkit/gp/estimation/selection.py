@@ -87,19 +87,21 @@ def fit_series(specs: list[Spec], samples: list[Sample]) -> list[list[Estimated]
 def _fit_stretch(specs: list[Spec], samples: list[Sample]) -> list[list[Estimated]]:
     first = int(np.argmax([sample.y.std() for sample in samples]))
     spec, sample = specs[first], samples[first]
-    if spec.effort != "brief" or _is_constant(sample) or not _is_flexible(spec, sample.standardised()):
+    if spec.effort == "thorough" or _is_constant(sample):
         return [fit(*pair) for pair in zip(specs, samples, strict=True)]
-    effort = EFFORTS["brief"]
+    effort = EFFORTS["brief"] if _is_flexible(spec, sample.standardised()) else None
     ranked = {first: _candidates(spec, sample, effort)}
     for i in sorted(range(len(samples)), key=lambda i: abs(i - first))[1:]:
         if not _is_constant(samples[i]):
-            known = search.varied(ranked[min(ranked, key=lambda j: abs(j - i))], effort.members)
+            known = search.varied(ranked[min(ranked, key=lambda j: abs(j - i))], EFFORTS["brief"].members)
             fitter = Fitter(specs[i], samples[i], bases=known[0].estimate.parameters.bases)
             for candidate in known:
                 fitter.fit(candidate.form, candidate, steps=_REFIT_STEPS)
-            search.polish(fitter, widely=False)
+            if effort:
+                search.polish(fitter, widely=False)
             ranked[i] = fitter.ranked()
-    return [_average(ranked[i], effort) if i in ranked else fit(specs[i], samples[i]) for i in range(len(samples))]
+    found = {i: _average(each, effort) if effort else [_plain(each[0])] for i, each in ranked.items()}
+    return [found.get(i) or fit(specs[i], samples[i]) for i in range(len(samples))]
 
 
 def room_for(runs: int) -> int:

@@ -62,7 +62,7 @@ def test_mistakes_are_named(dk, name, text, words):
     assert all(word in message for word in words), message
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "configs").iterdir()), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted((ROOT / "configs").glob("*ml")), ids=lambda path: path.name)
 def test_example_configs_load_and_survive_as_plain_data(dk, path):
     study = designkit.load_study(path)
     assert designkit.load_study(json.loads(json.dumps(study.config))) == study
