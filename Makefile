@@ -63,7 +63,7 @@ bench-model: install
 	for name in model honesty; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 bench-papers: install
-	for name in younus hwang chen wang leatherman; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in younus hwang fidelities chen wang layers leatherman calibration; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 bench-running: install
 	for name in crashes busy; do $(BIN)/python benchmarks/$$name.py || exit 1; done

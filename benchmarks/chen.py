@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from harness import in_parallel, publish, rmse, settings, sheet, timed
+from harness import in_parallel, publish, rmse, settings, sheet
 
 import designkit
 from designkit.diagnostics.scores import interval_score
 from designkit.numerics import cartesian
 from designkit.testbed.builtin import BUILTINS
 
+SEEDS, ONE_AT_A_TIME, BATCH = 20, 10, 5
 METHODS: dict[str, dict[str, Any]] = {
     "ICMSE": {"criterion": "icmse"},
     "IMSE-Impute": {"criterion": "imspe", "impute": True},
@@ -26,7 +27,7 @@ PAPER = {
 
 
 def sequence(name: str, two_sources: bool, options: dict[str, Any], stops: list[int], seed: int) -> list[float]:
-    """RMSE and 68% interval score after each of `stops` added runs, the share censored, and seconds spent choosing."""
+    """RMSE and 68% interval score after each of `stops` added runs, and the share censored."""
     function, rng = BUILTINS[name], np.random.default_rng(seed)
     factors = {key: list(bounds) for key, bounds in function.inputs.items()}
     study = designkit.load_study({"factors": factors, "responses": {"y": {"censor_above": function.censor_above}}})
@@ -40,42 +41,58 @@ def sequence(name: str, two_sources: bool, options: dict[str, Any], stops: list[
         x = settings(designkit.generate_lhd(study, 12, method="maxpro", seed=seed), study)
     runs = sheet(x, source="simulator", y=function.simulator(x)) if two_sources else measure(x)
     test = cartesian([(np.arange(size) + 0.5) / size for size in ([1000] if len(factors) == 1 else [40, 40])])
-    truth, errors, scores, seconds = function.physical(test), [], [], 0.0
-    for step in range(1, stops[-1] + 1):
-        new, took = timed(designkit.next_point, study=study, data=runs, seed=seed, **options)
-        runs, seconds = pd.concat([runs, measure(settings(new, study))]), seconds + took
-        if step in stops:
-            mean, sd = designkit.predict(designkit.fit_gp(study, runs), sheet(test))[["y_mean", "y_sd"]].to_numpy().T
-            errors.append(rmse(mean - truth))
-            scores.append(interval_score(truth, mean - sd, mean + sd, 0.32))
-    return [*errors, *scores, np.mean(runs["y"][len(x) :] >= function.censor_above), seconds]
+    truth, errors, scores = function.physical(test), [], []
+    for stop in stops:
+        while (added := len(runs) - len(x)) < stop:
+            count = min(1 if added < ONE_AT_A_TIME else BATCH, stop - added)
+            new = designkit.next_point(study=study, data=runs, runs=count, seed=seed, **options)
+            runs = pd.concat([runs, measure(settings(new, study))])
+        mean, sd = designkit.predict(designkit.fit_gp(study, runs), sheet(test))[["y_mean", "y_sd"]].to_numpy().T
+        errors.append(rmse(mean - truth))
+        scores.append(interval_score(truth, mean - sd, mean + sd, 0.32))
+    return [*errors, *scores, np.mean(runs["y"][len(x) :] >= function.censor_above)]
 
 
-def medians(*case: Any) -> list[float]:
-    return np.median(in_parallel(sequence, [(*case, seed) for seed in range(20)]), axis=0).tolist()
+def by_method(name: str, two_sources: bool, stops: list[int]) -> dict[str, np.ndarray]:
+    """(seeds, figures)."""
+    cases = [(name, two_sources, options, stops, seed) for options in METHODS.values() for seed in range(SEEDS)]
+    return dict(zip(METHODS, np.reshape(in_parallel(sequence, cases), (len(METHODS), SEEDS, -1)), strict=True))
 
 
-def main() -> None:
-    rows = []
-    for name, options in METHODS.items():
-        one, two = medians("chen-1d", False, options, [4, 10]), medians("chen-1d", True, options, [10])
-        rows.append([name, one[0], one[1], two[0], f"{two[-2]:.0%}"])
-    publish(
-        "chen-1d",
-        ["method", "one source, 6 + 4 runs", "6 + 10 runs", "two sources, 10 physical runs", "of those, censored"],
-        rows,
-    )
-    rows = []
-    for name, options in METHODS.items():
-        *found, censored, seconds = medians("chen-2d", True, options, [5, 15, 40])
-        rows += [
-            [name, *found, f"{censored:.0%}", seconds if name == "ICMSE" else None],
-            [f"{name}, paper", *PAPER[name], None, None],
-        ]
-    publish(
-        "chen-2d", ["method", "RMSE at 5", "15", "40", "interval score at 5", "15", "40", "censored", "seconds"], rows
-    )
+def ratio(errors: np.ndarray, others: np.ndarray) -> str:
+    """The geometric mean over the seeds, which both share, and its standard error."""
+    logs = np.log(errors / others)
+    return f"{np.exp(logs.mean()):.2f} ± {np.exp(logs.mean()) * logs.std(ddof=1) / np.sqrt(len(logs)):.2f}"
+
+
+def one_factor() -> None:
+    one, two, rows = by_method("chen-1d", False, [10]), by_method("chen-1d", True, [0, 20]), []
+    for name in METHODS:
+        first = [np.median(one[name][:, 0]), ratio(one["ICMSE"][:, 0], one[name][:, 0])]
+        second = [*np.median(two[name][:, :2], axis=0), ratio(two["ICMSE"][:, 1], two[name][:, 1])]
+        rows.append([name, *first, *second, f"{np.median(two[name][:, -1]):.0%}"])
+    rows[0][2] = rows[0][5] = None
+    header = ["method", "one source, 6 + 10 runs", "ICMSE over it", "two sources, no physical runs", "20"]
+    publish("chen-1d", [*header, "ICMSE over it", "of the 20, censored"], rows)
+
+
+def two_factors() -> None:
+    found, rows, ratios = by_method("chen-2d", True, [0, 5, 15, 40]), [], []
+    for name, each in found.items():
+        medians = np.median(each, axis=0)
+        rows.append([name, *medians[:4], *medians[5:8], f"{medians[-1]:.0%}"])
+        rows.append([f"{name}, paper", None, *PAPER[name], None])
+        others = np.tile(each[:, [0]], 4) if name == "ICMSE" else each
+        ratios.append(
+            [
+                "no physical runs" if name == "ICMSE" else name,
+                *(ratio(found["ICMSE"][:, k], others[:, k]) for k in (1, 2, 3)),
+            ]
+        )
+    publish("chen-2d", ["method", "RMSE at 0", "5", "15", "40", "interval score at 5", "15", "40", "censored"], rows)
+    publish("chen-2d-ratios", ["ICMSE's RMSE over that of", "at 5", "15", "40"], ratios)
 
 
 if __name__ == "__main__":
-    main()
+    two_factors()
+    one_factor()

@@ -76,22 +76,6 @@ def comparison() -> None:
         publish(f"combined-{name}", ["design", *FAMILIES, "all", "standard error"], rows)
 
 
-def coverage() -> None:
-    """The simulator is t·x, and the physical runs are 2x with noise 0.05."""
-    study, found = study_of(1, 1, 4), []
-    for seed in range(20):
-        simulator = designkit.generate_lhd(study, 30, seed=seed).assign(y=lambda runs: runs["x1"] * runs["t1"])
-        x = (np.arange(10) + 0.5) / 10
-        physical = sheet(x[:, None], y=2 * x + 0.05 * np.random.default_rng(seed).normal(size=10))
-        model, seconds = timed(designkit.fit_gp, study, [simulator, physical], seed=seed)
-        t = model.fits["y"].calibration()["t1"]
-        found.append((t["lower"] <= 2 <= t["upper"], t["upper"] - t["lower"], t["r_hat"], seconds))
-    covered, width, r_hat, seconds = np.transpose(found)
-    rows = [[f"{covered.sum():.0f} of 20", np.median(width), f"{r_hat.max():.3f}", np.median(seconds)]]
-    publish("calibration", ["intervals that hold 2", "median width", "worst R-hat", "median seconds"], rows)
-
-
 if __name__ == "__main__":
     search()
-    coverage()
     comparison()

@@ -34,7 +34,7 @@ def _for_the_loop(root: click.Group, found: dict[click.Command, dict[str, Any]])
     taken = {"initial": design["runs"]} if "runs" in design else {}
     taken |= {"method": design["method"]} if design.get("method") in LATIN_METHODS else {}
     for member in criteria.commands.values():
-        taken |= {key: value for key, value in found.get(member, {}).items() if key != "source"}
+        taken |= {key: value for key, value in found.get(member, {}).items() if key not in ("source", "cost")}
     return taken | found.get(root.commands["run"], {}) | found.get(root.commands["loop"], {})
 
 

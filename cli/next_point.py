@@ -33,7 +33,12 @@ _common = shared.options(
     click.option("--append/--no-append", help="Add the new rows to the sheet as well."),
     choices,
     click.option("--scores", type=shared.FILE, help="Write each candidate's criterion as the first new run."),
-    shared.choice("--source", among=tuple(SOURCES), help="With two sources, the one to run.  [default: physical]"),
+    shared.choice(
+        "--source",
+        among=(*SOURCES, "auto"),
+        help="With two sources, the one to run; auto goes by --cost.  [default: physical]",
+    ),
+    click.option("--cost", type=float, metavar="RATIO", help="Of a physical run over a simulator run."),
     shared.output,
 )
 

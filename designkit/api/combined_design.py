@@ -50,6 +50,8 @@ def combined_design(
 ) -> "DataFrame":
     """A sheet of physical and simulator runs. A fixed part is kept as it is, results and all."""
     study = as_study(study, sheet)
+    if not study.control_factors:
+        raise InputError("with no control factor there are no physical settings to choose. Use generate-lhd.")
     choice("--method", method, COMBINED_METHODS)
     choice("--optimize", optimize, COMBINED_PARTS)
     if optimize != "both" and method != "imspe":

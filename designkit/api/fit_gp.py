@@ -43,7 +43,8 @@ def fit_gp(
     guard(output, study, force)
     model = fit_model(study, load_runs(open_sheets(data, study)), study.select(response), seed)
     for each in model.fits.values():
-        log.info(fit_summary(each.response.name, each.describe(), each.calibration()))
+        is_last = each.response.name == [*model.fits][-1]  # the responses share one calibration
+        log.info(fit_summary(each.response.name, each.describe(), each.calibration() if is_last else {}))
     if output is not None:
         save(output, model_bytes(model), study, force)
     return model

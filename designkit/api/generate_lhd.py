@@ -67,6 +67,8 @@ def generate_lhd(
     for path in (output, candidates):
         guard(path, study, force)
     physical = SOURCES[choice("--source", source, [*SOURCES])] if source else False
+    if not study.settable(physical).any():
+        raise InputError("with no control factor a physical run has nothing to set. Just add a row with its results.")
     criterion = "reciprocal" if method in AUGMENTATIONS else method
     arranger = Arranger(
         study.space_for(physical), criterion, choice("--effort", effort, EFFORTS), placement, generator(seed, study)

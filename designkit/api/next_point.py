@@ -19,6 +19,7 @@ from designkit.planning.candidates import read_candidates, score_table
 from designkit.planning.choosing import build_or_fill_space, censoring_chances, choose_batch
 from designkit.planning.criteria import CRITERIA
 from designkit.planning.plan import CriterionOptions, Plan
+from designkit.planning.sources import AUTO, check_cost, choose_by_cost
 from designkit.study.seeds import choose_seed
 
 if TYPE_CHECKING:
@@ -50,14 +51,19 @@ def next_point(
     sheet: str | None = None,
     output: PathLike | None = None,
     force: bool = False,
+    cost: float | None = None,
 ) -> "DataFrame":
     """The next `runs` rows by `criterion`, with the sheet's columns.
 
+    With `source="auto"`, `cost` is that of a physical run over a simulator run.
     `maximize` is for ei, `impute` for imspe, and `weight` to `deterministic` are for smmd. Where results can be
     censored, `attrs["p_censored"]` of the frame gives each row's chance of that, by response.
     """
     kind = CRITERIA[choice("the criterion", criterion, [*CRITERIA])]
     at_least(runs, 1, "-n")
+    check_cost(kind, source, cost)
+    if cost is not None and scores is not None:
+        raise InputError("--scores is of one source. Name it with --source.")
     limits.check(runs, limits.BATCH_RUNS, "runs in one batch", "Use generate-lhd --augment for more.")
     options = CriterionOptions(
         maximize=maximize,
@@ -84,14 +90,22 @@ def next_point(
         so_far, seed = load_runs(sheets), choose_seed(seed, study)
         if source and so_far.physical is None:
             raise InputError("--source needs a sheet with a 'source' column.")
-        physical = SOURCES[choice("--source", source, [*SOURCES])] if source else kind.proposes_physical(so_far)
+        named = source and choice("--source", source, [*SOURCES, AUTO])
+        physical = SOURCES.get(named or AUTO, kind.proposes_physical(so_far))
         plan = Plan(study, so_far, physical, response, seed, model, options)
         rule = build_or_fill_space(kind, plan) if scores is None else kind.build(plan)
-        given = None if candidates is None else read_candidates(plan, open_sheet(candidates, study))
-        values = choose_batch(plan, rule, given, runs, replicates)
+        listed = None if candidates is None else open_sheet(candidates, study)
+        given = read_candidates(plan, listed) if listed else None
+        if cost is None:
+            values = choose_batch(plan, rule, given, runs, replicates)
+            are_physical = study.points(values, physical).physical
+        else:
+            values, are_physical = choose_by_cost(plan, rule, listed, runs, replicates, cost)
         if scores is not None:  # before the sheet changes, so that a failure here leaves it as it was
             save(scores, encode(score_table(plan, rule, given), scores, study), study, force)
-        rows = add_rows(plan, values, sheets, sources if append else None)
+        rows = add_rows(plan, values, are_physical, sheets, sources if append else None)
     frame = deliver(rows, study, output, force)
-    frame.attrs["p_censored"] = censoring_chances(rule.model, values) if rule.model and physical else {}
+    frame.attrs["p_censored"] = (
+        censoring_chances(rule.model, values, are_physical) if rule.model and are_physical.any() else {}
+    )
     return frame

@@ -6,7 +6,8 @@ predicted with its fold's estimates from all the other settings, those of its ow
 more neighbours than it must.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -17,6 +18,7 @@ from designkit.diagnostics.settings import setting_groups
 from designkit.errors import DesignkitError
 from designkit.messages import progress
 from designkit.modelling.blind_spots import FEWEST_PHYSICAL
+from designkit.modelling.calibrating import calibrate
 from designkit.modelling.fitting import fit_response, room_for
 from designkit.modelling.model import Fit
 from designkit.modelling.training import Training
@@ -33,17 +35,20 @@ _PLENTY, _PLENTY_PER_FACTOR = 300, 30
 def cross_validate(fits: Sequence[Fit]) -> list[Check | None]:
     """None for a fit with too few settings. Two sources are judged on the physical runs, given a few."""
     plans = [_Folds(fit) for fit in fits]
+    calibrated = _recalibrated(fits, [plan for plan in plans if plan.recalibrates])
     tasks = [
         partial(_refit_without, plan.fit.study, plan.fit.response, plan.fit.training, fold)
         for plan in plans
-        if plan.refits
+        if plan.refits and not plan.recalibrates
         for fold in plan.folds
     ]
     with progress(len(tasks), "Validating") as bar:
         refitted = iter(on_all_cores(tasks, bar.update, room_for(max((len(fit.training) for fit in fits), default=1))))
     checks = []
     for plan in plans:
-        if plan.refits:
+        if plan.recalibrates:
+            checks.append(plan.check(next(calibrated)))
+        elif plan.refits:
             checks.append(plan.check([next(refitted) for _ in plan.folds]))
         else:
             checks.append(plan.check([_left_out(plan.fit, fold) for fold in plan.folds]))
@@ -58,6 +63,7 @@ class _Folds:
         self.physical = not training.two_sources or len(physical) >= FEWEST_PHYSICAL
         checked = physical if self.physical else [group for group in groups if not training.physical[group].all()]
         self.refits = _learns_from_runs(fit) and len(checked) < max(_PLENTY, _PLENTY_PER_FACTOR * len(study.factors))
+        self.recalibrates = self.refits and self.physical and bool(study.calibration.any())
         spare = len(groups) - max(fit.trend_terms + 1, 2)  # settings that a fit can do without
         self.folds: list[list[Array]] = []
         if spare >= 1:
@@ -95,6 +101,39 @@ def _refit_without(study: Study, response: Response, training: Training, fold: l
         return _left_out(fit_response(study, response, training[rest], seed=0, brief=True).with_runs(training), fold)
     except DesignkitError:
         return None
+
+
+def _recalibrated(fits: Sequence[Fit], plans: list[_Folds]) -> Iterator[list[Predicted | None]]:
+    """For each plan. θ is sampled again from all the responses, without the fold's settings in any of them."""
+    if not plans:
+        return
+    study = fits[0].study
+
+    def settings_of(plan: _Folds, fold: list[Array]) -> frozenset[bytes]:
+        return frozenset(
+            row.tobytes() for row in plan.fit.training.settings[np.concatenate(fold)][:, ~study.calibration]
+        )
+
+    def without(fit: Fit, settings: frozenset[bytes]) -> Training:
+        return fit.training[
+            np.array([row.tobytes() not in settings for row in fit.training.settings[:, ~study.calibration]])
+            | ~fit.training.physical
+        ]
+
+    folds = list(dict.fromkeys(settings_of(plan, fold) for plan in plans for fold in plan.folds))
+    emulators = [fit.estimates for fit in fits]
+    tasks = [
+        partial(calibrate, study, [(fit.response, without(fit, fold)) for fit in fits], 0, True, emulators)
+        for fold in folds
+    ]
+    with progress(len(tasks), "Validating") as bar:
+        found = dict(
+            zip(folds, on_all_cores(tasks, bar.update, room_for(sum(len(fit.training) for fit in fits))), strict=True)
+        )
+    for plan in plans:
+        k = next(k for k, fit in enumerate(fits) if fit is plan.fit)
+        refits = (replace(plan.fit, estimates=found[settings_of(plan, fold)][k]) for fold in plan.folds)
+        yield [_left_out(refit.with_runs(refit.training), fold) for refit, fold in zip(refits, plan.folds, strict=True)]
 
 
 def _left_out(fit: Fit, groups: list[Array]) -> Predicted:

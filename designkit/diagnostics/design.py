@@ -6,6 +6,7 @@ import numpy as np
 
 from designkit.diagnostics.space_filling import design_measures
 from designkit.diagnostics.stratification import stratification
+from designkit.errors import InputError
 from designkit.numerics import Array
 from designkit.study.runs import Runs
 from designkit.study.space import Space
@@ -15,6 +16,8 @@ from designkit.study.study import Study
 def describe_design(study: Study, runs: Runs) -> dict[str, Any]:
     """With two sources, the whole is their distinct settings, or the simulator's if it has calibration factors."""
     physical = runs.is_physical
+    if physical.all() and not study.control_factors:
+        raise InputError("with no control factor, only the simulator's runs are a design. Give their sheet too.")
     if study.calibration.any():
         whole = _describe_source(study, runs, bool(physical.all()))
     else:
@@ -24,9 +27,8 @@ def describe_design(study: Study, runs: Runs) -> dict[str, Any]:
         groups = slice_groups(runs, depth)
         found[key] = {name: _describe(study.space, np.nan_to_num(runs.values[rows])) for name, rows in groups.items()}
     if runs.physical is not None:
-        found["sources"] = {
-            runs.source_names.of(p): _describe_source(study, runs, p) for p in sorted(set(physical.tolist()))
-        }
+        sources = [p for p in sorted(set(physical.tolist())) if study.settable(p).any()]
+        found["sources"] = {runs.source_names.of(p): _describe_source(study, runs, p) for p in sources}
     return found
 
 

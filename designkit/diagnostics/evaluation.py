@@ -51,7 +51,9 @@ def evaluation_of(
     runs = _runs_of(model) if runs is None else runs
     result: dict[str, Any] = {"design": describe_design(study, runs), "responses": {}}
     _add_imspe(result, study, runs, assumptions)
-    inner = _add_inner_outputs(result, study, runs, responses)
+    inner = _add_inner_outputs(
+        result, study, runs, study.inner_responses(responses[0].name if len(responses) == 1 else None)
+    )
     on_tests = {name: _on_test(fit, tests) for name, fit in model.fits.items()}
     if tests is not None and not any(on_tests.values()):
         raise InputError("the test sheet has no results in it.")

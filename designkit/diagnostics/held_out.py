@@ -25,6 +25,7 @@ class Predicted:
     upper_68: Array
     modelled: Array  # the mean on the modelled scale
     standardised: Array  # the error, as a normal score
+    at_upper: Array  # the same for the upper end of an interval; NaN for any other result
     noise: Array  # the variance that noise adds to a reading, on the modelled scale
 
     @classmethod
@@ -35,7 +36,11 @@ class Predicted:
         mean = fit.moments(forecast)[0]
         standardised = np.clip(reading.score(response.modelled(runs.values)), -1e12, 1e12)
         noise = np.where(np.isnan(known), forecast.noise, known)
-        return cls(mean, lower, upper, lower_68, upper_68, forecast.mean, standardised, noise)
+        closed = ~np.isnan(runs.upper)[:, None]
+        at_upper = np.where(
+            closed, reading.score(response.modelled(np.where(closed, runs.upper[:, None], runs.values))), np.nan
+        )
+        return cls(mean, lower, upper, lower_68, upper_68, forecast.mean, standardised, at_upper, noise)
 
     @classmethod
     def joined(cls, parts: list["Predicted"]) -> "Predicted":
@@ -60,15 +65,19 @@ class Check:
     @property
     def errors(self) -> Array:
         """Of every run, on the modelled scale. A bound has none if the prediction is past it."""
-        return self._against_bounds(self.response.modelled(self.runs.values) - self.predicted.modelled)
+        ends = (
+            self.response.modelled(end) - self.predicted.modelled
+            for end in (self.runs.values, self.runs.upper[:, None])
+        )
+        return self._against_bounds(*ends)
 
     @property
     def surprises(self) -> Array:
         """The same, as normal scores."""
-        return self._against_bounds(self.predicted.standardised)
+        return self._against_bounds(self.predicted.standardised, self.predicted.at_upper)
 
-    def _against_bounds(self, errors: Array) -> Array:
-        return np.where(self.runs.side[:, None] * errors < 0, 0, errors)
+    def _against_bounds(self, errors: Array, at_upper: Array) -> Array:
+        return np.where(at_upper < 0, at_upper, np.where(self.runs.side[:, None] * errors < 0, 0, errors))
 
     @property
     def noise_share(self) -> float:
@@ -98,6 +107,6 @@ class Check:
             found["log_nse"] = self.modelled_nse
             found["log_rmse"] = np.sqrt(np.mean(self.errors[exact] ** 2)) if exact.any() else None
         if not exact.all():
-            chance = ndtr(-self.runs.side[~exact] * self.predicted.standardised[~exact, 0])
+            chance = ndtr(-np.abs(self.surprises[~exact, 0]))
             found |= {"censored_runs": len(chance), "bounds_consistent": np.mean(chance > 0.025)}
         return found | self.about

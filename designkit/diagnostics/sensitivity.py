@@ -19,10 +19,13 @@ from designkit.numerics import Array
 from designkit.study.study import Study
 
 _MEMBERS = 16
+_MOST_PAIRS, _MOST_VALUES = 6, 16  # the second is per factor, of a curve's interaction
 WEAK_NSE = 0.7  # a left-out NSE under this leaves more variation unexplained than most indices measure
 
 
 def check_independence(study: Study) -> None:
+    if not study.control_factors:
+        raise InputError("Sobol indices are of the control factors, and this study has none.")
     if study.space.is_mixture:
         raise InputError(
             "Sobol indices need factors that vary independently, and an equality constraint ties them together."
@@ -64,6 +67,15 @@ def _doubts(fit: Fit, check: Check | None, covered: bool) -> Iterator[str]:
         yield f"about {share:.0%} of the factor space, which these indices cover, is far from any {kind_of_run(fit)}."
 
 
+def leading_pairs(sensitivity: Sensitivity) -> list[tuple[int, int]]:
+    """Those whose interaction functions are given, the strongest first."""
+    factors, pairs = sensitivity.fit.study.factors, sensitivity.anova.pairs
+    told = [
+        pair for pair in pairs if not any(factors[k].calibration or factors[k].name in sensitivity.untold for k in pair)
+    ]
+    return sorted(told, key=lambda pair: -pairs[pair].sum())[:_MOST_PAIRS]
+
+
 def describe_sensitivity(found: dict[str, Sensitivity]) -> dict[str, Any]:
     return plain({"responses": {name: _describe(each) for name, each in found.items()}})
 
@@ -93,11 +105,19 @@ def _describe(sensitivity: Sensitivity) -> dict[str, Any]:
     def effect(k: int) -> Array:
         return anova.effects[k] if curve else anova.effects[k][:, 0]
 
-    found = indices(anova.share) | {
+    found: dict[str, Any] = indices(anova.share) | {
         "variance": np.mean(anova.variance),
         "scale": "log" if fit.response.log else "linear",
     }
     found["main_effects"] = {factor.name: {"values": settings(k), "effect": effect(k)} for k, factor in control}
+    found["interaction_effects"] = {}
+    for j, k in leading_pairs(sensitivity):
+        steps = [slice(None, None, -(-len(anova.nodes[each]) // _MOST_VALUES) if curve else 1) for each in (j, k)]
+        values = anova.interaction(j, k)[steps[0], steps[1]]
+        found["interaction_effects"][f"{factors[j].name}:{factors[k].name}"] = {
+            "values": [settings(j)[steps[0]], settings(k)[steps[1]]],
+            "effect": values if curve else values[..., 0],
+        }
     for key, intervals in zip(("first_order_interval", "total_interval"), sensitivity.intervals, strict=True):
         found[key] = {factor.name: intervals[k] for k, factor in control}
     found |= {"undetermined": sensitivity.untold, "warnings": sensitivity.warnings}

@@ -3,6 +3,7 @@
 import numpy as np
 
 from designkit.numerics import Array, blocks, squared_distances
+from designkit.study.space import Space
 from designkit.study.study import Study
 
 # Repeats whose settings were read back from the instruments differ a little. Runs count as one setting when they are
@@ -11,13 +12,19 @@ _SHARE_OF_SPACING = 0.03
 _THREE_DECIMALS, _SAME_TO_ROUNDING = 1e-3, 1e-4  # of a factor's range
 
 
+def _space(study: Study) -> Space:
+    """With no control factor, the physical runs are all at one setting, and the simulator's each at their own."""
+    return study.control_space if study.control_factors else study.space
+
+
 def _tolerance(study: Study, distinct: int) -> float:
-    return _SHARE_OF_SPACING * max(distinct, 2) ** (-1 / len(study.control_space.factors))
+    return _SHARE_OF_SPACING * max(distinct, 2) ** (-1 / len(_space(study).factors))
 
 
 def _scaled(study: Study, values: Array, tolerance: float) -> Array:
     """Control factors in units of the tolerance, with different steps and levels always further apart than that."""
-    space, values = study.control_space, values[:, ~study.calibration]
+    space = _space(study)
+    values = values[:, ~study.calibration] if study.control_factors else np.nan_to_num(values, nan=-1e50)
     scaled = space.encode(values) / tolerance
     for k, factor in enumerate(space.factors):
         if factor.count < 1 / tolerance:

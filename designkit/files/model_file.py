@@ -19,6 +19,7 @@ from designkit.files.text import decode
 from designkit.gp.calibration.sampler import Calibration
 from designkit.gp.estimation.selection import Estimated
 from designkit.gp.splines import spline_basis
+from designkit.modelling.layers import Coordinates, outer_nominal
 from designkit.modelling.model import Estimates, Fit, Model
 from designkit.modelling.training import Training
 from designkit.numerics import Array
@@ -27,7 +28,7 @@ from designkit.study.response import Response
 from designkit.study.study import Study
 from designkit.version import __version__
 
-FORMAT, VERSION = "designkit-model", 2
+FORMAT, VERSION = "designkit-model", 3
 
 
 def model_bytes(model: Model) -> bytes:
@@ -65,11 +66,18 @@ def _fit_data(fit: Fit) -> dict[str, Any]:
     estimates = fit.estimates
     return {
         "summary": fit.describe(),
-        "runs": {key: value for key, value in asdict(fit.training).items() if key != "places"},
+        "runs": _runs_data(fit.training),
         "knots": estimates.knots,
         "averages": [[member_data(member) for member in average] for average in estimates.averages],
         "calibration": estimates.calibration and asdict(estimates.calibration),
+        "basis": estimates.basis,
+        "coordinates": estimates.coordinates and asdict(estimates.coordinates),
     }
+
+
+def _runs_data(training: Training) -> dict[str, Any]:
+    own = {key: getattr(training, key) for key in ("settings", "physical", "values", "side", "sd", "upper")}
+    return own | {"inner": {name: _runs_data(each) for name, each in training.inner.items()}}
 
 
 def read_model(path: PathLike) -> Model:
@@ -80,7 +88,7 @@ def read_model(path: PathLike) -> Model:
         raise InputError(f"{path} is not a model file, or is cut short: it is not valid JSON. {remedy}") from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise InputError(f"{path} is not a designkit model file. {remedy}")
-    if document.get("version") not in (1, VERSION):
+    if document.get("version") not in range(1, VERSION + 1):
         raise InputError(
             f"{path} has format version {document.get('version')}, and this designkit reads up to {VERSION}. "
             "Upgrade designkit, or run fit-gp to make it again."
@@ -101,29 +109,44 @@ def read_model(path: PathLike) -> Model:
         raise InputError(f"{path} is damaged ({problem}). {remedy}") from None
 
 
-def _fit(study: Study, response: Response, data: dict[str, Any]) -> Fit:
-    runs, n, d = data["runs"], len(data["runs"]["values"]), len(study.factors)
+def _runs(study: Study, response: Response, runs: dict[str, Any]) -> Training:
+    n, d = len(runs["values"]), len(study.factors)
     settings = numbers(runs["settings"], n, d, gaps=True)
     numbers(settings[:, ~study.calibration], -1)
-    training = Training(
+    return Training(
         settings,
         numbers(runs["physical"], n) > 0,
         numbers(runs["values"], n, len(response.times) or 1),
         numbers(runs["side"], n).astype(int),
         numbers(runs["sd"], n, gaps=True),
+        numbers(runs.get("upper", [None] * n), n, gaps=True),
+        inner={name: _runs(study, study.select(name)[0], each) for name, each in runs.get("inner", {}).items()},
     )
-    calibration = None
+
+
+def _fit(study: Study, response: Response, data: dict[str, Any]) -> Fit:
+    training, calibration, coordinates = _runs(study, response, data["runs"]), None, None
     if (found := data["calibration"]) is not None:
         calibration = Calibration(numbers(found["theta"], -1, int(study.calibration.sum())))
         if found["r_hat"] is not None:
             measures = numbers(found["r_hat"], -1), numbers(found["effective_size"], -1), float(found["worst_r_hat"])
             calibration = replace(calibration, r_hat=measures[0], effective_size=measures[1], worst_r_hat=measures[2])
-    knots = numbers(data["knots"], -1) if response.times else None
+    basis = None if data.get("basis") is None else numbers(data["basis"], len(response.times), -1)
+    knots, nominal = numbers(data["knots"], -1) if response.times and basis is None else None, study.space.nominal
+    if response.inputs:
+        found = data["coordinates"]
+        offsets = numbers(found["offsets"], -1)
+        coordinates = Coordinates(
+            numbers(found["loadings"], len(found["loadings"]), len(offsets)), offsets, bool(found["is_whole"])
+        )
+        nominal = outer_nominal(study, response, coordinates)
     if "averages" in data:
-        averages = [read_members(average, study.space.nominal) for average in data["averages"]]
+        averages = [
+            read_members(each, study.space.nominal if k else nominal) for k, each in enumerate(data["averages"])
+        ]
     else:
         averages = _from_version_1(study, response, training, knots, data["processes"])
-    fit = Fit.assemble(study, response, training, Estimates(averages, knots, calibration))
+    fit = Fit.assemble(study, response, training, Estimates(averages, knots, calibration, basis, coordinates))
     with np.errstate(all="ignore"):
         if not np.isfinite(fit.surrogate.predict(fit.points[slice(1)]).mean).all():
             raise ValueError("its parameters do not fit together")

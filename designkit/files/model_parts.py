@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from designkit.errors import choice
+from designkit.gp.coupling import Coupling
 from designkit.gp.estimation.selection import Estimated
 from designkit.gp.features.amplitude import Modulated
 from designkit.gp.features.input_warp import Bent
@@ -29,10 +30,11 @@ KINDS: dict[str, Any] = {
     "field": Field,
     "power": Power,
     "logit": Logit,
+    "coupling": Coupling,
 }
 _NAMES = {kind: name for name, kind in KINDS.items()}
 _FROM_THE_STUDY = ("nominal", "ordered")
-_NEVER_NEGATIVE = ("variance", "variances", "lengthscales", "weights", "rates")
+_NEVER_NEGATIVE = ("variance", "variances", "lengthscales", "weights", "rates", "precision")
 _SIZES = ("weight", "size", "trend_precision", "noise", "misfit", "jitter", "inflation")
 _PER_FACTOR = ("lengthscales", "weights", "bends", "rates")
 
@@ -53,6 +55,9 @@ def member_data(member: Estimated) -> dict[str, Any]:
         "misfit": hyper.misfit,
         "jitter": hyper.jitter,
         "inflation": hyper.inflation,
+        "coupling": _part_data(prior.coupling),
+        "simulator_noise": hyper.simulator_noise,
+        "source": member.source,
     }
 
 
@@ -66,21 +71,29 @@ def _part_data(part: Any) -> Any:
 def read_members(data: list[dict[str, Any]], nominal: Array) -> list[Estimated]:
     """Raises ValueError, KeyError or TypeError if the data are damaged."""
     members = [_member(each, nominal) for each in data]
-    total = sum(member.weight for member in members)
     if not members or not all(member.weight and member.scale.size for member in members):
         raise ValueError("a model is missing")
-    return members if abs(total - 1) < 1e-9 else [replace(each, weight=each.weight / total) for each in members]
+    totals = [sum(other.weight for other in members if other.source == each.source) for each in members]
+    return [m if abs(t - 1) < 1e-9 else replace(m, weight=m.weight / t) for m, t in zip(members, totals, strict=True)]
 
 
 def _member(data: dict[str, Any], nominal: Array) -> Estimated:
     d, size = len(nominal), {key: _positive(data[key]) for key in _SIZES}
     terms = tuple(_part(term, nominal) for term in data["terms"])
     powers, theta = numbers(data["powers"], -1, d).astype(int), numbers(data["theta"], d, gaps=True)
-    prior = Prior(terms, powers, theta, size["trend_precision"])
+    prior = Prior(terms, powers, theta, size["trend_precision"], _part(data.get("coupling"), nominal))
     noise_field = _part(data["noise_field"], nominal)
-    hyper = Hyperparameters(prior, size["noise"], size["jitter"], size["inflation"], noise_field, size["misfit"])
+    hyper = Hyperparameters(
+        prior,
+        size["noise"],
+        size["jitter"],
+        size["inflation"],
+        noise_field,
+        size["misfit"],
+        _positive(data.get("simulator_noise", 0)),
+    )
     scale = Scale(float(numbers(data["shift"])), size["size"], _part(data["warp"], nominal))
-    return Estimated(hyper, scale, size["weight"])
+    return Estimated(hyper, scale, size["weight"], None if data.get("source") is None else bool(data["source"]))
 
 
 def _part(data: dict[str, Any] | None, nominal: Array) -> Any:

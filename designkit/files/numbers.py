@@ -34,6 +34,11 @@ def format_number(value: float, decimal: str = ".") -> str:
     return "" if math.isnan(value) else f"{value + 0.0:.15g}".replace(".", decimal)
 
 
+def with_mark(number: str, decimal: str) -> str:
+    """With this decimal mark. The two points of an interval stay."""
+    return "..".join(end.replace(".", decimal) for end in number.split(".."))
+
+
 def decimal_marks(cells: Iterable[str]) -> set[str]:
     """The decimal marks that the cells prove to be in use."""
     marks = set()

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from designkit.domain import Domain
+from designkit.gp.calibration.shared import SharedProcess
 from designkit.gp.features.output_warp import Logit
 from designkit.gp.findings import findings, kernel_name
 from designkit.gp.forecast import Forecast
@@ -18,7 +19,6 @@ from designkit.gp.integrals.imitation import imitate
 from designkit.gp.integrals.pooled import PooledVariance
 from designkit.gp.integrals.single import ProcessVariance
 from designkit.gp.integrals.variance import NO_LIMITS, IntegratedVariance, NewNoise
-from designkit.gp.leave_out import leave_out
 from designkit.gp.member import Member
 from designkit.gp.mixture import UNBOUNDED, Mixture, Part, within
 from designkit.gp.process import Process
@@ -28,6 +28,7 @@ from designkit.numerics import Array, Rng
 from designkit.points import Points
 
 _PLANNING_MEMBERS, _PLANNING_DRAWS = 4, 32  # whose covariances stand for those of all, in choosing runs
+_NODES_IF_LARGE = 256
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Average(Surrogate):
     spread: float = 1.0
     given_noise: GivenNoise | None = None  # of a new physical run; None if it was estimated
     sampled: bool = False  # whether the members are posterior draws of one model, whose average is taken as normal
+    given_simulator_noise: GivenNoise | None = None
 
     @cached_property
     def weights(self) -> Array:
@@ -54,9 +56,15 @@ class Average(Surrogate):
         return np.zeros(1)
 
     def _noise(self, points: Points, level: Array) -> Array:
+        """Of a new run of each point's source."""
+        physical, simulator = (
+            self._estimated_noise(points, level) if given is None else given.variance(level)
+            for given in (self.given_noise, self.given_simulator_noise if not points.physical.all() else GivenNoise(0))
+        )
+        return np.where(points.physical, physical, simulator)
+
+    def _estimated_noise(self, points: Points, level: Array) -> Array:
         """Rival models may put it at nothing or at a lot, so theirs is the median."""
-        if self.given_noise is not None:
-            return self.given_noise.variance(level)
         each = np.array([member.noise(points, level) for member in self.members])
         if self.sampled:
             return self.weights @ each
@@ -83,9 +91,8 @@ class Average(Surrogate):
         return self._forecast(points, lambda process: process.predict(points))
 
     def leave_out(self, groups: Sequence[Array]) -> Forecast:
-        data = self.members[0].process.data
-        points = data.points[data.row_of_run[np.concatenate(groups)]]
-        return self._forecast(points, lambda process: leave_out(process, groups))
+        points = self.members[0].process.runs[np.concatenate(groups)]
+        return self._forecast(points, lambda process: process.leave_out(groups))
 
     def discrepancy(self, points: Points) -> Forecast:
         means, variances = np.array([self._discrepancy_of(member, points) for member in self.members]).swapaxes(0, 1)
@@ -125,13 +132,18 @@ class Average(Surrogate):
 
     def integrated_variance(self, domain: Domain, limits: tuple[float, float] = NO_LIMITS) -> IntegratedVariance:
         """Past a limit, the noise that matters is that of a reading at the limit."""
-        return self.integrated_with(domain, limits, lambda points, mean: self._noise(points, np.clip(mean, *limits)))
+
+        def noise(points: Points, mean: Array) -> Array:
+            return self._noise(points, np.where(points.physical, np.clip(mean, *limits), mean))
+
+        return self.integrated_with(domain, limits, noise)
 
     def integrated_with(self, domain: Domain, limits: tuple[float, float], noise: NewNoise) -> IntegratedVariance:
         if len(self.members) == 1 and self.members[0].is_plain and not self.members[0].misfit:
             return ProcessVariance(self.members[0], domain, noise, limits)
-        points, mass = domain.nodes()
-        few = self.thinned(_PLANNING_DRAWS if self.sampled else _PLANNING_MEMBERS).members
+        is_large = isinstance(self.members[0].process, SharedProcess)
+        few = self.thinned(_PLANNING_DRAWS if self.sampled and not is_large else _PLANNING_MEMBERS).members
+        points, mass = domain.nodes(_NODES_IF_LARGE) if is_large else domain.nodes()
         total = float(mass @ self.predict(points).variance[:, 0])
         return PooledVariance(self.members if self.sampled else few, few, domain, total, noise, limits)
 
@@ -184,6 +196,8 @@ class Average(Surrogate):
         levelled = [each for each in self.members if isinstance(each.scale.warp, Logit)]
         if sum(each.weight for each in levelled) > 0.5 and isinstance(warp := levelled[0].scale.warp, Logit):
             found["levels_off"] = [warp.floor, warp.ceiling]
+        if not members[0].process.points.physical.all() and not self.sampled:
+            found["source_scale"] = float(self.weights @ [member.ratio for member in self.members])
         return found | {"members": 1 if self.sampled else len(self.members), "found": findings(self.members, names)}
 
 

@@ -37,6 +37,19 @@ class Gram(ABC):
         """
 
 
+class ScaledGram(Gram):
+    """Another, with each run multiplied by its amplitude."""
+
+    def __init__(self, amplitude: Array, inner: Gram) -> None:
+        self.amplitude, self.inner = amplitude, inner
+        self.matrix = amplitude[:, None] * inner.matrix * amplitude
+
+    def derivatives(self, weights: Array, alpha: Array, motion: Array | None = None) -> dict[str, Derivatives]:
+        s = self.amplitude
+        inner = self.inner.derivatives(s[:, None] * weights * s, s * alpha, motion)
+        return {name: Derivatives(traces, pushes * s) for name, (traces, pushes) in inner.items()}
+
+
 class Covariance(ABC):
     """A frozen dataclass whose fields are numbers, arrays or other terms, so that a model file can hold it."""
 

@@ -80,10 +80,10 @@ class Curve(Surrogate):
             parts = [each.integrated_with(domain, NO_LIMITS, partial(self._noise_of, gain)) for each, gain in pairs]
         return SummedVariance(parts, np.mean(self.basis**2, axis=0), floor=float(self.detail.mean()))
 
-    def _noise_of(self, gain: float, _: Points, mean: Array) -> Array:
+    def _noise_of(self, gain: float, points: Points, mean: Array) -> Array:
         """Of a coefficient, which is the curve's value at its knot."""
         assert self.given_noise is not None
-        return gain**2 * self.given_noise.variance(mean)
+        return points.physical * gain**2 * self.given_noise.variance(mean)
 
     def anova(self, domain: Domain) -> Anova:
         parts = [each.as_products(domain, frugal=True) for each in self.coefficients]

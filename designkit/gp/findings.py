@@ -7,6 +7,8 @@ from typing import Any
 from designkit.gp.member import Member
 from designkit.gp.term import Term
 
+_NOTABLE_RATIO = 0.1  # off 1
+
 
 def kernel_name(core: Any) -> str:
     if not isinstance(core, Term):
@@ -20,6 +22,8 @@ def findings(members: Sequence[Member], names: Sequence[str]) -> str:
     warped = [member for member in members if member.scale.warp]
     if sum(member.weight for member in warped) > 0.5 and (warp := warped[0].scale.warp):
         support[f"is simplest on {warp.describe()}"] = 1
+    if abs((ratio := sum(member.weight * member.ratio for member in members)) - 1) > _NOTABLE_RATIO:
+        support[f"is about {ratio:.3g} times the simulator's, plus a discrepancy"] = 1
     for member in members:
         process = member.process
         for term in process.prior.terms:

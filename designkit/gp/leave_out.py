@@ -4,19 +4,27 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from designkit.gp.process import Process
+from designkit.gp.observations import Observations
+from designkit.gp.system import System
 from designkit.numerics import Array
 
 _VAGUE = 1e-12  # precision added to a row, so that one which alone fixes part of the trend gets a vast variance
 
 
-def leave_out(process: Process, groups: Sequence[Array]) -> tuple[Array, Array]:
+def groups_of(groups: Sequence[Array], kept: Array) -> list[Array]:
+    """The groups' runs that the mask keeps, numbered among those that it keeps."""
+    position = np.cumsum(kept) - 1
+    return [position[runs[kept[runs]]] for runs in groups if kept[runs].any()]
+
+
+def leave_out(
+    system: System, data: Observations, noise: Array, nugget: float, groups: Sequence[Array]
+) -> tuple[Array, Array]:
     """Mean and variance of the noise-free response at each group's runs, given the runs outside the group.
 
     The readings have precision P. Those of the group are unknown, and so are the censored ones, which keep the
     Gaussian sites that stand for their bounds.
     """
-    system, data = process.system, process.data
     precision = system.exact_precision()
     site_precision, site_pull = np.zeros((2, len(data)))
     filled = data.y.copy()  # with the censored values at their means
@@ -24,7 +32,7 @@ def leave_out(process: Process, groups: Sequence[Array]) -> tuple[Array, Array]:
         filled[system.bounds] += system.signs * system.excess
         tau, nu = system.orthant.sites
         site_precision[system.bounds], site_pull[system.bounds] = tau, system.signs * (nu - tau * system.excess)
-    noise, means, variances = process.noise, [], []
+    means, variances = [], []
     for runs in groups:
         rows, position = np.unique(data.row_of_run[runs], return_inverse=True)
         bounds = np.setdiff1d(system.bounds, rows)
@@ -33,5 +41,5 @@ def leave_out(process: Process, groups: Sequence[Array]) -> tuple[Array, Array]:
         covariance = np.linalg.solve(block, np.eye(len(unknown), len(rows)))
         mean = filled[rows] + (np.r_[nothing, site_pull[bounds]] - system.alpha[unknown]) @ covariance
         means.append(mean[position])
-        variances.append(np.maximum(np.abs(covariance.diagonal()) - noise[rows], process.nugget)[position])
+        variances.append(np.maximum(np.abs(covariance.diagonal()) - noise[rows], nugget)[position])
     return np.concatenate(means), np.concatenate(variances)

@@ -41,7 +41,13 @@ class Member:
     @property
     def is_plain(self) -> bool:
         """Whether closed forms apply to it."""
-        return self.is_normal and all(isinstance(term, Term) for term in self.process.prior.terms)
+        prior, is_whole = self.process.prior, type(self.process) is Process
+        return (
+            self.is_normal
+            and is_whole
+            and prior.coupling is None
+            and all(isinstance(term, Term) for term in prior.terms)
+        )
 
     @property
     def unit(self) -> float:
@@ -53,18 +59,29 @@ class Member:
         """A latent variance: detail that the process takes for noise."""
         return self.process.hyper.misfit * self.process.hyper.noise
 
+    @property
+    def ratio(self) -> float:
+        """Of the physical response to the simulator's, on its own scale."""
+        return coupling.ratio if (coupling := self.process.prior.coupling) else 1.0
+
+    @property
+    def is_anchored(self) -> bool:
+        """Whether a simulator's runs fix the level of the response, whatever noise does to the physical readings."""
+        return not self.process.points.physical.all()
+
     def _widening(self, points: Points) -> Array:
         return self.process.hyper.inflation * self.process.prior.terms[0].doubt(points)
 
     def part(self, points: Points, mean: Array, variance: Array) -> Part:
         """From the process's own mean and variance."""
-        noise = self.process.hyper.noise_at(points) - self.misfit
+        misfit = self.misfit * points.physical
+        noise = self.process.hyper.noise_at(points) - misfit
         centre = self._noise_free(mean, noise)
-        return Part(self.weight, self.scale, centre, self._widening(points) * variance + self.misfit, mean, noise)
+        return Part(self.weight, self.scale, centre, self._widening(points) * variance + misfit, mean, noise)
 
     def _noise_free(self, mean: Array, noise: Array) -> Array:
         """The response is the mean of its readings. Under a warp, that is not where their latent mean is."""
-        if self.scale.warp is None or self.process.hyper.noise < _NEGLIGIBLE_NOISE:
+        if self.scale.warp is None or self.is_anchored or noise.max(initial=0) < _NEGLIGIBLE_NOISE:
             return mean
         nodes, weights = normal_rule(_NOISE_NODES)
         return self.scale.latent(weights @ self.scale.modelled(mean + nodes[:, None] * np.sqrt(noise)))

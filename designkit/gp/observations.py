@@ -41,12 +41,19 @@ class Sample:
     side: Array  # +1 or −1 for a bound, else 0
     sd: Array  # NaN where the noise is unknown
     mean: float | None = None  # if it is pinned
+    upper: Array | None = None  # where a lower bound is one end of an interval, the other; NaN elsewhere
 
     def __len__(self) -> int:
         return len(self.y)
 
     def __getitem__(self, rows: Array) -> "Sample":
-        return Sample(self.points[rows], self.y[rows], self.side[rows], self.sd[rows], self.mean)
+        upper = None if self.upper is None else self.upper[rows]
+        return Sample(self.points[rows], self.y[rows], self.side[rows], self.sd[rows], self.mean, upper)
+
+    def of_source(self, physical: bool) -> "Sample":
+        """Those runs, as if there were no other source."""
+        own = self[self.points.physical == physical]
+        return replace(own, points=Points.of(own.points.settings))
 
     def standardised(self, warp: Warp | None = None) -> "Observations":
         """Repeats that agree exactly are one run listed twice, and count once."""
@@ -72,9 +79,15 @@ class Sample:
         first, counts = np.unique(group, return_index=True, return_counts=True)[1:]
         means = np.bincount(group, y) / counts
         scatter: Array = np.bincount(group, np.where(np.isnan(noise), (y - means[group]) ** 2, 0))
-        if scatter.sum() < 1e-18:
-            counts, scatter = np.ones_like(counts), np.zeros(len(first))
-        return Observations(self.points[first], means, self.side[first], noise[first], counts, scatter, scale, group)
+        for rows in (self.points.physical[first], ~self.points.physical[first]):
+            if scatter[rows].sum() < 1e-18:  # this source repeats itself exactly
+                counts[rows], scatter[rows] = 1, 0
+        widths = np.full(len(y), np.inf)
+        if self.upper is not None and (closed := ~np.isnan(self.upper)).any():
+            widths[closed] = scale.latent(self.upper[closed]) - y[closed]
+        return Observations(
+            self.points[first], means, self.side[first], widths[first], noise[first], counts, scatter, scale, group
+        )
 
 
 @dataclass(frozen=True)
@@ -82,6 +95,7 @@ class Observations:
     points: Points
     y: Array  # (n,): latent; the mean of `counts` repeats
     side: Array  # (n,): +1 or −1 for a bound, else 0
+    widths: Array  # (n,): how far past its bound a result may be; infinite unless it is an interval
     known_noise: Array  # (n,): a variance, or NaN where it is estimated
     counts: Array
     scatter: Array  # (n,): the sum of squares of the repeats about their mean
@@ -106,9 +120,16 @@ class Observations:
 
     def subset(self, rows: Array) -> "Observations":
         parts = {
-            name: getattr(self, name)[rows] for name in ("points", "y", "side", "known_noise", "counts", "scatter")
+            name: getattr(self, name)[rows]
+            for name in ("points", "y", "side", "widths", "known_noise", "counts", "scatter")
         }
         return replace(self, **parts)
+
+    def of_source(self, physical: bool) -> "Observations":
+        """Those rows, with `row_of_run` for those runs."""
+        rows = self.points.physical == physical
+        own = (np.cumsum(rows) - 1)[self.row_of_run[rows[self.row_of_run]]]
+        return replace(self.subset(rows), row_of_run=own)
 
     def extended(self, points: Points, y: Array, noise: Array) -> "Observations":
         return replace(
@@ -116,6 +137,7 @@ class Observations:
             points=self.points.followed_by(points),
             y=np.r_[self.y, y],
             side=np.r_[self.side, np.zeros(len(y), int)],
+            widths=np.r_[self.widths, np.full(len(y), np.inf)],
             known_noise=np.r_[self.known_noise, noise],
             counts=np.r_[self.counts, np.ones(len(y), int)],
             scatter=np.r_[self.scatter, np.zeros(len(y))],

@@ -1,5 +1,6 @@
 """The Gaussian process given the results. Every model in designkit is one of these, or a weighted sum of several."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,6 +9,7 @@ from scipy.linalg import LinAlgError
 
 from designkit.errors import ComputationError
 from designkit.gp.field import Field
+from designkit.gp.leave_out import leave_out
 from designkit.gp.linalg import lower_solve
 from designkit.gp.observations import Observations
 from designkit.gp.prior import Prior
@@ -30,12 +32,12 @@ class Hyperparameters:
     inflation: float = 1.0  # on the variances that are reported, for not knowing the hyperparameters
     noise_field: Field | None = None  # added to the noise's log variance
     misfit: float = 0.0  # the share of that noise which is more likely detail that the model cannot follow
+    simulator_noise: float = 0.0  # `noise` is the physical source's
 
     def noise_at(self, points: Points) -> Array:
         """The estimated variance of one reading."""
-        if self.noise_field is None:
-            return np.full(len(points), self.noise)
-        return self.noise * np.exp(self.noise_field(points.settings))
+        physical = self.noise * (1 if self.noise_field is None else np.exp(self.noise_field(points.settings)))
+        return np.where(points.physical, physical, self.simulator_noise)
 
 
 @dataclass(frozen=True)
@@ -70,7 +72,7 @@ class Process:
             np.fill_diagonal(covariance, diagonal + extra)
             self.nugget = float(extra.mean()) if len(extra) else 0.0  # a variance that is lost in rounding
             try:
-                return System(covariance, trend, self.prior.trend_precision, self.data.y, self.data.side)
+                return System(covariance, trend, self.prior.precisions, self.data)
             except LinAlgError:
                 extra = np.maximum(10 * extra, 1e-13 * diagonal.max())
         raise ComputationError(SINGULAR)
@@ -118,13 +120,15 @@ class Process:
     def predict(self, points: Points) -> tuple[Array, Array]:
         """Mean and variance, worked out in blocks so that memory does not grow with the number of points."""
         mean, variance = np.empty((2, len(points)))
-        for rows in blocks(len(points), len(self.points)):
+        for rows in blocks(len(points), len(self.runs) or len(self.points)):
             at = self.locate(points[rows])
             mean[rows], variance[rows] = at.mean, self.variance(at)
         return mean, variance
 
     def discrepancy(self, points: Points) -> tuple[Array, Array]:
-        """Mean and variance of the second term alone (Chen, eq. 4.1)."""
+        """Mean and variance of the physical response less the simulator's: here the second term (Chen, eq. 4.1)."""
+        if self.prior.coupling:
+            return self._difference(points, self.prior.coupling.ratio)
         term, system = self.prior.terms[1], self.system
         mean, variance = np.empty((2, len(points)))
         for rows in blocks(len(points), len(self.points)):
@@ -137,6 +141,27 @@ class Process:
                 term.core.variance - np.sum(a * projected, axis=0) + np.sum(c * (system.spread @ c), axis=0)
             )
         return mean, np.maximum(variance, 0)
+
+    def _difference(self, points: Points, ratio: float) -> tuple[Array, Array]:
+        mean, variance = np.empty((2, len(points)))
+        for rows in blocks(len(points), len(self.points)):
+            high, low = (self.locate(Points.of(points.settings[rows], physical)) for physical in (True, False))
+            a, b, c = high.a - low.a, high.b - low.b, high.c - low.c
+            before = self.prior.variance(high.points) + (1 - 2 * ratio) * self.prior.variance(low.points)
+            mean[rows] = high.mean - low.mean
+            variance[rows] = (
+                before - np.sum(a * a, axis=0) + np.sum(b * b, axis=0) + np.sum(c * (self.system.spread @ c), axis=0)
+            )
+        return mean, np.maximum(variance, 0)
+
+    @property
+    def runs(self) -> Points:
+        """One for each run of the sample, repeats included."""
+        return self.data.points[self.data.row_of_run]
+
+    def leave_out(self, groups: Sequence[Array]) -> tuple[Array, Array]:
+        """Mean and variance at each group's runs, given those outside it."""
+        return leave_out(self.system, self.data, self.noise, self.nugget, groups)
 
     def expecting(self, points: Points, noise: Array, y: Array | None = None) -> "Process":
         """After runs at `points` that give `y`, or else turn out as predicted: the same mean, and less variance."""

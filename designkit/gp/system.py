@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from designkit.gp.linalg import cholesky, inverse_from, lower_solve
+from designkit.gp.observations import Observations
 from designkit.gp.orthant import Orthant
 from designkit.numerics import Array
 
@@ -16,9 +17,10 @@ class System:
     """
 
     def __init__(
-        self, covariance: Array, trend: Array, trend_precision: float, y: Array, side: Array, sites: Array | None = None
+        self, covariance: Array, trend: Array, trend_precision: Array, data: Observations, sites: Array | None = None
     ) -> None:
-        self.factor = cholesky(covariance)
+        y, side = data.y, data.side
+        self.factor, self.widths = cholesky(covariance), data.widths[side != 0]
         whitened = lower_solve(self.factor, trend)
         p = trend.shape[1]
         if p == 1:
@@ -42,7 +44,7 @@ class System:
     def _quadratic(self, z: Array) -> float:
         coefficients = self.q.T @ z
         residual = z - self.q @ coefficients
-        penalty = self.trend_precision * np.sum(self.r_solve(coefficients) ** 2) if self.trend_precision else 0.0
+        penalty = self.trend_precision @ self.r_solve(coefficients) ** 2 if self.trend_precision.any() else 0.0
         return float(residual @ residual + penalty)
 
     def _censor(self, sites: Array | None) -> None:
@@ -54,7 +56,7 @@ class System:
         precision = projected.T @ self.picks
         root = cholesky(precision)
         centre = -lower_solve(root, lower_solve(root, projected.T @ self.z), transposed=True)
-        self.orthant = Orthant.solve(centre, precision, sites)
+        self.orthant = Orthant.solve(centre, precision, sites, self.widths)
         self.log_determinant += 2 * np.log(root.diagonal()).sum()
         self.quadratic = self._quadratic(self.z + self.picks @ centre) - 2 * self.orthant.log_probability
         self.settle(self.orthant.mean, self.orthant.covariance)

@@ -55,7 +55,7 @@ class Term(Covariance):
     def __call__(self, a: Points, b: Points) -> Array:
         used = np.flatnonzero(self.weights)
         result = np.empty((len(a), len(b)))
-        for rows in blocks(len(a), len(b) * len(used), BLOCK):
+        for rows in blocks(len(a), max(len(b) * len(used), 1), BLOCK):
             result[rows] = self.of_gaps(gaps(a.settings[rows, used], b.settings[:, used], self.nominal[used]))
         return result * np.outer(a.physical, b.physical) if self.physical_only else result
 

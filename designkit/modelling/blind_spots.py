@@ -152,7 +152,8 @@ def far_from_runs(fit: Fit, points: Points) -> Array:
 
 def far_from(study: Study, made: Points, points: Points) -> Array:
     """A mask. Calibration factors are left out: they are unknown in a physical run."""
-    control = ~study.calibration
+    if not (control := ~study.calibration).any():
+        return np.zeros(len(points), bool)
     runs, nominal = np.unique(made.settings[:, control], axis=0), study.space.nominal[control]
     settings = points.settings[:, control]
     even = study.control_space.fixed_sample(len(runs) + _PROBES)

@@ -29,12 +29,12 @@ def warned_about(model: Model) -> Model:
 
 def fit_warnings(fit: Fit) -> list[str]:
     training, found = fit.training, []
-    if training.side.all():
+    if training.side.all() and np.isnan(training.upper).all():
         found.append(
             "every run is censored, so the results give only bounds and the predictions rest on the prior. "
             "Use next-point icmse to look for a setting that can be measured."
         )
-    elif not np.ptp(training.values, axis=0).any():
+    elif not np.ptp(training.values, axis=0).any() and not training.side.any():
         found.append("every result is the same, so the model is a constant and cannot judge its own error.")
     low, high = fit.response.range
     if len(outside := np.flatnonzero(((training.values < low) | (training.values > high)).any(axis=1))):
@@ -52,11 +52,13 @@ def _about_calibration(fit: Fit) -> list[str]:
     calibration, found = fit.estimates.calibration, []
     assert calibration is not None
     factors = [factor for factor in fit.study.factors if factor.calibration]
-    for factor, draws in zip(factors, calibration.theta.T, strict=True):
+    for factor, unit in zip(factors, calibration.theta.T, strict=True):
+        draws = factor.probability(factor.value_of(unit))  # even, under the prior
         if max(np.mean(draws < _END), np.mean(draws > 1 - _END)) > _PILED:
             end = "lower" if draws.mean() < 0.5 else "upper"
+            prior = "distribution" if factor.distribution else "range"
             found.append(
-                f"{factor.name} piles up at the {end} end of its range; the true value may lie outside. Widen it."
+                f"{factor.name} piles up at the {end} end of its {prior}; the true value may lie outside. Widen it."
             )
         elif draws.std() > _LIKE_THE_PRIOR * _PRIOR_SD:
             found.append(
@@ -65,8 +67,9 @@ def _about_calibration(fit: Fit) -> list[str]:
             )
     training = fit.training
     physical = fit.response.modelled(training.values[training.physical])
+    spread = physical.var(axis=0).mean() if len(fit.study.control_factors) else fit.surrogate.spread**2
     bias = fit.surrogate.thinned().discrepancy(fit.study.points(training.settings[training.physical])).mean
-    if len(physical) > 2 and np.mean(bias**2) > max(0.5 * physical.var(), 2 * fit.noise_sd**2):
+    if len(physical) > 2 and np.mean(bias**2) > max(0.5 * spread, 2 * fit.noise_sd**2):
         found.append(
             "the discrepancy is about as large as the response's own variation: no value within the calibration range "
             "makes the simulator match the physical results. Check that range."

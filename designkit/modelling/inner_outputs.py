@@ -1,18 +1,18 @@
 """The outputs of a two-layer study's inner simulator, reduced to their principal components (Wang et al.)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from designkit.cores import on_all_cores
+from designkit.gp.assembly import average_of
 from designkit.gp.estimation.parameters import Spec
 from designkit.gp.estimation.selection import fit, room_for
 from designkit.gp.mixture import UNBOUNDED
 from designkit.gp.observations import Sample
 from designkit.gp.surrogate import Surrogate
-from designkit.modelling.model import average_of
 from designkit.modelling.training import Training
 from designkit.numerics import Array
 from designkit.points import Points
@@ -35,6 +35,7 @@ class Components:
 class InnerOutputs:
     """The runs that have every response."""
 
+    responses: list[Response]
     points: Points
     values: Array  # (runs, outputs), on the modelled scale
     sd: Array  # (runs, outputs): their known noise, NaN where it is not given
@@ -42,38 +43,49 @@ class InnerOutputs:
     @classmethod
     def of(cls, study: Study, runs: Runs, responses: Sequence[Response]) -> "InnerOutputs":
         complete = np.all([runs.results[r.name].done for r in responses], axis=0)
-        values, sds = [], []
-        for response in responses:
-            training = Training.of(runs, response)[complete[runs.results[response.name].done]]
-            values.append(response.modelled(training.values))
-            sds += [training.known_sd(response, level) for level in training.values.T]
-        return cls(study.points(runs.values[complete]), np.hstack(values), np.column_stack(sds))
+        direct = [replace(response, inputs=()) for response in responses]
+        pairs = [(each, Training.of(runs, each)[complete[runs.results[each.name].done]]) for each in direct]
+        return cls.of_runs(study, runs.values[complete], pairs)
+
+    @classmethod
+    def of_runs(cls, study: Study, settings: Array, pairs: Sequence[tuple[Response, Training]]) -> "InnerOutputs":
+        """Each response's runs are at these settings."""
+        nothing = np.zeros((len(settings), 0))
+        values = np.hstack([nothing, *(response.modelled(runs.values) for response, runs in pairs)])
+        sds = (runs.known_sd(response, level) for response, runs in pairs for level in runs.values.T)
+        return cls(
+            [response for response, _ in pairs], study.points(settings), values, np.column_stack([nothing, *sds])
+        )
+
+    def samples(self, values: Array, loadings: Array) -> list[Sample]:
+        """Of values @ loadings. A column's noise is estimated, unless that of every output in it is known."""
+        sds = (np.sqrt(self.sd[:, loading != 0] ** 2 @ loading[loading != 0] ** 2) for loading in loadings.T)
+        return [
+            Sample(self.points, y, np.zeros(len(y), int), sd) for y, sd in zip((values @ loadings).T, sds, strict=True)
+        ]
 
     @property
     def can_be_modelled(self) -> bool:
         return len(np.unique(self.points.settings, axis=0)) >= FEWEST_SETTINGS
 
     def components(self, study: Study, variance_kept: float | None) -> Components:
-        """A component's noise is known if that of every output in it is, and is otherwise estimated."""
         loadings, shares = principal_components(self.values, variance_kept)
-        scores, (n, d) = (self.values - self.values.mean(axis=0)) @ loadings, self.points.settings.shape
-        options = study.model
-        plain = options.is_plain
-        spec = Spec(
-            "matern52" if plain and options.kernel == "auto" else options.kernel,  # the paper's
-            np.zeros((1, d), int),
-            study.space.nominal,
-            np.zeros(d, bool),
-            lengthscales=None if options.lengthscales is None else np.array(options.lengthscales),
-            effort="quick" if plain else "brief" if len(shares) > _MANY_COMPONENTS else options.effort,
-        )
-        samples = []
-        for y, loading in zip(scores.T, loadings.T, strict=True):
-            sd = np.sqrt(self.sd[:, loading != 0] ** 2 @ loading[loading != 0] ** 2)
-            samples.append(Sample(self.points, y, np.zeros(n, int), sd))
-        fitted = on_all_cores([partial(fit, spec, sample) for sample in samples], most_at_once=room_for(n))
+        centred, spec = self.values - self.values.mean(axis=0), component_spec(study, len(shares))
+        scores, samples = centred @ loadings, self.samples(centred, loadings)
+        fitted = on_all_cores([partial(fit, spec, sample) for sample in samples], most_at_once=room_for(len(scores)))
         surrogates: list[Surrogate] = [average_of(*pair, UNBOUNDED) for pair in zip(fitted, samples, strict=True)]
         return Components(scores, shares, surrogates)
+
+
+def component_spec(study: Study, count: int) -> Spec:
+    options = study.model
+    return Spec(
+        "matern52" if options.is_plain and options.kernel == "auto" else options.kernel,  # the paper's
+        np.zeros((1, len(study.factors)), int),
+        study.space.nominal,
+        lengthscales=None if options.lengthscales is None else np.array(options.lengthscales),
+        effort="quick" if options.is_plain else "brief" if count > _MANY_COMPONENTS else options.effort,
+    )
 
 
 def principal_components(outputs: Array, variance_kept: float | None) -> tuple[Array, Array]:

@@ -7,17 +7,16 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from designkit.gp.average import Average
+from designkit.gp.assembly import average_of
 from designkit.gp.calibration.sampler import Calibration
 from designkit.gp.curve import Curve
 from designkit.gp.estimation.selection import Estimated
 from designkit.gp.forecast import Forecast
-from designkit.gp.member import Member
-from designkit.gp.mixture import UNBOUNDED, Bounds
-from designkit.gp.observations import Sample
-from designkit.gp.process import Process
+from designkit.gp.given_noise import GivenNoise
+from designkit.gp.mixture import UNBOUNDED
 from designkit.gp.splines import leftover, spline_basis
 from designkit.gp.surrogate import Surrogate
+from designkit.modelling.layers import Coordinates, linked_surrogate
 from designkit.modelling.training import Training
 from designkit.numerics import Z95, Array
 from designkit.points import Points
@@ -34,6 +33,8 @@ class Estimates:
     averages: list[list[Estimated]]  # the members of one average, or of one per spline knot
     knots: Array | None = None
     calibration: Calibration | None = None
+    basis: Array | None = None  # (times, averages) of a curve that is not a spline
+    coordinates: Coordinates | None = None  # of an outer layer, whose own average is followed by one for each
 
 
 @dataclass(frozen=True)
@@ -49,15 +50,22 @@ class Fit:
         cls, study: Study, response: Response, training: Training, estimates: Estimates, like: "Fit | None" = None
     ) -> "Fit":
         """The estimates are of these runs, or else of those of the fit that this one is `like`."""
-        basis = None if estimates.knots is None else spline_basis(np.array(response.times), estimates.knots)
+        if estimates.coordinates is not None:
+            linked = linked_surrogate(study, response, training, estimates.coordinates, estimates.averages)
+            return cls(study, response, training, estimates, linked)
+        basis = estimates.basis if estimates.knots is None else spline_basis(np.array(response.times), estimates.knots)
+        is_sampled = estimates.calibration is not None
         pairs = list(zip(estimates.averages, training.samples(study, response, basis), strict=True))
         seen, bounds = like.training if like else training, response.modelled_range
         noise = seen.given_noise(response)
         if basis is None:
             average = average_of(*pairs[0], bounds)
-            surrogate = replace(average, given_noise=noise, sampled=estimates.calibration is not None)
+            of_simulator = (
+                None if response.simulator_noise is None else GivenNoise(response.simulator_noise, response.log)
+            )
+            surrogate = replace(average, given_noise=noise, given_simulator_noise=of_simulator, sampled=is_sampled)
             return cls(study, response, training, estimates, surrogate)
-        parts = tuple(average_of(*pair, UNBOUNDED) for pair in pairs)
+        parts = tuple(replace(average_of(*pair, UNBOUNDED), sampled=is_sampled) for pair in pairs)
         detail, wiggles = leftover(basis, response.modelled(seen.values[seen.of_best_source]))
         spread = float(np.sqrt(np.mean(basis**2 @ [part.spread**2 for part in parts])))
         return cls(study, response, training, estimates, Curve(parts, basis, detail, wiggles, spread, noise, bounds))
@@ -120,7 +128,8 @@ class Fit:
             "censored": self.training.side.any(),
             "calibrated": self.estimates.calibration is not None,
             "two-source": self.training.two_sources and self.estimates.calibration is None,
-            "curve": self.estimates.knots is not None,
+            "curve": bool(self.response.times),
+            "two-layer": bool(self.response.inputs),
         }
         return ", ".join(name for name, holds in traits.items() if holds) or "kriging"
 
@@ -138,6 +147,8 @@ class Fit:
         }
         if training.two_sources:
             found["physical_runs"] = int(training.physical.sum())
+            at = self.study.points(training.settings[~training.physical][:_RUNS_FOR_TYPICAL_NOISE], physical=False)
+            found["simulator_noise_sd"] = float(np.sqrt(np.median(self.surrogate.thinned().predict(at).noise)))
         if self.estimates.knots is not None:
             found["knots"] = len(self.estimates.knots)
         if self.estimates.calibration is not None:
@@ -164,12 +175,6 @@ class Fit:
                 "effective_size": None if found.effective_size is None else float(found.effective_size[k]),
             }
         return result
-
-
-def average_of(members: list[Estimated], sample: Sample, bounds: Bounds) -> Average:
-    data = {scale: sample.on(scale) for scale in {each.scale for each in members}}
-    made = tuple(Member(Process(each.hyper, data[each.scale]), each.weight, bounds) for each in members)
-    return Average(made, sample.standardised().scale.size)
 
 
 @dataclass(frozen=True)

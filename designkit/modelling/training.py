@@ -1,6 +1,6 @@
 """The finished runs of one response, and their form for a model."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -23,21 +23,27 @@ class Training:
     values: Array  # (n, times or 1)
     side: Array
     sd: Array
+    upper: Array
     places: list[str] = field(default_factory=list)
+    # Of an outer layer, each response that it takes: at these runs, and then at those where only the inner is done.
+    inner: dict[str, "Training"] = field(default_factory=dict)
 
     @classmethod
     def of(cls, runs: Runs, response: Response) -> "Training":
-        results = runs.results[response.name]
-        done = results.done
-        places = [runs.places[i] for i in np.flatnonzero(done)]
-        return cls(
-            runs.values[done],
-            runs.is_physical[done],
-            results.values[done],
-            results.side[done],
-            results.sd[done],
-            places,
+        done, names = runs.results[response.name].done, [name for name in response.inputs if name in runs.results]
+        ready = np.all(
+            [np.ones(len(runs), bool), *(runs.results[n].done & (runs.results[n].side == 0) for n in names)], axis=0
         )
+        own, lagging = np.flatnonzero(done & ready), np.flatnonzero(~done & ready)
+        inner = {name: cls._of_rows(runs, name, np.r_[own, lagging]) for name in names}
+        return replace(cls._of_rows(runs, response.name, own), inner=inner)
+
+    @classmethod
+    def _of_rows(cls, runs: Runs, name: str, rows: Array) -> "Training":
+        results, places = runs.results[name], [runs.places[i] for i in rows]
+        parts = (runs.values, runs.is_physical, results.values, results.side, results.sd, results.upper)
+        settings, physical, values, side, sd, upper = (part[rows] for part in parts)
+        return cls(settings, physical, values, side, sd, upper, places)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -45,8 +51,16 @@ class Training:
     def __getitem__(self, rows: Array) -> "Training":
         rows = np.arange(len(self))[rows]
         places = [self.place(row) for row in rows]
+        inner = {name: each[np.r_[rows, len(self) : len(each)].astype(int)] for name, each in self.inner.items()}
         return Training(
-            self.settings[rows], self.physical[rows], self.values[rows], self.side[rows], self.sd[rows], places
+            self.settings[rows],
+            self.physical[rows],
+            self.values[rows],
+            self.side[rows],
+            self.sd[rows],
+            self.upper[rows],
+            places,
+            inner,
         )
 
     def place(self, row: int) -> str:
@@ -63,15 +77,20 @@ class Training:
         return self.physical if self.physical.any() else np.ones(len(self), bool)
 
     def same_as(self, other: "Training") -> bool:
-        names = ("settings", "physical", "values", "side", "sd")
-        return all(np.array_equal(getattr(self, name), getattr(other, name), equal_nan=True) for name in names)
+        names = ("settings", "physical", "values", "side", "sd", "upper")
+        inner = self.inner.keys() == other.inner.keys() and all(
+            each.same_as(other.inner[n]) for n, each in self.inner.items()
+        )
+        return inner and all(
+            np.array_equal(getattr(self, name), getattr(other, name), equal_nan=True) for name in names
+        )
 
     def known_sd(self, response: Response, level: Array | None = None) -> Array:
-        """Each run's noise on the modelled scale, NaN if unknown. A simulator has none unless its row says so.
+        """Each run's noise on the modelled scale, NaN if unknown.
 
         For a log response it depends on the result, or on another `level` if that is given.
         """
-        default = np.where(self.physical, np.nan if response.noise is None else response.noise, 0.0)
+        default = np.where(self.physical, *np.array([response.noise, response.simulator_noise], float))
         sd = np.where(np.isnan(self.sd), default, self.sd)
         level = self.values.mean(axis=1) if level is None else level
         return np.sqrt(np.log1p((sd / level) ** 2)) if response.log else sd
@@ -80,7 +99,8 @@ class Training:
         """Below and above which a new physical run is censored: by the config, or else as the latest bound was."""
         if response.censor_below is not None or response.censor_above is not None:
             return response.censor_below, response.censor_above
-        latest = dict(zip(self.side.tolist(), self.values[:, 0].tolist(), strict=True))
+        one_sided = np.isnan(self.upper)
+        latest = dict(zip(self.side[one_sided].tolist(), self.values[one_sided, 0].tolist(), strict=True))
         below, above = latest.get(-1), latest.get(1)
         return (None, above) if below is not None and above is not None and below >= above else (below, above)
 
@@ -95,9 +115,25 @@ class Training:
         """One, or one for each column of a spline `basis`."""
         points, values = study.points(self.settings, self.physical), response.modelled(self.values)
         if basis is None:
-            return [Sample(points, values[:, 0], self.side, self.known_sd(response), study.model.mean)]
+            return [
+                Sample(
+                    points,
+                    values[:, 0],
+                    self.side,
+                    self.known_sd(response),
+                    study.model.mean,
+                    response.modelled(self.upper),
+                )
+            ]
+        is_spline = not study.calibration.any()  # whose coefficients are values of the curve
         return [
-            Sample(points, y, self.side, gain * self.known_sd(response, response.natural(y)), study.model.mean)
+            Sample(
+                points,
+                y,
+                self.side,
+                gain * self.known_sd(response, response.natural(y) if is_spline else None),
+                study.model.mean,
+            )
             for y, gain in zip(coefficients(basis, values).T, noise_gains(basis), strict=True)
         ]
 
@@ -114,7 +150,7 @@ class Training:
             if self.physical[clash[0]]:
                 cause = "noise is 'none'. Set noise: estimate"
             else:
-                cause = f"a simulator has no noise. Give its noise in a column {response.header}_sd"
+                cause = f"a simulator has no noise. Set simulator_noise, give it in a column {response.header}_sd"
             raise InputError(
                 f"{listing([self.places[i] for i in clash])} have the same settings but different {response.name}, "
                 f"and {cause}, or correct or remove a row."

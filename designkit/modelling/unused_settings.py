@@ -25,8 +25,6 @@ def unused_settings(study: Study, fits: Iterable[Fit] = ()) -> Iterator[str]:
         elif study.calibration.any():
             yield f"effort: {effort} has no effect: a calibration uses one plain model."
     for factor in study.factors:
-        if factor.calibration and factor.distribution:
-            yield f"The distribution of {factor.name} spreads the simulator runs, but its prior is uniform."
         if factor.calibration and factor.step:
             yield f"The step of {factor.name} applies to simulator runs; its true value may lie between steps."
     for fit in fits:
@@ -35,7 +33,12 @@ def unused_settings(study: Study, fits: Iterable[Fit] = ()) -> Iterator[str]:
 
 def _of_fit(fit: Fit) -> Iterator[str]:
     name, options, training = fit.response.name, fit.study.model, fit.training
-    if options.trend != "constant":
+    if fit.response.simulator_noise and not training.two_sources:
+        yield f"The simulator_noise of {name} has no effect, since its runs are of one source."
+    if fit.response.inputs:
+        if options.trend != "constant" or options.lengthscales or options.variance or options.mean is not None:
+            yield f"{name} is modelled from its inputs, so the config's trend and pinned values do not apply to it."
+    elif options.trend != "constant":
         wanted = len(polynomial_powers(TRENDS.index(options.trend), ~fit.study.space.nominal))
         if wanted == 1:
             yield f"trend: {options.trend} has no effect on {name}, since every factor is unordered."

@@ -1,5 +1,7 @@
 """Putting proposed runs into a sheet."""
 
+from functools import partial
+
 import numpy as np
 
 from designkit.errors import counted
@@ -21,17 +23,23 @@ def blank_sheet(study: Study) -> Sheet:
     return parse_sheet(csv_bytes([header], study.sheet), "the new sheet", study)
 
 
-def add_rows(plan: Plan, values: Array, sheets: list[Sheet], paths: list[PathLike] | None) -> Columns:
+def add_rows(plan: Plan, values: Array, physical: Array, sheets: list[Sheet], paths: list[PathLike] | None) -> Columns:
     """The new rows, with the columns of the sheet that they belong in. Given the sheets' `paths`, it is saved too."""
-    target = _target(sheets, plan.physical)
-    sources = [] if plan.runs.physical is None else [plan.runs.source_names.of(plan.physical)] * len(values)
-    if paths is None:
-        edit = Edit(sheets[target])
-        edit.add_runs(values, sources)
-    else:
+    by_source = {source: _target(sheets, source) for source in set(physical.tolist())}
+    targets = np.array([by_source[source] for source in physical])
+
+    def add(rows: Array, edit: Edit) -> None:
+        edit.add_runs(
+            values[rows], [] if plan.runs.physical is None else list(map(plan.runs.source_names.of, physical[rows]))
+        )
+
+    add(np.arange(len(values)), edit := Edit(sheets[targets[0]]))
+    for target in sorted(set(by_source.values())) if paths else ():
+        assert paths
         with locked(paths[target]):
-            edit = SheetFile(paths[target], sheets[target]).update(lambda fresh: fresh.add_runs(values, sources))
-        log.info(f"Added {counted(len(values), 'row')} to {paths[target]}.")
+            saved = SheetFile(paths[target], sheets[target]).update(partial(add, targets == target))
+        edit = saved if (targets == target).all() else edit
+        log.info(f"Added {counted(len(saved.added), 'row')} to {paths[target]}.")
     rows = edit.added_rows
     return [(printable(header).strip(), [row[column] for row in rows]) for column, header in enumerate(edit.header)]
 

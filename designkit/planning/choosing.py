@@ -33,6 +33,8 @@ def build_or_fill_space(kind: type[Criterion], plan: Plan) -> Criterion:
 def choose_batch(plan: Plan, criterion: Criterion, candidates: Array | None, count: int, replicates: bool) -> Array:
     """The new runs' values, from the `candidates` if there are any."""
     study, space = plan.study, plan.study.space_for(plan.physical)
+    if not space.factors:  # a physical run has nothing to set, so each is a repeat
+        return study.widen(np.zeros((count, 0)), plan.physical)
     listed = candidates is not None or all(factor.count < np.inf for factor in space.factors)
     clearance = _SAME if listed else criterion.clearance(len(plan.runs) + count, len(study.factors))
     if candidates is not None:
@@ -82,11 +84,13 @@ def _best(plan: Plan, search: Search, criterion: Criterion, candidates: Array | 
     return None if setting is None else study.widen(space.decode(setting[None]), plan.physical)[0]
 
 
-def censoring_chances(model: Model, values: Array) -> dict[str, list[float]]:
-    """Of each new physical run, by response."""
+def censoring_chances(model: Model, values: Array, physical: Array) -> dict[str, list[float]]:
+    """Of each new run, by response. A simulator's is never censored."""
     chances = {}
     for name, fit in model.fits.items():
         if fit.is_censored:
-            chances[name] = fit.censoring_chance(fit.surrogate.predict(model.study.points(values)))[:, 0].tolist()
+            chances[name] = (
+                physical * fit.censoring_chance(fit.surrogate.predict(model.study.points(values)))[:, 0]
+            ).tolist()
             log.info(f"Chance that {name} is censored, by new run: {', '.join(f'{p:.0%}' for p in chances[name])}.")
     return chances

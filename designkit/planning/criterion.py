@@ -20,6 +20,7 @@ class Criterion(ABC):
     needs_a_sheet = True
     uses_the_model = True  # the one that `fit-gp` makes
     polishes = True  # whether the search refines its best settings, or only picks among a spread of them
+    measures_gain = False  # whether its score is minus what a run teaches, which can be set against a cost
     screens = False  # whether `screen` is a cheaper approximation of `score`
     diminishing = False  # whether a planned run can only make other settings less attractive
     needs_precision = True  # if not, a setting near the best does as well, and the search is briefer

@@ -29,6 +29,10 @@ def predicted_against_observed(name: str, checks: list[Check], evidence: Evidenc
                 axes.vlines(x, predicted.lower.ravel(), predicted.upper.ravel(), color=colour, alpha=0.25, linewidth=1)
                 size, shown = 16 if len(x) < 300 else 4, label if check.runs.side.any() else None
                 axes.scatter(x, predicted.mean.ravel(), size, colour, marker=marker, label=shown)
+        if (closed := ~np.isnan(check.runs.upper)).any():
+            axes.hlines(
+                check.predicted.mean[closed, 0], check.runs.values[closed, 0], check.runs.upper[closed], color=RED, lw=1
+            )
         ends = [check.runs.values.min(), check.runs.values.max()]
         axes.plot(ends, ends, color=GREY, linewidth=1, zorder=0)
         axes.set(xlabel=f"observed {check.response.label}", ylabel="predicted", title=_title(check))
@@ -104,12 +108,13 @@ def calibration_posterior(fit: Fit, theta: Array) -> Picture:
     for axes, factor, draws in zip(grid, factors, theta.T, strict=True):
         shares, edges = np.histogram(draws, 40, (0, 1), density=True)
         axes.stairs(shares, factor.value_of(edges), fill=True, color=BLUE, alpha=0.7, label="posterior")
-        axes.axhline(1, color=GREY, linestyle="--", label="prior")
+        prior = np.diff(factor.probability(factor.value_of(edges))) / np.diff(edges)
+        axes.stairs(prior, factor.value_of(edges), baseline=None, color=GREY, linestyle="--", label="prior")
         axes.axvspan(
             summary[factor.name]["lower"], summary[factor.name]["upper"], color=BLUE, alpha=0.08, label="95% interval"
         )
-        axes.set(xlabel=factor.label, ylabel="density, relative to the prior")
+        axes.set(xlabel=factor.label, ylabel="density, relative to an even one")
         if factor.log:
             log_axis(axes, "x")
-    caption = "A posterior that is as flat as the prior, or piled at one end, gives no usable estimate."
+    caption = "A posterior that is as wide as the prior, or piled at one end, gives no usable estimate."
     return finish(figure, f"{fit.response.name}-calibration", f"{fit.response.name}: calibration", caption)

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.colors import CenteredNorm
 
-from designkit.diagnostics.sensitivity import Sensitivity
+from designkit.diagnostics.sensitivity import Sensitivity, leading_pairs
 from designkit.gp.integrals.anova import Anova
 from designkit.modelling.blind_spots import blind_spots
 from designkit.modelling.model import Fit
@@ -93,3 +93,25 @@ def interactions(fit: Fit, anova: Anova) -> Picture | None:
     return finish(
         figure, f"{name}-interactions", f"{name}: two-factor interactions", "What each pair adds to its main effects."
     )
+
+
+def interaction_functions(sensitivity: Sensitivity) -> Picture | None:
+    """Hwang's eq. 4.17. A curve's is shown at the time when it is strongest."""
+    fit, anova, pairs = sensitivity.fit, sensitivity.anova, leading_pairs(sensitivity)
+    if not pairs:
+        return None
+    times = [int(np.argmax(anova.pairs[pair])) for pair in pairs]
+    effects = [anova.interaction(*pair)[..., time] for pair, time in zip(pairs, times, strict=True)]
+    # On a scale with the main effects, so that a trace of an interaction does not look like a strong one.
+    reach = max(*(np.abs(each).max() for each in effects), 0.1 * np.sqrt(anova.variance.max()), 1e-300)
+    figure, grid = panels(len(pairs), 3, 3.4 if len(pairs) > 1 else 5, 3)
+    for axes, pair, time, effect in zip(grid, pairs, times, effects, strict=True):
+        x, y = (fit.study.factors[k].value_of(anova.nodes[k]) for k in pair)
+        mesh = axes.pcolormesh(x, y, effect.T, cmap="RdBu_r", norm=CenteredNorm(halfrange=reach))
+        at = f", shown at time {fit.response.times[time]:g}" if fit.response.times else ""
+        axes.set_title(f"share {anova.share(anova.pairs[pair]):.3f}{at}", fontsize=9)
+        for which, k in zip("xy", pair, strict=True):
+            factor_axis(axes, which, fit.study.factors[k])
+    figure.colorbar(mesh, ax=grid, label=f"change in {fit.response.modelled_label}", shrink=0.8)
+    name, caption = fit.response.name, "What each pair of factors adds to the sum of their main effects."
+    return finish(figure, f"{name}-interaction-functions", f"{name}: interaction functions", caption)

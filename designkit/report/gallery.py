@@ -23,23 +23,25 @@ def _shown(by_response: dict[str, Item]) -> list[Item]:
 
 def evaluation_pictures(evaluation: Evaluation) -> Iterator[Picture]:
     study = evaluation.model.study
-    for evidence in _shown(evaluation.evidence):
-        yield from filter(None, _of_fit(evidence))
+    for k, evidence in enumerate(_shown(evaluation.evidence)):
+        yield from filter(None, _of_fit(evidence, is_first=k == 0))
     if evaluation.inner is not None:
-        labels = [label for r in study.responses for label in r.columns(r.modelled_label)]
+        labels = [label for r in evaluation.inner.responses for label in r.columns(r.modelled_label)]
         yield design_plots.inner_outputs(labels, evaluation.inner.values)
     yield design_plots.projections(study, evaluation.runs)
 
 
-def _of_fit(evidence: Evidence) -> Iterator[Picture | None]:
+def _of_fit(evidence: Evidence, is_first: bool) -> Iterator[Picture | None]:
     fit, name, study = evidence.fit, evidence.fit.response.name, evidence.fit.study
     if checks := [check for check in (evidence.left_out, evidence.test) if check]:
         yield check_plots.predicted_against_observed(name, checks, evidence)
         yield check_plots.errors(name, checks[-1], evidence.suspects)
         if fit.response.times:
             yield check_plots.curves(name, checks[-1])
-    if fit.estimates.calibration is not None:
+    if fit.estimates.calibration is not None and is_first:  # the responses share it
         yield check_plots.calibration_posterior(fit, fit.estimates.calibration.theta)
+    if not study.control_factors:
+        return
     anova = fit.surrogate.thinned().anova(study.domain)
     order = effect_plots.by_importance(fit, anova)
     slices = Slices(fit, [k for k in order if k not in study.space.solved] or order)
@@ -56,3 +58,5 @@ def sensitivity_pictures(found: dict[str, Sensitivity]) -> Iterator[Picture]:
         yield effect_plots.main_effects(each.fit, each.anova)
         if pairs := effect_plots.interactions(each.fit, each.anova):
             yield pairs
+        if functions := effect_plots.interaction_functions(each):
+            yield functions

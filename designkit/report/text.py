@@ -4,7 +4,7 @@ import textwrap
 from dataclasses import dataclass
 from typing import Any
 
-from designkit.errors import counted
+from designkit.errors import counted, listing
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,10 @@ def verdicts(result: dict[str, Any]) -> list[tuple[str, str, list[str]]]:
 
 def sections(result: dict[str, Any]) -> list[Section]:
     found = [section for name, fit in result["responses"].items() for section in _response_sections(name, fit)]
+    if calibration := result.get("calibration"):
+        rows = [[factor, *map(number, values.values())] for factor, values in calibration.items()]
+        header = ["", "mean", "2.5%", "97.5%", "R-hat", "effective size"]
+        found.append(Section(f"Calibration by {listing([*result['responses']])}", [header, *rows]))
     if components := result.get("components"):
         rows = [[name, f"{c['share']:.1%}", number(c["mpv"])] for name, c in components.items()]
         found.append(
@@ -96,11 +100,6 @@ def _response_sections(name: str, fit: dict[str, Any]) -> list[Section]:
     means |= ({"overall": fit["mean"]} if means else {}) | fit.get("source_means", {})
     if rows := [[label, f"{mean:.6g}"] for label, mean in means.items() if mean is not None]:
         found.append(Section(f"Mean of {name}", [["", "mean"], *rows]))
-    if calibration := fit.get("calibration"):
-        rows = [[factor, *map(number, values.values())] for factor, values in calibration.items()]
-        found.append(
-            Section(f"Calibration by {name}", [["", "mean", "2.5%", "97.5%", "R-hat", "effective size"], *rows])
-        )
     return found
 
 

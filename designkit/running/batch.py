@@ -38,6 +38,12 @@ class Row(NamedTuple):
     has_failed: bool
 
 
+def inner_results(study: Study, responses: Sequence[Response]) -> list[Response]:
+    """Those that the `responses` take as inputs, and that have to be in the sheet before they are run."""
+    taken = {name for response in responses for name in response.inputs} - {response.name for response in responses}
+    return [response for response in study.responses if response.name in taken]
+
+
 class Batch:
     """Hold the sheet's lock for runs while one is in use."""
 
@@ -74,6 +80,8 @@ class Batch:
         status = np.array([self.runs.results[response.name].status for response in self.responses])
         wanted = np.where((status == FAILED).any(axis=0), retry_failed, (status == PENDING).any(axis=0))
         wanted &= self.of_source(source)
+        for inner in inner_results(self.study, self.responses):
+            wanted &= self.runs.results[inner.name].done & (self.runs.results[inner.name].side == 0)
         wanted[list(self.positions(entry.key for entry in self.recorder.waiting))] = False
         return [self.row(int(i)) for i in np.flatnonzero(wanted)]
 
@@ -87,6 +95,10 @@ class Batch:
         for factor, value in zip(sheet.study.factors, runs.values[i], strict=True):
             values[factor.name] = (
                 str(factor.levels[int(value)]) if factor.is_text and value >= 0 else format_number(value)
+            )
+        for inner in inner_results(self.study, self.responses):
+            values |= zip(
+                inner.columns(inner.name), map(format_number, runs.results[inner.name].values[i]), strict=True
             )
         return Row(
             i,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from designkit.errors import ComputationError, counted
 from designkit.files.storage import PathLike, locked
 from designkit.messages import log, progress
-from designkit.running.batch import Batch
+from designkit.running.batch import Batch, inner_results
 from designkit.running.dispatch import SimulatorRunner
 from designkit.running.options import RunOptions
 from designkit.running.rereading import reread
@@ -28,8 +28,13 @@ class Setup:
         if options.function is not None:
             self.giver = BoundFunction(options.function, study, self.responses)
         else:
-            self.giver = Simulator(study, options.command, runs_here=options.is_local)
-            self.responses = simulated_responses(study, self.responses) if self.giver.has_folders else self.responses
+            self.responses = simulated_responses(study, self.responses) if options.command is None else self.responses
+            self.giver = Simulator(
+                study,
+                options.command,
+                options.is_local,
+                [c for r in inner_results(study, self.responses) for c in r.columns(r.name)],
+            )
 
     def runner(self, path: PathLike, in_a_loop: bool = False) -> Runner:
         batch = Batch(path, self.study, self.responses)

@@ -95,4 +95,6 @@ class Rounds:
 
     def _results(self, runs: Runs) -> bytes:
         parts = (runs.results[each.name] for each in self.study.select(self.response))
-        return b"=" + b"".join(np.c_[runs.values, each.values, each.side][each.done].tobytes() for each in parts)
+        return b"=" + b"".join(
+            np.c_[runs.values, each.values, each.side, each.upper][each.done].tobytes() for each in parts
+        )

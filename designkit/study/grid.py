@@ -19,6 +19,8 @@ def grid_of(study: Study, size: int, physical: bool) -> Array:
     """Every level of a factor that has levels, and only feasible settings, with some in every branch."""
     at_least(size, 1, "--grid")
     space = study.space_for(physical)
+    if not space.factors:
+        return study.widen(np.zeros((1, 0)), physical)
     lengths = [f.count if f.levels else min(size, f.count) for f in space.factors]
     distinct = dict.fromkeys(tuple(filter(is_thin, way)) for way in space.branches.ways)
     solvers = [Equalities(space.factors, conditions) for conditions in distinct]

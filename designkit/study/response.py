@@ -26,6 +26,8 @@ class Response:
     range: tuple[float, float] = (-math.inf, math.inf)  # what it can physically be
     may_warp: bool = True  # whether the model may choose a scale of its own, which is `transform: auto`
     varying_noise: bool = False
+    simulator_noise: float | None = None  # of two sources; `noise` is the physical one's
+    inputs: tuple[str, ...] = ()  # the responses and factors that it is a function of, if it is an outer layer
 
     @property
     def header(self) -> str:
@@ -62,6 +64,7 @@ class Results:
     values: Array  # (n, times or 1); NaN unless done
     side: Array  # (n,): ABOVE (+1), BELOW (−1) or EXACT (0)
     sd: Array  # (n,): known noise; NaN where none is given
+    upper: Array  # (n,): where a lower bound is one end of an interval, the other; NaN elsewhere
 
     @classmethod
     def pending(cls, n: int, width: int) -> "Results":
@@ -70,6 +73,7 @@ class Results:
             values=np.full((n, width), np.nan),
             side=np.full(n, EXACT),
             sd=np.full(n, np.nan),
+            upper=np.full(n, np.nan),
         )
 
     @classmethod

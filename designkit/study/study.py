@@ -81,7 +81,7 @@ class Study:
         """Of the factors that a physical run can set."""
         if not self.calibration.any():
             return self.space
-        return Space([factor for factor in self.factors if not factor.calibration], self.constraints)
+        return Space(self.control_factors, self.constraints)
 
     @cached_property
     def domain(self) -> Domain:
@@ -103,12 +103,22 @@ class Study:
         """(d,) mask."""
         return np.array([factor.calibration for factor in self.factors])
 
+    @property
+    def control_factors(self) -> list[Factor]:
+        return [factor for factor in self.factors if not factor.calibration]
+
     def select(self, name: str | None) -> tuple[Response, ...]:
         """The response of this name, or all of them."""
         chosen = tuple(response for response in self.responses if name in (None, response.name))
         if not chosen:
             raise InputError(f"there is no response '{name}'. {suggest(str(name), [r.name for r in self.responses])}")
         return chosen
+
+    def inner_responses(self, name: str | None) -> tuple[Response, ...]:
+        """Those whose spread matters: the inputs of an outer layer, or without one the responses themselves."""
+        chosen = self.select(name)
+        taken = {each for response in chosen for each in response.inputs}
+        return tuple(response for response in self.responses if response.name in taken) or chosen
 
     def points(self, values: Array, physical: Array | bool = True) -> Points:
         return Points.of(self.space.encode(values), physical)

@@ -3,7 +3,10 @@ factors:
   x1: [0, 1]
   x2: [0, 1]
 
-responses: [h1, h2]                     # the inner simulator's outputs
+responses:
+  h1: {noise: none}                     # the inner simulator's outputs
+  h2: {noise: none}
+  y:  {inputs: [h1, h2]}                # the outer one's, from these responses and any factors that it takes
 
 seed: 1
 

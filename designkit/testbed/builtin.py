@@ -25,6 +25,7 @@ class Builtin:
     curve: bool = False  # its one output is a curve, and its functions take the times too
     noise: float = 0.0  # sd on physical runs
     censor_above: float | None = None
+    outer: Callable[[Array], Array] | None = None  # of the outputs, for a study that lists one more response
 
 
 def _unit(d: int) -> dict[str, tuple[float, float]]:
@@ -48,8 +49,9 @@ BUILTINS = {
     "hwang": Builtin(_unit(3), formulas.hwang_high, formulas.hwang_low),
     "chen-1d": Builtin(_unit(1), formulas.chen_1d, formulas.chen_1d_simulator, noise=0.1, censor_above=0.55),
     "chen-2d": Builtin(_unit(2), formulas.chen_2d, formulas.chen_2d_simulator, noise=1.0, censor_above=10.0),
-    "wang-1": Builtin(_unit(2), formulas.wang_1, outputs=2),
-    "wang-2": Builtin(_unit(8), formulas.wang_2, outputs=10),
+    "wang-1": Builtin(_unit(2), formulas.wang_1, outputs=2, outer=formulas.wang_branin),
+    "wang-1-zigzag": Builtin(_unit(2), formulas.wang_1, outputs=2, outer=formulas.wang_zigzag),
+    "wang-2": Builtin(_unit(8), formulas.wang_2, outputs=10, outer=formulas.wang_wing_weight),
     "slider-crank": Builtin(slider_crank.INPUTS, slider_crank.accurate, slider_crank.crude, curve=True),
 }
 NAMES = (*BUILTINS, *(f"leatherman-{family}" for family in surfaces.FAMILIES))
@@ -88,8 +90,10 @@ class BoundFunction:
         if len(inputs) != len(study.factors):
             takes = f"{counted(len(inputs), 'factor')} ({listing([*inputs], most=10)})"
             raise InputError(f"{self.name} takes {takes}, but the study has {len(study.factors)}.")
-        if len(study.responses) != outputs or any(bool(r.times) != self.builtin.curve for r in study.responses):
+        counts = (outputs, outputs + 1) if self.builtin.outer else (outputs,)
+        if len(study.responses) not in counts or any(bool(r.times) != self.builtin.curve for r in study.responses):
             gives = "one curve" if self.builtin.curve else counted(outputs, "number")
+            gives += ", and if you wish an outer one" if self.builtin.outer else ""
             raise InputError(f"{self.name} gives {gives}; list just that under 'responses' in the config.")
 
     def _inputs(self, values: Array) -> Array:
@@ -117,5 +121,8 @@ class BoundFunction:
                 with np.errstate(all="ignore"):
                     bound = partial(function, times=np.array(times)) if times else function
                     results[rows] = bound(inputs[rows]).reshape(rows.sum(), -1)
-        parts = np.hsplit(results, len(self.study.responses))
-        return {r.name: part for r, part in zip(self.study.responses, parts, strict=True) if r in self.responses}
+        if self.builtin.outer and len(self.study.responses) > self.builtin.outputs:
+            results = np.c_[results, self.builtin.outer(results)]
+        responses = sorted(self.study.responses, key=lambda response: bool(response.inputs))
+        parts = np.hsplit(results, len(responses))
+        return {r.name: part for r, part in zip(responses, parts, strict=True) if r in self.responses}

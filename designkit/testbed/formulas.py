@@ -102,3 +102,49 @@ def hwang_high(x: Array) -> Array:
 
 def hwang_low(x: Array) -> Array:
     return _hwang(x, [-5.914, -24.721, -14.986])
+
+
+def _on(unit: Array, ranges: list[tuple[float, float]]) -> Array:
+    low, high = np.array(ranges).T
+    return (low + (high - low) * unit).T
+
+
+def _wang_1_unit(h: Array) -> Array:
+    """Each inner output's own range, mapped on to 0 to 1."""
+    return (h - [0, -1.0316]) / [3.1167, 4.265]
+
+
+def wang_branin(h: Array) -> Array:
+    """Wang's modified Branin–Hoo function, which has cos 5a for cos a."""
+    a, b = _on(_wang_1_unit(h), [(-5, 10), (0, 15)])
+    return branin(np.c_[a, b]) + 10 * (1 - 1 / (8 * np.pi)) * (np.cos(5 * a) - np.cos(a))
+
+
+def wang_zigzag(h: Array) -> Array:
+    a, b = _wang_1_unit(h).T
+    return a + 2 * b - np.floor(0.5 + a) - np.floor(0.4 + b)
+
+
+_WING = [
+    (150, 200),
+    (220, 300),
+    (6, 10),
+    (-10, 10),
+    (16, 45),
+    (0.5, 1),
+    (0.08, 0.18),
+    (2.5, 6),
+    (1700, 2500),
+    (0.025, 0.08),
+]
+_GREATEST_PARTS = np.array([16, 9, 22.63, 49.03, 2.08])  # of the terms of `wang_2`, none of which is negative
+
+
+def wang_wing_weight(h: Array) -> Array:
+    """The wing weight function, with each inner output mapped from 0 and its greatest on to one input's range."""
+    area, fuel, aspect, sweep, pressure, taper, chord, load, gross, paint = _on(
+        h / (_GREATEST_PARTS @ _WANG_MIX[[0, 1, 2, 3, 3]]), _WING
+    )
+    cosine = np.cos(np.radians(sweep))
+    shape = (aspect / cosine**2) ** 0.6 * pressure**0.006 * taper**0.04 * (100 * chord / cosine) ** -0.3
+    return 0.036 * area**0.758 * fuel**0.0035 * shape * (load * gross) ** 0.49 + area * paint

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -99,3 +101,13 @@ def test_indices_over_time():
     runs = sheet(x, **{f"y@{t}": (1 - t) * x[:, 0] + t * x[:, 1] for t in times})
     found = designkit.sensitivity(designkit.fit_gp(config(2, {"times": times}), runs))["responses"]["y"]
     assert found["over_time"]["first_order"]["x1"] == pytest.approx([1, 0.5, 0], abs=0.01)
+
+
+@pytest.mark.usefixtures("plain_models")
+def test_an_interaction_function_is_what_the_main_effects_leave(dk):
+    x = np.random.default_rng(0).random((30, 3))
+    dk.write("runs.csv", sheet(x, y=4 * x[:, 0] * x[:, 2] ** 2 + x[:, 1]))
+    found = dk.json("sensitivity --factors 3 -d runs.csv --plots plots")["responses"]["y"]["interaction_effects"]
+    (a, b), effect = map(np.array, found["x1:x3"]["values"]), found["x1:x3"]["effect"]
+    assert next(iter(found)) == "x1:x3" and np.allclose(effect, 4 * np.outer(a - 1 / 2, b**2 - 1 / 3), atol=0.02)
+    assert Path("plots/y-interaction-functions.png").exists()

@@ -7,6 +7,7 @@ from designkit.gp import kernels
 from designkit.gp.calibration.convergence import effective_size, r_hat
 from designkit.gp.estimation.likelihood import Objective
 from designkit.gp.estimation.parameters import Bases, Form, Parameters, Spec
+from designkit.gp.features.source_ratio import Link
 from designkit.gp.field import Field
 from designkit.gp.observations import Sample
 from designkit.gp.orthant import Orthant
@@ -44,7 +45,9 @@ FORMS = {
 
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("form", FORMS)
-@pytest.mark.parametrize("case", ["plain", "replicates", "varying noise", "known noise", "two sources", "censored"])
+@pytest.mark.parametrize(
+    "case", ["plain", "replicates", "varying noise", "known noise", "two sources", "scaled", "censored"]
+)
 def test_the_gradient_matches_finite_differences(family, form, case):
     rng = np.random.default_rng(0)
     points = Points.of(np.c_[rng.random((30, 2)), rng.integers(3, size=30) / 2])
@@ -55,13 +58,21 @@ def test_the_gradient_matches_finite_differences(family, form, case):
         sd[:12] = 0.2
     elif case == "two sources":
         points.physical[::2], sd[::2] = False, 0.01
+    elif case == "scaled":  # with both sources' noise estimated, from repeats too
+        points.physical[::2], points.settings[22:] = False, points.settings[:8]
     elif case == "censored":
         side[:4], side[4] = 1, -1
-    data = Sample(points, np.sin(4 * points.settings[:, 0]) + 0.2 * rng.normal(size=30), side, sd).standardised()
-    spec = Spec(family, np.array([[0, 0, 0], [1, 0, 0]]), np.arange(3) == 2, np.zeros(3, bool), case == "two sources")
+    y = np.sin(4 * points.settings[:, 0]) + 0.2 * rng.normal(size=30)
+    data = Sample(points, y, side, sd, upper=np.where(np.arange(30) < 2, y + 0.5, np.nan)).standardised()
+    spec = Spec(family, np.array([[0, 0, 0], [1, 0, 0]]), np.arange(3) == 2, case in ("two sources", "scaled"))
     bases = Bases(field, field if case == "varying noise" else None)
-    parameters = Parameters(spec, data, Form(kernels.FAMILIES[family], **FORMS[form]), bases)
-    objective, vector = Objective(parameters, data, np.full(3, np.nan)), rng.normal(-1, 0.3, len(parameters.start))
+    parameters = Parameters(
+        spec,
+        data,
+        Form(kernels.FAMILIES[family], link=Link("scaled", 1) if case == "scaled" else Link(), **FORMS[form]),
+        bases,
+    )
+    objective, vector = Objective(parameters, data), rng.normal(-1, 0.3, len(parameters.start))
     steps = 1e-4 * np.eye(len(vector))
     expected = [(objective(vector + step).value - objective(vector - step).value) / 2e-4 for step in steps]
     assert objective.slopes(objective(vector))[0] == pytest.approx(expected, rel=2e-3, abs=2e-3)
@@ -83,6 +94,20 @@ def test_one_bound_is_exact_far_into_the_tail(centre):
     orthant = Orthant.solve(np.array([centre]), np.eye(1))
     assert orthant.log_probability == pytest.approx(stats.norm.logcdf(centre), rel=1e-4, abs=1e-6)
     assert orthant.mean[0] == pytest.approx(stats.truncnorm.mean(-centre, np.inf, centre), rel=1e-3)
+
+
+@pytest.mark.parametrize("centre", [0.3, -8.0, 40.0])
+@pytest.mark.parametrize("width", [1e-3, 1.0, 30.0])
+def test_one_interval_is_exact_too(centre, width):
+    orthant, truth = (
+        Orthant.solve(np.array([centre]), np.eye(1), widths=np.array([width])),
+        stats.truncnorm(-centre, width - centre, centre),
+    )
+    draws, weights = orthant.draws(4096)
+    assert orthant.log_probability == pytest.approx(
+        stats.norm.logpdf(width / 2, centre) - truth.logpdf(width / 2), abs=1e-3
+    )
+    assert [orthant.mean[0], weights @ draws[:, 0]] == pytest.approx([truth.mean()] * 2, rel=3e-3)
 
 
 def test_chain_diagnostics_tell_good_chains_from_bad():

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, config, kernel, sheet
+from helpers import ROOT, config, kernel, latin, sheet
 
 import designkit
 
@@ -25,6 +25,34 @@ def test_censored_predictions_match_rejection_sampling(sign):
     draws = draws[(draws[:, 0] > 0.8) & (draws[:, 1] > 0.6), 2:]
     assert found["y_mean"].to_numpy() == pytest.approx(sign * draws.mean(axis=0), abs=0.006)
     assert found["y_sd"].to_numpy() == pytest.approx(draws.std(axis=0), abs=0.006)
+
+
+def test_intervals_match_rejection_sampling_however_they_are_typed(dk):
+    x, at, rng = np.array([[0.1], [0.4], [0.5]]), np.array([[0.3], [0.7]]), np.random.default_rng(0)
+    model = {"kernel": "gaussian", "lengthscales": [0.3], "variance": 1, "mean": 0}
+    dk.write("study.yaml", config(1, {"noise": 0.1}, model=model))
+    dk.write("at.csv", sheet(at))
+    k = kernel("gaussian", *[np.vstack([x, at])] * 2, 0.3) + np.diag([0.01] * 3 + [0] * 2)
+    draws = rng.multivariate_normal(np.zeros(5), k, 2_000_000)
+    draws = draws[(np.abs(draws[:, 0] + 0.5) < 0.25) & (np.abs(draws[:, 1] - 1) < 0.5) & (draws[:, 2] < 1), 3:]
+    for text in ("x1,y\n0.1,-0.75..-0.25\n0.4,0.5..1.5\n0.5,<1\n", "x1;y\n0,1;-0,75 .. -0,25\n0,4;0,5..1,5\n0,5;<1\n"):
+        dk.write("runs.csv", text)
+        dk("fit-gp -c study.yaml -d runs.csv -o model.json")
+        found = dk.table("predict -m model.json --at at.csv")
+        assert np.allclose(found[["y_mean", "y_sd"]].T, [draws.mean(axis=0), draws.std(axis=0)], atol=0.012)
+    dk.write("runs.csv", "x1,y\n0,2..1\n")
+    assert "row 2" in dk.refusal("fit-gp -c study.yaml -d runs.csv")
+
+
+@pytest.mark.parametrize("effort", ["quick", "normal"])
+def test_one_bound_does_not_make_a_deterministic_response_noisy(effort):
+    x, at = latin(20, 2), latin(200, 2, seed=1)
+    y, truth = (np.sin(3 * each[:, 0]) + each[:, 1] ** 2 for each in (x, at))
+    models = [designkit.fit_gp(2, sheet(x, y=[cell, *y[1:]]), effort=effort) for cell in (f">{y[0] - 0.05}", "")]
+    bounded, without = (
+        np.sqrt(np.mean((designkit.predict(each, sheet(at))["y_mean"] - truth) ** 2)) for each in models
+    )
+    assert models[0].describe()["y"]["noise_sd"] < 1e-3 and bounded < max(3 * without, 2e-3)
 
 
 def test_both_limits_recover_the_latent_response_and_bounds_are_not_scored():

@@ -64,7 +64,13 @@ class CombinedModel:
             ),
         )
         data = Observations(
-            points, np.zeros(n), np.zeros(n, int), self.noise_ratio * points.physical, np.ones(n, int), np.zeros(n)
+            points,
+            np.zeros(n),
+            np.zeros(n, int),
+            np.full(n, np.inf),
+            self.noise_ratio * points.physical,
+            np.ones(n, int),
+            np.zeros(n),
         )
         (thetas, weights), parts = self.thetas(), []
         for theta in thetas:
@@ -75,7 +81,7 @@ class CombinedModel:
         return SummedVariance(parts, weights)
 
     def _noise(self, points: Points, _: Array) -> Array:
-        return np.full(len(points), self.noise_ratio)
+        return self.noise_ratio * points.physical
 
 
 def combined_model(

@@ -24,12 +24,29 @@ def descend(model: CombinedModel, start: Callable[[], Points], free: Array, effo
     evaluations = _WORK[effort] * np.clip(2500 * cost, 2500, 30_000) / cost
     steps = int(np.clip(evaluations, 20, 400))
     found = [_descend(model, start(), free, steps) for _ in range(max(1, round(evaluations / steps)))]
-    return min(found, key=lambda pair: pair[0])[1]
+    best = min(found, key=lambda pair: pair[0])[1]
+    if model.theta is None and (free & ~best.physical).any() and model.calibration.any():
+        best = _descend(model, spread_over_theta(best, free, model.calibration), free, steps, moves_theta=False)[1]
+    return best
 
 
-def _descend(model: CombinedModel, points: Points, free: Array, steps: int) -> tuple[float, Points]:
+def spread_over_theta(points: Points, free: Array, calibration: Array) -> Points:
+    """With the simulator runs' calibration factors on Latin midpoints, by rank.
+
+    IMSPE* takes θ as known even when it is averaged over θ, so it gathers them at about two values, which cannot show
+    how the simulator depends on θ.
+    """
+    settings, cells = points.settings.copy(), np.ix_(free & ~points.physical, calibration)
+    ranks = np.argsort(np.argsort(settings[cells], axis=0, kind="stable"), axis=0)
+    settings[cells] = (ranks + 0.5) / len(ranks)
+    return Points(settings, points.physical)
+
+
+def _descend(
+    model: CombinedModel, points: Points, free: Array, steps: int, moves_theta: bool = True
+) -> tuple[float, Points]:
     physical, design, calibration = points.physical, np.nan_to_num(points.settings), model.calibration
-    moving = free[:, None] & ~(physical[:, None] & calibration)
+    moving = free[:, None] & ~((physical[:, None] | (not moves_theta)) & calibration)
 
     def objective(values: Array) -> tuple[float, Array]:
         design[moving], gradient = values, np.empty(design.shape)
@@ -64,6 +81,8 @@ def exchange(
     for row in np.tile(np.flatnonzero(free), sweeps):
         others, physical = points[np.arange(len(points)) != row], bool(points.physical[row])
         pool = np.vstack([points.settings[row], rng.permutation(pools[physical])[:_TRIED_PER_MOVE]])
+        if not physical and model.theta is None:  # it keeps the start's spread over θ
+            pool[:, model.calibration] = points.settings[row, model.calibration]
         if not physical:
             pool = pool[squared_distances(pool, others.settings[~others.physical]).min(axis=1, initial=1) > 1e-6]
         if len(pool):

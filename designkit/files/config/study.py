@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from designkit import limits
-from designkit.errors import InputError
+from designkit.errors import InputError, suggest
 from designkit.files.config.cluster import read_cluster
 from designkit.files.config.document import Node, from_data, read_document
 from designkit.files.config.factors import read_factor
@@ -49,6 +49,8 @@ _RESPONSE_KEYS = (
     "censored_column",
     "times",
     "range",
+    "simulator_noise",
+    "inputs",
 )
 
 
@@ -68,16 +70,18 @@ def build_study(document: Node, home: PathLike = ".") -> Study:
         raise document.error("the config needs 'factors', such as factors: {power: [10, 60]}.")
     limits.check(len(top["factors"].mapping()), limits.FACTORS, f"factors in {document.where}")
     factors = tuple(read_factor(name, node) for name, node in top["factors"].mapping().items())
-    if all(factor.calibration for factor in factors):
-        raise top["factors"].error("at least one factor must be a control factor, not role: calibration.")
     missing = Node(None, document.where)
-    responses = _responses(top.get("responses", missing))
+    model = _model(top.get("model", missing), factors)
+    # A calibration's simulator, or that of a model which is pinned, is deterministic unless the config says otherwise.
+    is_exact = any(factor.calibration for factor in factors) or bool(model.lengthscales or model.variance)
+    responses = _responses(top.get("responses", missing), simulator_noise=0.0 if is_exact else None)
     _check_headers(factors, responses, top["factors"])
+    _check_inputs(factors, responses, top.get("responses", missing))
     return Study(
         factors,
         responses,
         constraints=tuple(_constraint(node, factors) for node in top.get("constraints", missing).items()),
-        model=_model(top.get("model", missing), factors),
+        model=model,
         seed=top["seed"].whole() if top.get("seed", missing).value is not None else None,
         sheet=read_sheet_options(top.get("sheet", missing)),
         simulator=read_simulator(top["simulator"], responses, Path(home).absolute()) if "simulator" in top else None,
@@ -102,7 +106,24 @@ def _check_headers(factors: tuple[Factor, ...], responses: tuple[Response, ...],
         headers.add(header)
 
 
-def _responses(node: Node) -> tuple[Response, ...]:
+def _check_inputs(factors: tuple[Factor, ...], responses: tuple[Response, ...], node: Node) -> None:
+    inputs = {response.name: response.inputs for response in responses}
+    for response in (each for each in responses if each.inputs):
+        name, known = response.name, [*inputs, *(factor.name for factor in factors)]
+        if unknown := [each for each in response.inputs if each not in known]:
+            raise node.error(
+                f"the input '{unknown[0]}' of {name} is no response or factor. {suggest(unknown[0], known)}"
+            )
+        reached = set(response.inputs)
+        while more := {each for taken in reached for each in inputs.get(taken, ())} - reached:
+            reached |= more
+        if name in reached or len(set(response.inputs)) < len(response.inputs):
+            raise node.error(f"{name} is among its own inputs, or lists one twice.")
+        if response.times or any(factor.calibration for factor in factors):
+            raise node.error(f"{name} has inputs, so it cannot be a curve or be calibrated. Its inputs may be curves.")
+
+
+def _responses(node: Node, simulator_noise: float | None) -> tuple[Response, ...]:
     entries: list[tuple[str, Node]] = []
     for item in [node] if isinstance(node.value, dict) else node.items():
         if isinstance(item.value, dict):
@@ -110,12 +131,12 @@ def _responses(node: Node) -> tuple[Response, ...]:
         else:  # a bare name
             entries.append((item.text(), replace(item, value=None)))
     limits.check(len(entries), limits.RESPONSES, f"responses in {node.where}")
-    responses = tuple(_response(name, entry) for name, entry in entries)
+    responses = tuple(_response(name, entry, simulator_noise) for name, entry in entries)
     limits.check(sum(len(response.times) for response in responses), limits.TIMES, f"times in {node.where}")
-    return responses or (Response("y"),)
+    return responses or (Response("y", simulator_noise=simulator_noise),)
 
 
-def _response(name: str, node: Node) -> Response:
+def _response(name: str, node: Node, simulator_noise: float | None) -> Response:
     keys = node.mapping(_RESPONSE_KEYS)
     transform = keys["transform"].choice(("auto", "log", "none")) if "transform" in keys else "auto"
     log = transform == "log"
@@ -127,6 +148,10 @@ def _response(name: str, node: Node) -> Response:
         raise node.error("a curve cannot be censored. Remove the limit, or model single times as separate responses.")
     texts = {key: keys[key].text() for key in ("unit", "column", "censored_column") if key in keys}
     noise = _noise(keys["noise"]) if "noise" in keys else None
+    if "simulator_noise" in keys:
+        simulator_noise = _noise(keys["simulator_noise"], ("estimate", "none"))
+    elif noise == 0:
+        simulator_noise = 0.0
     low, high = _range(keys["range"], log) if "range" in keys else (-math.inf, math.inf)
     if (above is not None and above <= low) or (below is not None and below >= high):
         raise node.error("with this range, every result would be censored.")
@@ -140,6 +165,8 @@ def _response(name: str, node: Node) -> Response:
         range=(low, high),
         may_warp=transform == "auto",
         varying_noise="noise" in keys and keys["noise"].text().casefold() == "varying",
+        simulator_noise=simulator_noise,
+        inputs=tuple(item.text() for item in keys["inputs"].items()) if "inputs" in keys else (),
         **texts,
     )
 
@@ -158,9 +185,9 @@ def _range(node: Node, log: bool) -> tuple[float, float]:
     return low, high
 
 
-def _noise(node: Node) -> float | None:
+def _noise(node: Node, words: tuple[str, ...] = ("estimate", "none", "varying")) -> float | None:
     if node.text()[:1].isalpha():
-        return 0.0 if node.choice(("estimate", "none", "varying")) == "none" else None
+        return 0.0 if node.choice(words) == "none" else None
     if node.number() < 0:
         raise node.error("a standard deviation cannot be negative.")
     return node.number()

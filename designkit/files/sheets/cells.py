@@ -31,6 +31,7 @@ class Result(NamedTuple):
     status: int  # PENDING, DONE or FAILED
     value: float = np.nan
     side: int = EXACT
+    upper: float = np.nan  # of an interval, whose lower end is `value`
 
 
 class _ResultColumn(NamedTuple):
@@ -39,6 +40,7 @@ class _ResultColumn(NamedTuple):
     status: Array
     values: Array
     side: Array
+    upper: Array
 
 
 def read_settings(sheet: Sheet) -> Array:
@@ -80,6 +82,8 @@ def parse_result(cell: str, notation: Notation = _AS_PRINTED, markers: Markers =
         return Result(status)
     if _FAILED.fullmatch(text.casefold()):
         return Result(FAILED)
+    if ends := notation.interval(cell):
+        return Result(DONE, ends[0], ABOVE, ends[1]) if ends[0] < ends[1] else Result(DONE, ends[0])
     reading = notation.read(cell)
     return Result(DONE, reading.value, reading.side)
 
@@ -182,19 +186,21 @@ def _slices(sheet: Sheet) -> Array:
 def _result_column(sheet: Sheet, column: int) -> _ResultColumn:
     check_column(sheet, column)
     if (values := _plain(sheet, column)) is not None:
-        return _ResultColumn(np.where(np.isnan(values), PENDING, DONE), values, side=np.full(len(values), EXACT))
+        return _ResultColumn(
+            np.where(np.isnan(values), PENDING, DONE), values, np.full(len(values), EXACT), np.full(len(values), np.nan)
+        )
     parsed = []
     for row, cell in zip(sheet.rows, sheet.column(column), strict=True):
         try:
             parsed.append(parse_result(cell, sheet.notation(column), sheet.markers))
         except ValueError as error:
             remedy = (
-                "Type a number, a bound such as >350, or 'failed', or leave it empty. "
+                "Type a number, a bound such as >350, an interval such as 10..20, or 'failed', or leave it empty. "
                 "Words of your own go in the config, as in sheet: {failed: [crashed], pending: [todo]}."
             )
             raise sheet.error(row, column, _with_remedy(error, remedy)) from None
-    status, values, side = np.array(parsed).reshape(-1, 3).T
-    return _ResultColumn(status.astype(int), values, side.astype(int))
+    status, values, side, upper = np.array(parsed).reshape(-1, 4).T
+    return _ResultColumn(status.astype(int), values, side.astype(int), upper)
 
 
 def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Results:
@@ -218,7 +224,7 @@ def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Result
         sd = _numbers(sheet, sd_column)
         _refuse(sheet, sd_column, sd < 0, "a standard deviation cannot be negative.")
         check_noise(sheet, sd_column, response, columns)
-    results = Results(status, values, parts[0].side, sd)
+    results = Results(status, values, parts[0].side, sd, parts[0].upper)
     if not response.times:
         _censor(sheet, response, runs, results, test)
     if response.log:

@@ -11,6 +11,7 @@ from designkit.files.text import fold, tidy
 from designkit.study.factor import Factor
 from designkit.study.response import ABOVE, BELOW, EXACT
 
+INTERVAL = re.compile(r"(.*[^. ]) ?\.\. ?([^. ].*)")
 _BOUND = re.compile(r"([<>]=?|[≥≤⩾⩽])? ?(.*)")
 _PERCENT_UNIT = re.compile(r"%|per ?cent|\bpct\b")
 
@@ -61,6 +62,18 @@ class Notation:
         if not sign:
             return Reading(value, EXACT, percent)
         return Reading(value, ABOVE if sign[0] in ">≥⩾" else BELOW, percent)
+
+    def interval(self, cell: str) -> tuple[float, float] | None:
+        """The ends of one such as 10..20, or None for any other cell. Raises ValueError."""
+        if not (ends := INTERVAL.fullmatch(tidy(cell).lstrip("'"))):
+            return None
+        low, high = (
+            self.read(ends[1] + ("%" if ends[2].endswith("%") and "%" not in ends[1] else "")),
+            self.read(ends[2]),
+        )
+        if low.side != EXACT or high.side != EXACT or low.value > high.value:
+            raise ValueError(f"'{tidy(cell)[:40]}' is not an interval from a lesser number to a greater one.")
+        return low.value, high.value
 
     def try_read(self, cell: str) -> Reading | None:
         try:

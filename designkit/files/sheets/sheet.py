@@ -1,5 +1,6 @@
 """Opening a run sheet: finding its form, its header and its rows of runs."""
 
+import contextlib
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ from typing import Any
 
 from designkit import limits
 from designkit.errors import InputError, listing, suggest
-from designkit.files.numbers import PLAIN, DecimalMark
+from designkit.files.numbers import PLAIN, DecimalMark, format_number
 from designkit.files.sheets.decimals import column_mark, sheet_mark
 from designkit.files.sheets.header import Header, same_unit
 from designkit.files.sheets.markers import Markers
@@ -174,6 +175,8 @@ class Sheet:
         cells = self.column(column)
         if self.markers:
             cells = [cell for cell in cells if self.markers.spelled(cell) is None]
+        if ".." in "".join(cells):
+            cells = [end for cell in cells for end in (cell.split("..") if ".." in cell else [cell])]
         if (unit := tidy(self._unit(column))) and unit in "\n".join(cells):
             cells = [cell if isinstance(cell, Stored) else tidy(cell).removesuffix(unit) for cell in cells]
         return cells
@@ -209,6 +212,10 @@ class Sheet:
                 return Numeral(cell)
             ordinary = re.fullmatch(rf"-?(0|[1-9][0-9]{{0,11}})([{self.decimal.mark}][0-9]+)?", tidy(cell))
             return Numeral(tidy(cell).replace(",", ".")) if ordinary else printable(cell)
+        if ".." in cell:
+            with contextlib.suppress(ValueError):
+                if ends := notation.interval(cell):
+                    return Numeral("..".join(map(format_number, ends)))
         sign, digits, percent = notation.split(cell)
         if (reading := notation.try_read(cell)) is None or (percent and self.is_marker(cell, column)):
             return printable(cell)

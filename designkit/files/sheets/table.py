@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol, TypeAlias
 
 from designkit import limits
 from designkit.errors import InputError
-from designkit.files.numbers import PLAIN, format_number
+from designkit.files.numbers import PLAIN, format_number, with_mark
 from designkit.files.text import Decoded
 from designkit.study.study import SheetOptions
 
@@ -52,7 +52,7 @@ def show(cell: Cell, decimal: str = ".") -> str:
     if not isinstance(cell, str):
         return format_number(cell, decimal)
     if isinstance(cell, Numeral):
-        return cell.replace(".", decimal)
+        return with_mark(cell, decimal)
     formula = cell.lstrip().startswith(("=", "+", "-", "@")) and len(cell.strip()) > 1
     number = PLAIN.fullmatch(cell.strip().replace(",", "."))
     return "'" + cell if formula and not number else cell

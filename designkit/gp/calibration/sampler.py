@@ -1,30 +1,27 @@
-"""Kennedy–O'Hagan calibration: the physical mean is the simulator at an unknown θ, plus a discrepancy.
+"""One posterior for the calibration factors θ, from all the responses together.
 
-θ has a uniform prior on its range. The trend is integrated out; θ and the covariance parameters are sampled.
+The chains start from the prior, and the likelihood is brought in by degrees. Then θ, and each response's discrepancy
+and noise, are updated in turn until the chains agree.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import softmax
 
 from designkit.gp.calibration.convergence import effective_size, r_hat
-from designkit.gp.calibration.profile import per_factor, profile
-from designkit.gp.estimation.likelihood import Objective
-from designkit.gp.estimation.newton import Estimate
-from designkit.gp.estimation.parameters import Spec
-from designkit.gp.observations import Observations, Sample
+from designkit.gp.calibration.output import Output, normal_cost, redraw_censored
+from designkit.gp.calibration.proposals import Proposals
 from designkit.gp.process import Hyperparameters
 from designkit.numerics import Array, Rng
 
-CHAINS, ROUND, WARM_ROUNDS, MOST_ROUNDS = 4, 500, 3, 27
-FEWEST_ROUNDS = WARM_ROUNDS + 2
-_KEPT = 64  # draws that the predictor averages over
-_FREEDOM = 5  # of the t distribution that proposes jumps
-_THETA_DRAWS = 2000  # kept for θ's intervals
-_THETA_R_HAT, _ANY_R_HAT, _EFFECTIVE_SIZE = 1.015, 1.04, 400  # sampling stops once all three are met
-_JUMP, _WALK, _WALK_THETA = 0.4, 0.8, 0.93  # cumulative chances of the moves; the rest redraws one θ from its prior
+ROUND, FEWEST_ROUNDS, MOST_ROUNDS = 200, 1, 25
+_CHAINS, _CHAINS_IF_COSTLY = 32, 16
+_STAGE, _MOST_STAGES, _LESSONS, _LESSON = 8, 60, 2, 60  # the first and last are numbers of sweeps
+_KEPT, _THETA_DRAWS = 64, 2000  # draws that the predictor averages over, and that give θ's intervals
+_THETA_R_HAT, _ANY_R_HAT, _EFFECTIVE_SIZE = 1.025, 1.045, 400  # sampling stops once all three are met
+Theta = Callable[[Array], Array]  # from normal scores (draws, k) to θ on the unit cube, which is what gives its prior
 
 
 @dataclass(frozen=True)
@@ -32,116 +29,172 @@ class Calibration:
     theta: Array  # (draws, calibration factors), on the unit cube
     r_hat: Array | None = None  # per calibration factor; None for the plug-in estimate
     effective_size: Array | None = None
-    worst_r_hat: float | None = None  # over the covariance parameters too
+    worst_r_hat: float | None = None  # over the other parameters too
 
 
-def plug_in(spec: Spec, runs: Sample, rng: Rng) -> tuple[list[Hyperparameters], Calibration]:
-    """Predict at the joint mode. The draws of θ come from its profile posterior, so they are approximate."""
-    estimates, weights = profile(spec, runs)
-    theta = np.array([e.hyper.prior.theta[spec.calibration] for e in estimates])
-    return [estimates[int(np.argmax(weights))].hyper], Calibration(
-        theta[rng.choice(len(theta), _THETA_DRAWS, p=weights)]
-    )
+@dataclass(frozen=True)
+class Posterior:
+    calibration: Calibration
+    draws: list[list[list[Hyperparameters]]]  # by output, by channel and by draw
 
 
 def sample(
-    spec: Spec, runs: Sample, rng: Rng, progress: Callable[[], object] = lambda: None, rounds: int = MOST_ROUNDS
-) -> tuple[list[Hyperparameters], Calibration]:
-    """Draws for the fully Bayesian predictor (Leatherman, eq. 7). Sampling goes on until the chains agree."""
-    estimates, weights = profile(spec, runs)
-    sampler = _Sampler(estimates, weights, runs.standardised(), rng)
-    k, made = sampler.k, []
-    for done in range(rounds):
-        made.append(sampler.advance(ROUND))
+    outputs: Sequence[Output], theta: Theta, rng: Rng, rounds: int, plug_in: bool, progress: Callable[[], object]
+) -> Posterior:
+    """Draws for the fully Bayesian predictor (Leatherman, eq. 7), or for `plug_in` just the likeliest of them."""
+    chains = _Chains(outputs, theta, rng)
+    chains.warm_up()
+    k, made = chains.k, []
+    for done in range(1, rounds + 1):
+        made.append(chains.advance(ROUND))
         progress()
-        if done < WARM_ROUNDS or done == MOST_ROUNDS // 3:  # a slow start gets one more lesson, and starts afresh
-            sampler.learn(np.concatenate(made[len(made) // 2 :], axis=1))
-            first = done + 1
-        elif done > first:
-            draws = np.concatenate(made[first:], axis=1)
-            hats = np.array([r_hat(draws[:, :, j]) for j in range(draws.shape[2])])
-            sizes = np.array([effective_size(draws[:, :, j]) for j in range(k)])
-            if hats[:k].max() < _THETA_R_HAT and hats.max() < _ANY_R_HAT and sizes.min() > _EFFECTIVE_SIZE:
-                break
-    flat: Array = draws.reshape(-1, draws.shape[2])
+        draws = np.concatenate(made, axis=1)
+        spaced = draws[:, :: len(made)]
+        hats = np.array([r_hat(spaced[:, :, j]) for j in range(draws.shape[2] - 1)])
+        sizes = np.array([effective_size(spaced[:, :, j]) for j in range(k)])
+        if hats[:k].max() < _THETA_R_HAT and hats.max() < _ANY_R_HAT and sizes.min() > _EFFECTIVE_SIZE:
+            break
+        if done == MOST_ROUNDS // 5 and done < rounds and hats.max() > 2 * _ANY_R_HAT - 1:
+            chains.learn(made.pop())  # a slow start gets one more lesson, and starts afresh
+            made = []
+    flat = draws.reshape(-1, draws.shape[2])
     flat = flat[np.argsort(flat[:, 0], kind="stable")]  # so that thinning stratifies θ
-    hypers = [sampler.parameters.unpack(x[k:], per_factor(spec, expit(x[:k]))) for x in _thin(flat, _KEPT)]
-    return hypers, Calibration(expit(_thin(flat, _THETA_DRAWS)[:, :k]), hats[:k], sizes, float(hats.max()))
+    kept = flat[[np.argmin(flat[:, -1])]] if plug_in else _thin(flat, _KEPT // 2 if chains.is_costly else _KEPT)
+    blocks, values = chains.blocks(kept), theta(kept[:, :k])
+    by_output = [
+        [list(of_channel) for of_channel in zip(*map(output.hyperparameters, scores, values), strict=True)]
+        for output, scores in zip(outputs, blocks[1:], strict=True)
+    ]
+    found = theta(_thin(flat, _THETA_DRAWS)[:, :k])
+    return Posterior(
+        Calibration(found) if plug_in else Calibration(found, hats[:k], sizes, float(hats.max())), by_output
+    )
 
 
 def _thin(draws: Array, count: int) -> Array:
     return draws[((np.arange(count) + 0.5) * len(draws) / count).astype(int)]
 
 
-class _Sampler:
-    """Metropolis–Hastings on (logit θ, log hyperparameters), with a mixture of moves.
+def _where(taken: Array, new: Array, old: Array) -> Array:
+    return np.where(taken.reshape(-1, *[1] * (old.ndim - 1)), new, old)
 
-    Random walks explore locally, jumps from a fitted t distribution cross the bulk in one step, and redrawing θ
-    from its prior crosses between separate modes.
-    """
 
-    def __init__(self, estimates: list[Estimate], weights: Array, data: Observations, rng: Rng) -> None:
-        best = estimates[int(np.argmax(weights))]
-        self.parameters, self.rng, spec = best.parameters, rng, best.parameters.spec
-        self.k = int(spec.calibration.sum())
-        self.objective = Objective(self.parameters, data, best.hyper.prior.theta)
-        modes = np.array([np.r_[logit(e.hyper.prior.theta[spec.calibration]), e.vector] for e in estimates])
-        self.centre = weights @ modes
-        covariance = (modes - self.centre).T * weights @ (modes - self.centre) + 1e-6 * np.eye(modes.shape[1])
-        covariance[self.k :, self.k :] += np.linalg.inv(best.curvature)
-        self._set(covariance)
-        self.states = modes[rng.choice(len(modes), CHAINS, p=np.sqrt(weights) / np.sqrt(weights).sum())]
-        self.costs = np.array([self._cost(state) for state in self.states])
+class _State:
+    """Of one output in every chain. Lists are by channel."""
 
-    def _set(self, covariance: Array) -> None:
-        self.root = np.linalg.cholesky(covariance)
-        self.whiten = np.linalg.inv(self.root)
+    def __init__(self, output: Output, scores: Array, theta: Array) -> None:
+        self.output, self.scores = output, scores
+        self.values = [np.tile(channel.data.y, (len(scores), 1)) for channel in output.channels]
+        self.refresh(theta)
 
-    def learn(self, draws: Array) -> None:
-        flat = draws.reshape(-1, draws.shape[2])
-        self.centre = flat.mean(axis=0)
-        self._set(0.9 * np.atleast_2d(np.cov(flat.T)) + 0.1 * self.root @ self.root.T)
+    def refresh(self, theta: Array) -> None:
+        self.emulated = [channel.at(theta) for channel in self.output.channels]
+        self.own, self.of_repeats = self.output.own_covariances(self.scores)
+        self.cost = self.cost_with(self.emulated, self.own, self.of_repeats)
 
-    def _cost(self, state: Array) -> float:
-        z, vector = state[: self.k], state[self.k :]
-        if (vector < self.parameters.low).any() or (vector > self.parameters.high).any():
-            return np.inf
-        self.objective.move(per_factor(self.parameters.spec, expit(z)))
-        at = self.objective(vector)
-        return np.inf if at is None else at.value + _logistic_cost(z)
+    def cost_with(self, emulated: list[tuple[Array, Array]], own: list[Array], of_repeats: Array) -> Array:
+        parts = zip(emulated, own, self.values, strict=True)
+        return sum((normal_cost(doubt + rest, values - mean) for (mean, doubt), rest, values in parts), of_repeats)
 
-    def _jump_cost(self, state: Array) -> float:
-        whitened = self.whiten @ (state - self.centre)
-        return (_FREEDOM + len(state)) / 2 * float(np.log1p(whitened @ whitened / _FREEDOM))
+    def redraw(self, power: float, rng: Rng) -> None:
+        for k, channel in enumerate(self.output.channels):
+            if channel.data.side.any():
+                mean, doubt = self.emulated[k]
+                self.values[k] = redraw_censored(channel.data, self.values[k], mean, (doubt + self.own[k]) / power, rng)
+                self.cost = self.cost_with(self.emulated, self.own, self.of_repeats)
 
-    def _propose(self, state: Array) -> tuple[Array, float]:
-        """A new state, and the log of the ratio of the proposal's densities back and forth."""
-        rng, k, move = self.rng, self.k, self.rng.random()
-        if move < _JUMP:
-            new = self.centre + self.root @ rng.normal(size=len(state)) / np.sqrt(rng.chisquare(_FREEDOM) / _FREEDOM)
-            return new, self._jump_cost(new) - self._jump_cost(state)
-        if move < _WALK:
-            return state + self.root @ rng.normal(size=len(state)) * rng.uniform(0.5, 2.5) / np.sqrt(len(state)), 0.0
-        new = state.copy()
-        if move < _WALK_THETA:
-            new[:k] += self.root[:k, :k] @ rng.normal(size=k) * 2 ** rng.uniform(-3, 1)
-            return new, 0.0
-        new[rng.integers(k)] = rng.logistic()
-        return new, _logistic_cost(new[:k]) - _logistic_cost(state[:k])
 
-    def advance(self, steps: int) -> Array:
-        """(chains, steps, parameters)."""
-        draws = np.empty((CHAINS, steps, self.states.shape[1]))
-        for chain in range(CHAINS):
-            for step in range(steps):
-                new, correction = self._propose(self.states[chain])
-                cost = self._cost(new)
-                if cost - correction - self.rng.exponential() < self.costs[chain]:
-                    self.states[chain], self.costs[chain] = new, cost
-                draws[chain, step] = self.states[chain]
+class _Chains:
+    def __init__(self, outputs: Sequence[Output], theta: Theta, rng: Rng) -> None:
+        self.theta, self.rng, self.k = theta, rng, int(np.sum(~outputs[0].control))
+        self.is_costly = not all(channel.is_exact for output in outputs for channel in output.channels)
+        self.count, self.power = _CHAINS_IF_COSTLY if self.is_costly else _CHAINS, 0.0
+        self.scores = rng.normal(size=(self.count, self.k))
+        self.states = [
+            _State(each, rng.normal(size=(self.count, len(each.centre))), theta(self.scores)) for each in outputs
+        ]
+        self._ends = np.cumsum([self.k, *(len(each.centre) for each in outputs)])
+        self.proposals = [Proposals(block) for block in self.blocks(rng.normal(size=(500, self._ends[-1] + 1)))]
+
+    def blocks(self, draws: Array) -> list[Array]:
+        """θ's scores, and then each output's."""
+        return np.split(draws, self._ends, axis=1)[:-1]
+
+    @property
+    def cost(self) -> Array:
+        return np.minimum(np.sum([state.cost for state in self.states], axis=0), 1e100)
+
+    def warm_up(self) -> None:
+        for stage in range(_MOST_STAGES):
+            self._average_doubt(stage % 8 == 0)
+            cost, step = self.cost, 1 - self.power
+            while stage < _MOST_STAGES - 1 and np.sum(softmax(-step * cost) ** 2) > 2 / self.count and step > 1e-12:
+                step /= 1.5  # until half of the chains survive it
+            self.power += step
+            self._keep(
+                np.searchsorted(np.cumsum(softmax(-step * cost))[:-1], (np.arange(self.count) + 0.5) / self.count)
+            )
+            self.learn(self.advance(_STAGE), keeping=0.5)
+            if self.power > 1 - 1e-9:
+                break
+        for _ in range(_LESSONS):
+            self._average_doubt(True)
+            self.learn(self.advance(_LESSON))
+
+    def _average_doubt(self, now: bool) -> None:
+        for state in self.states if now and self.is_costly else ():
+            for channel in state.output.channels:
+                channel.typical = channel.at(self.theta(self.scores), exact=True)[1].mean(axis=0)
+            state.refresh(self.theta(self.scores))
+
+    def _keep(self, chains: Array) -> None:
+        self.scores = self.scores[chains]
+        for state in self.states:
+            state.scores, state.values = state.scores[chains], [each[chains] for each in state.values]
+            state.refresh(self.theta(self.scores))
+
+    def learn(self, draws: Array, keeping: float = 0.0) -> None:
+        """`keeping` some earlier states stops the proposals from shrinking faster than the posterior."""
+        for k, block in enumerate(self.blocks(draws.reshape(-1, draws.shape[2]))):
+            earlier = self.rng.permutation(self.proposals[k].states)[: int(keeping * len(block))]
+            self.proposals[k] = Proposals(np.vstack([block, earlier]))
+
+    def advance(self, sweeps: int) -> Array:
+        """(chains, sweeps, parameters), with the negative log posterior last."""
+        draws = np.empty((self.count, sweeps, self._ends[-1] + 1))
+        for sweep in range(sweeps):
+            self._move_theta()
+            for state, proposals in zip(self.states, self.proposals[1:], strict=True):
+                self._move_own(state, proposals)
+                state.redraw(self.power, self.rng)
+            scores = np.hstack([self.scores, *(state.scores for state in self.states)])
+            draws[:, sweep] = np.c_[scores, self.cost + np.sum(scores**2, axis=1) / 2]
         return draws
 
+    def _accepts(self, new: Array, old: Array, correction: Array) -> Array:
+        return self.power * (np.minimum(new, 1e101) - np.minimum(old, 1e100)) - correction < self.rng.exponential(
+            size=self.count
+        )
 
-def _logistic_cost(z: Array) -> float:
-    """The negative log density of logit θ when θ is uniform."""
-    return float(np.sum(np.logaddexp(0, z) + np.logaddexp(0, -z)))
+    def _move_theta(self) -> None:
+        scores, correction = self.proposals[0].propose(self.scores, self.rng)
+        theta = self.theta(scores)
+        emulated = [[channel.at(theta) for channel in state.output.channels] for state in self.states]
+        costs = [
+            state.cost_with(own, state.own, state.of_repeats) for state, own in zip(self.states, emulated, strict=True)
+        ]
+        taken = self._accepts(np.sum(costs, axis=0), self.cost, correction)
+        self.scores = _where(taken, scores, self.scores)
+        for state, own, cost in zip(self.states, emulated, costs, strict=True):
+            pairs = zip(own, state.emulated, strict=True)
+            state.emulated = [(_where(taken, new[0], old[0]), _where(taken, new[1], old[1])) for new, old in pairs]
+            state.cost = _where(taken, cost, state.cost)
+
+    def _move_own(self, state: _State, proposals: Proposals) -> None:
+        scores, correction = proposals.propose(state.scores, self.rng)
+        own, of_repeats = state.output.own_covariances(scores)
+        cost = state.cost_with(state.emulated, own, of_repeats)
+        taken = self._accepts(cost, state.cost, correction)
+        state.scores, state.cost = _where(taken, scores, state.scores), _where(taken, cost, state.cost)
+        state.own = [_where(taken, new, old) for new, old in zip(own, state.own, strict=True)]
+        state.of_repeats = _where(taken, of_repeats, state.of_repeats)

@@ -23,6 +23,11 @@ def representatives(ranked: list[Candidate], most: int) -> list[tuple[Candidate,
     probes, ranked = _between_runs(ranked[0].data.points), ranked[:_MOST_WEIGHED]
     errors, sds, bands, wildness = map(np.array, zip(*(_behaviour(c.process(), probes) for c in ranked), strict=True))
     costs = np.array([each.cost for each in ranked]) + wildness
+    # How two sources are related rests on few runs, whose evidence is weak enough as it is.
+    best_of_link = np.array(
+        [min(other.cost for other in ranked if other.form.link == each.form.link) for each in ranked]
+    )
+    costs += (_TEMPERING - 1) * (best_of_link - best_of_link.min())
     needless = np.log1p((_USEFUL_PRECISION * errors[:_LEADERS].min() / sds) ** 2).sum(axis=1) / 2
     weights = (1 - _HEDGE) * softmax(-costs / _TEMPERING) + _HEDGE * softmax(-(costs + needless) / _TEMPERING)
     order = np.argsort(-weights, kind="stable")[:_MOST_CONSIDERED]

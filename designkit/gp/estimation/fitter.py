@@ -10,12 +10,14 @@ from designkit.gp.estimation.likelihood import Objective
 from designkit.gp.estimation.newton import Estimate, minimise
 from designkit.gp.estimation.parameters import Bases, Form, Parameters, Spec
 from designkit.gp.estimation.warp_scan import WarpScan
+from designkit.gp.features.noise import Noise
 from designkit.gp.features.output_warp import Warp
 from designkit.gp.observations import Observations, Sample
 from designkit.gp.process import SINGULAR, Process
 from designkit.numerics import Array
 
 Adjust = Callable[[Parameters, Array], None]  # changes a start in place
+_BOUNDS_WITHOUT_NOISE = 3.0  # log odds against that: what is censored is usually a measurement
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class Fitter:
         start = parameters.adopt(known.estimate.parameters, known.estimate.vector) if known else parameters.start.copy()
         if adjust:
             adjust(parameters, start)
-        objective = Objective(parameters, data, np.full(len(self.spec.nominal), np.nan))
+        objective = Objective(parameters, data)
         estimate = minimise(objective, np.clip(start, parameters.low, parameters.high), _tolerance(data), steps)
         if estimate is None:
             return None
@@ -70,6 +72,11 @@ class Fitter:
         # Laplace's method lets forms with more parameters compete fairly.
         volume = np.linalg.slogdet(estimate.curvature / (2 * np.pi))[1] / 2
         odds = form.handicap - self.scan.log_prior(form.warp)
+        odds += (
+            _BOUNDS_WITHOUT_NOISE
+            if self.spec.has_a_sensor(data) and not form.noisy and Noise in parameters.slots
+            else 0
+        )
         return self.keep(Candidate(estimate, data, height, height + volume + odds))
 
     def keep(self, candidate: Candidate) -> Candidate:

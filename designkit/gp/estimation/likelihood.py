@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 from scipy.linalg import LinAlgError
 
-from designkit.gp.covariance import Derivatives, Gram
+from designkit.gp.covariance import Derivatives, Gram, ScaledGram
 from designkit.gp.estimation.parameters import Parameters
-from designkit.gp.features.noise import Noise
+from designkit.gp.features.noise import Noise, SimulatorNoise
 from designkit.gp.features.varying_noise import VaryingNoise
 from designkit.gp.observations import Observations
 from designkit.gp.system import System
-from designkit.gp.trend import monomials
 from designkit.numerics import Array
 
 
@@ -29,37 +28,38 @@ class Evaluation:
 
 
 class Objective:
-    def __init__(self, parameters: Parameters, data: Observations, theta: Array) -> None:
+    def __init__(self, parameters: Parameters, data: Observations) -> None:
         self.parameters, self.data = parameters, data
         self._sites: Array | None = None  # the last evaluation's, as a start for the next
         self._known, self.share = np.nan_to_num(data.known_noise), data.unknown_share
         self._repeats, self._has_repeats = data.repeats, bool(data.repeats.any())
         self.freedom = len(data) - len(parameters.spec.powers) + int(self._repeats.sum())
         self._kept: dict[int, dict[str, Any]] = {}  # by each term
-        self.move(theta)
-
-    def move(self, theta: Array) -> None:
-        """Set the calibration parameters. The discrepancy does not depend on them."""
-        self.theta, self._points, self._kept[0] = theta, self.data.points.placed(theta), {}
-        self._trend = monomials(self._points.settings, self.parameters.spec.powers)
+        self._points, self._trend = data.points, parameters.unpack(parameters.start).prior.trend(data.points)
 
     def __call__(self, vector: Array) -> Evaluation | None:
         """None where the covariance matrix is numerically singular."""
-        data, hyper = self.data, self.parameters.unpack(vector, self.theta)
+        data, hyper = self.data, self.parameters.unpack(vector)
         terms, noise = enumerate(hyper.prior.terms), hyper.noise_at(self._points)
         grams = [term.gram(self._points, hyper.jitter, self._kept.setdefault(k, {})) for k, term in terms]
+        diagonal, constant = self._known + noise * self.share, 0.0
+        if coupling := hyper.prior.coupling:
+            multiplier, pairs = coupling.multiplier(self._points), zip(hyper.prior.terms, grams, strict=True)
+            grams = [gram if term.physical_only else ScaledGram(multiplier, gram) for term, gram in pairs]
+            diagonal += hyper.jitter * hyper.prior.terms[1].diagonal(self._points)
+            constant = -np.log(coupling.precision).sum()  # what makes the prior of its trend a density
         covariance = grams[0].matrix.copy()
         for gram in grams[1:]:
             covariance += gram.matrix
-        covariance.flat[:: len(data) + 1] += self._known + noise * self.share
+        covariance.flat[:: len(data) + 1] += diagonal
         try:
-            system = System(covariance, self._trend, hyper.prior.trend_precision, data.y, data.side, self._sites)
+            system = System(covariance, self._trend, hyper.prior.precisions, data, self._sites)
         except LinAlgError:
             return None
-        quadratic, determinant = system.quadratic, system.log_determinant
+        quadratic, determinant = system.quadratic, system.log_determinant + constant
         if self._has_repeats:
-            quadratic += np.sum(data.scatter / noise)
-            determinant += self._repeats @ np.log(noise)
+            quadratic += np.sum(data.scatter / np.where(self._repeats, noise, 1))
+            determinant += self._repeats @ np.log(np.where(self._repeats, noise, 1))
         unit = max(quadratic / self.freedom, 1e-24) if self.parameters.profiled else 1.0
         value = (determinant + quadratic / unit + self.freedom * np.log(unit)) / 2 + self.parameters.penalty(vector)
         if not np.isfinite(value):
@@ -78,7 +78,10 @@ class Objective:
             traces[slot], pushes[slot] = feature.derivatives(shared)
         information, with_unit = pushes @ shared.precision @ pushes.T, pushes @ shared.alpha
         if self._has_repeats:
-            scatter, slopes = self.data.scatter / (at.noise * at.unit), self._log_noise_slopes()
+            scatter, slopes = (
+                self.data.scatter / (np.where(self._repeats, at.noise, 1) * at.unit),
+                self._log_noise_slopes(),
+            )
             traces += slopes @ (self._repeats - scatter)
             information += slopes * scatter @ slopes.T
             with_unit += slopes @ scatter
@@ -91,9 +94,12 @@ class Objective:
         """(parameters, rows)."""
         parameters = self.parameters
         slopes = np.zeros((len(parameters.start), len(self.data)))
-        slopes[parameters.slot(Noise)] = 1
+        slopes[parameters.slot(Noise)] = self._points.physical
+        slopes[parameters.slot(SimulatorNoise)] = ~self._points.physical
         if parameters.bases.noise:
-            slopes[parameters.slot(VaryingNoise)] = parameters.bases.noise(self._points.settings).T
+            slopes[parameters.slot(VaryingNoise)] = (
+                parameters.bases.noise(self._points.settings).T * self._points.physical
+            )
         return slopes
 
 
@@ -101,7 +107,7 @@ class Slopes:
     """What the features' derivatives have in common, worked out once."""
 
     def __init__(self, objective: Objective, at: Evaluation) -> None:
-        self.grams, self._noise = at.grams, at.noise * objective.share
+        self.grams, self._noise, self.physical = at.grams, at.noise * objective.share, objective.data.points.physical
         self.precision, self.alpha = at.system.precision(), at.system.alpha / np.sqrt(at.unit)
         self.weights = self.precision - np.outer(self.alpha, self.alpha)
         self._of_term: dict[int, dict[str, Derivatives]] = {}

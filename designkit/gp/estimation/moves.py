@@ -11,8 +11,12 @@ from designkit.gp.estimation.fitter import Adjust, Candidate, Fitter
 from designkit.gp.estimation.parameters import Form, Parameters
 from designkit.gp.estimation.plain import TO_ROUGHER, TO_SMOOTHER, stretched
 from designkit.gp.features.directions import Directions
+from designkit.gp.features.discrepancy import Discrepancy
 from designkit.gp.features.lengthscales import Lengthscales
 from designkit.gp.features.noise import Noise
+from designkit.gp.features.polynomial import PolynomialTrend
+from designkit.gp.features.source_ratio import ALIKE, PLAIN_LINK, SCALED, UNRELATED, Link, SourceRatio
+from designkit.gp.features.variance import Variance
 from designkit.gp.features.weights import Weights
 from designkit.gp.kernels import GAUSSIAN, MATERN32, MATERN52
 from designkit.gp.trend import monomials, polynomial_powers
@@ -26,6 +30,7 @@ _BESIDE_DIRECTIONS = 1.5  # added to the log lengthscales, since the directions 
 # Starts far from a mode that may be a poor one: log noise, logit weights and log lengthscales.
 _NO_NOISE, _SOME_NOISE, _NEARLY_ADDITIVE, _FINE_DETAIL = -16.0, -3.0, -5.0, -3.0
 _SPARE_RUNS, _NEARLY_EXACT = 5, 1e-3  # beyond a quadratic's terms, and what it leaves of the results' sd
+_FEWEST_TO_LINK = 3
 _VISIBLE_NOISE, _MUCH_NOISE = 1e-7, 0.1  # of the results' variance
 
 
@@ -49,6 +54,18 @@ def _all(*adjustments: Adjust) -> Adjust:
 def _apply_all(adjustments: tuple[Adjust, ...], parameters: Parameters, start: Array) -> None:
     for adjust in adjustments:
         adjust(parameters, start)
+
+
+def with_variance_of(known: Candidate) -> Adjust:
+    """For a start from a model of one source, whose variance was worked out and not searched for."""
+    unit = known.estimate.hyper.prior.terms[0].core.variance
+
+    def adjust(parameters: Parameters, start: Array) -> None:
+        start[parameters.slot(Variance)] = np.log(unit)
+        start[parameters.slot(PolynomialTrend)] += np.log(unit) * known.estimate.parameters.profiled
+        _fresh_discrepancy(parameters, start)
+
+    return adjust
 
 
 def other_warp(fitter: Fitter, at: Candidate) -> Iterator[Move]:
@@ -77,7 +94,7 @@ def other_weights(fitter: Fitter, at: Candidate) -> Iterator[Move]:
 def _noise_is_open(at: Candidate) -> bool:
     """Detail and noise can pass for each other, and a search that starts with one seldom finds the other."""
     parameters = at.estimate.parameters
-    return Noise in parameters.slots and not at.data.side.any() and not parameters.spec.varying_noise
+    return Noise in parameters.slots and not parameters.spec.varying_noise
 
 
 def more_noise(fitter: Fitter, at: Candidate) -> Iterator[Move]:
@@ -91,11 +108,39 @@ def less_noise(fitter: Fitter, at: Candidate) -> Iterator[Move]:
         yield Move(replace(at.form, noisy=False), quiet, restart=True)
 
 
+def simulator_noise(fitter: Fitter, at: Candidate) -> Iterator[Move]:
+    simulated = ~at.data.points.physical
+    if np.isnan(at.data.known_noise[simulated]).any() and not at.data.repeats[simulated].any():
+        smoother = stretched(0 if at.form.noisy_simulator else 1.0)
+        yield Move(replace(at.form, noisy_simulator=not at.form.noisy_simulator), smoother)
+
+
 def fine_detail(fitter: Fitter, at: Candidate) -> Iterator[Move]:
     if at.estimate.hyper.noise > _MUCH_NOISE:
         yield Move(
             at.form, _all(partial(_set, Lengthscales, _FINE_DETAIL), partial(_set, Noise, _SOME_NOISE)), restart=True
         )
+
+
+def other_link(fitter: Fitter, at: Candidate) -> Iterator[Move]:
+    """Each needs a physical run more than it has unknowns."""
+    spec, runs = fitter.spec, int(at.data.points.physical.sum())
+    if not spec.may_link or runs < _FEWEST_TO_LINK:
+        return
+    degrees = {spec.degree} | ({1} if not spec.degree and runs >= (~spec.nominal).sum() + _FEWEST_TO_LINK else set())
+    links = [Link(kind, degree) for degree in sorted(degrees) for kind in (ALIKE, SCALED)] + [
+        Link(UNRELATED, spec.degree)
+    ]
+    for link in links + ([] if spec.degree else [PLAIN_LINK]):
+        for sign in (1, -1) if link.kind == SCALED and at.form.link.kind != SCALED else (0,):
+            adjustments: list[Adjust] = [partial(_set, SourceRatio, sign)] if sign else []
+            if link != at.form.link:
+                yield Move(replace(at.form, link=link), _all(_fresh_discrepancy, *adjustments), restart=sign < 0)
+
+
+def _fresh_discrepancy(parameters: Parameters, start: Array) -> None:
+    for slot in (parameters.slot(Discrepancy), parameters.slot(Noise)):
+        start[slot] = parameters.start[slot]
 
 
 def bend(fitter: Fitter, at: Candidate) -> Iterator[Move]:
@@ -116,7 +161,7 @@ def warped_quadratic(fitter: Fitter, at: Candidate) -> Iterator[Move]:
     """Many laws are a quadratic on some scale. Neither the warp nor the trend pays alone, so steps can miss both."""
     ordered = ~fitter.spec.nominal
     terms = (ordered.sum() + 1) * (ordered.sum() + 2) // 2
-    if fitter.spec.may_warp and ordered.any() and len(at.data) >= terms + _SPARE_RUNS:
+    if fitter.spec.may_warp and not fitter.spec.two_sources and ordered.any() and len(at.data) >= terms + _SPARE_RUNS:
         warp, left_over = fitter.scan.most_nearly_in(monomials(at.data.points.settings, polynomial_powers(2, ordered)))
         if left_over < _NEARLY_EXACT:
             yield Move(Form(GAUSSIAN, polynomial=True, warp=warp, ignored=at.form.ignored))

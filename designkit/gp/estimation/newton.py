@@ -51,7 +51,7 @@ def minimise(objective: Objective, start: Array, tolerance: float, steps: int = 
             step, before, at = trial.vector - at.vector, gradient, trial
             gradient, curvature = objective.slopes(at)
             corrected = _secant(curvature, step, gradient - before)
-    hyper = parameters.unpack(at.vector, objective.theta, at.unit)
+    hyper = parameters.unpack(at.vector, at.unit)
     return Estimate(parameters, at.vector, at.value, curvature, hyper, taken)
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from designkit.gp.coupling import Coupling
 from designkit.gp.covariance import Covariance
 from designkit.gp.features.amplitude import Amplitude
 from designkit.gp.features.directions import Directions
@@ -11,9 +12,10 @@ from designkit.gp.features.discrepancy import Discrepancy
 from designkit.gp.features.feature import Belief, Draft, Feature
 from designkit.gp.features.input_warp import InputWarp
 from designkit.gp.features.lengthscales import Lengthscales
-from designkit.gp.features.noise import Noise
+from designkit.gp.features.noise import Noise, SimulatorNoise
 from designkit.gp.features.output_warp import Warp
 from designkit.gp.features.polynomial import PolynomialTrend
+from designkit.gp.features.source_ratio import PLAIN_LINK, SCALED, UNRELATED, Link, SourceRatio
 from designkit.gp.features.variance import Variance
 from designkit.gp.features.varying_noise import VaryingNoise
 from designkit.gp.features.weights import Weights
@@ -24,9 +26,11 @@ from designkit.gp.prior import Prior
 from designkit.gp.process import Hyperparameters
 from designkit.gp.radial import Radial
 from designkit.gp.term import Term
+from designkit.gp.trend import polynomial_powers
 from designkit.numerics import Array
 
 _TREND_PRECISION_FOR_BOUNDS = 0.25  # bounds alone cannot fix a trend, so then its prior has to be proper
+_OWN_TREND_SD = 3.0  # of the physical source's own coefficients, over the results' spread
 
 
 @dataclass(frozen=True)
@@ -36,16 +40,29 @@ class Spec:
     kernel: str
     powers: Array
     nominal: Array
-    calibration: Array
     two_sources: bool = False
     lengthscales: Array | None = None
     variance: float | None = None
     noise_to_come: bool = False  # physical runs of unknown noise are expected, though there are none yet
     varying_noise: bool = False
+    has_limits: bool = False  # at which new results are censored
     effort: str = "quick"
     runs_left_out: int = 0  # in validation, which has to fit the same kind of model as all the runs got
     may_warp: bool = True  # the response
     bounds: tuple[float, float] = (-np.inf, np.inf)  # what the response can be, on the modelled scale
+
+    @property
+    def may_link(self) -> bool:
+        """Whether the results are to decide how two sources are related."""
+        return self.two_sources and self.lengthscales is None and not self.variance
+
+    def has_a_sensor(self, data: Observations) -> bool:
+        return bool(data.side.any()) or (self.has_limits and self.two_sources)
+
+    @property
+    def degree(self) -> int:
+        """Of the trend."""
+        return int(self.powers.sum(axis=1).max(initial=0))
 
 
 @dataclass(frozen=True)
@@ -59,13 +76,17 @@ class Form:
     modulated: bool = False
     polynomial: bool = False
     noisy: bool = False  # whether noise is expected, or only allowed
+    noisy_simulator: bool = False
     warp: Warp | None = None
     ignored: tuple[int, ...] = ()  # factors that a product term leaves out, to save time
+    link: Link = PLAIN_LINK  # of two sources
 
     @property
     def handicap(self) -> float:
         """Log prior odds against it. Of many forms some fit by luck, those with directions most of all."""
-        return self.family.handicap + 2 * (self.rank or 0) + sum((self.bent, self.polynomial, self.warp is not None))
+        features = sum((self.bent, self.polynomial, self.warp is not None))
+        features += 4 * self.noisy_simulator
+        return self.family.handicap + self.link.handicap + 2 * (self.rank or 0) + features
 
 
 @dataclass(frozen=True)
@@ -78,13 +99,14 @@ class Bases:
 
 class Parameters:
     def __init__(self, spec: Spec, data: Observations, form: Form, bases: Bases | None = None) -> None:
-        self.spec, self.form, self.bases, self.jitter = spec, form, bases or Bases(), _jitter(spec, data)
+        self.spec, self.form, self.bases, self.jitter = spec, form, bases or Bases(), _jitter(data)
         self.active = ~np.isin(np.arange(len(spec.nominal)), form.ignored)
         censored = bool(data.side.any())
         few_exact = np.sum(data.side == 0) <= len(spec.powers)
         self.trend_precision = _TREND_PRECISION_FOR_BOUNDS if censored and few_exact else 0.0
         # Where every variance is a multiple of one unknown, that one is worked out, not searched for.
         self.profiled = not (censored or spec.two_sources or spec.variance or np.nan_to_num(data.known_noise).any())
+        self.spreads = form.link.spreads(data)
         self.features = self._features(data)
         self.slots: dict[type[Feature], slice] = {}
         beliefs: list[Belief] = []
@@ -114,13 +136,17 @@ class Parameters:
         if form.modulated and self.bases.amplitude:
             features.append(Amplitude(self.bases.amplitude, settings))
         if spec.two_sources:
-            features.append(Discrepancy(form.family, ~spec.calibration, spec.nominal))
+            features.append(Discrepancy(form.family, spec.nominal, beside_noise=form.noisy))
+        if form.link.kind == SCALED:
+            features.append(SourceRatio(data.points.physical, self.spreads[1] / self.spreads[0]))
         if form.polynomial:
             features.append(PolynomialTrend(~spec.nominal))
-        if np.isnan(data.known_noise).any() or spec.noise_to_come:
-            features.append(Noise(data, spec.two_sources, expected=form.noisy or spec.varying_noise))
+        if form.noisy_simulator or data.repeats[~data.points.physical].any():
+            features.append(SimulatorNoise())
+        if np.isnan(data.known_noise[data.points.physical]).any() or spec.noise_to_come:
+            features.append(Noise(spec.two_sources, form.noisy or spec.varying_noise, spec.has_a_sensor(data)))
             if self.bases.noise:
-                features.append(VaryingNoise(self.bases.noise, settings))
+                features.append(VaryingNoise(self.bases.noise, data.points))
         return features
 
     def slot(self, kind: type[Feature]) -> slice:
@@ -144,11 +170,14 @@ class Parameters:
         offset = vector - self.centre
         return float(offset @ self.precision @ offset / 2 + self._constant)
 
-    def unpack(self, vector: Array, theta: Array, unit: float = 1.0) -> Hyperparameters:
+    def unpack(self, vector: Array, unit: float = 1.0) -> Hyperparameters:
         """`unit` is the profiled variance."""
         spec, family, d = self.spec, self.form.family, len(self.active)
         lengthscales = np.ones(d) if spec.lengthscales is None else spec.lengthscales
-        draft = Draft(lengthscales, self.active.astype(float), np.zeros((d, 0)), spec.variance or unit, unit)
+        units = [unit * spread**2 for spread in self.spreads]
+        draft = Draft(
+            lengthscales, self.active.astype(float), np.zeros((d, 0)), spec.variance or unit, units[0], units[1]
+        )
         for feature, slot in zip(self.features, self.slots.values(), strict=True):
             feature.apply(vector[slot], draft)
         main: Covariance
@@ -158,14 +187,27 @@ class Parameters:
             main = Radial(family, draft.variance, draft.lengthscales, draft.directions, spec.nominal)
         for wrap in draft.wrappers:
             main = wrap(main)
-        prior = Prior((main, *draft.further_terms), spec.powers, theta, self.trend_precision)
-        return Hyperparameters(prior, draft.noise, self.jitter, noise_field=draft.noise_field)
+        prior = Prior(
+            (main, *draft.further_terms),
+            spec.powers,
+            np.full(d, np.nan),
+            self.trend_precision,
+            self._coupling(draft.ratio),
+        )
+        return Hyperparameters(
+            prior, draft.noise, self.jitter, noise_field=draft.noise_field, simulator_noise=draft.simulator_noise
+        )
+
+    def _coupling(self, ratio: float) -> Coupling | None:
+        if (link := self.form.link) == PLAIN_LINK:
+            return None
+        powers = polynomial_powers(link.degree, ~self.spec.nominal)
+        sizes = _OWN_TREND_SD * np.where(powers.any(axis=1), max(self.spreads), 1)
+        return Coupling(0.0 if link.kind == UNRELATED else ratio, powers, sizes**-2.0)
 
 
-def _jitter(spec: Spec, data: Observations) -> float:
-    """Sampling, and conditioning on bounds, need a likelihood with less rounding noise than a search does."""
+def _jitter(data: Observations) -> float:
+    """Conditioning on bounds needs a likelihood with less rounding noise than a search does."""
     if data.side.any():
         return 1e-8
-    if spec.calibration.any():
-        return 1e-10
     return max(1e-12, 4e-15 * len(data))

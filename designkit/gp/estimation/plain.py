@@ -38,11 +38,10 @@ def fit_plain(fitter: Fitter, base: Form) -> None:
         return
 
     def best() -> Candidate:
-        return (fitter.ranked(lambda form: form.rank is None and form.warp == base.warp) or fitter.ranked())[0]
+        return (fitter.ranked(lambda form: form.rank is None and form.link == base.link) or fitter.ranked())[0]
 
     _both_kernels(fitter, base)
-    # Weights give a posterior with many modes, which a search can pick from but a calibration cannot sample well.
-    if spec.lengthscales is None and not spec.variance and len(spec.nominal) > 1 and not spec.calibration.any():
+    if spec.lengthscales is None and not spec.variance and len(spec.nominal) > 1:
         unweighted = best()
         _both_kernels(fitter, replace(base, weighted=True))
         fitter.fit(replace(unweighted.form, weighted=True), unweighted, stretched(TO_SMOOTHER))

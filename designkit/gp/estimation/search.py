@@ -51,7 +51,7 @@ def search(fitter: Fitter, budget: int, passes: int) -> None:
         for line, movers in sorted(lines, key=lambda pair: pair[0][0].cost if pair[0] else np.inf):
             if line and line[0].cost < fitter.ranked()[0].cost + _HOPELESS:
                 climb(fitter, line[0], movers, budget)
-    climb(fitter, fitter.ranked()[0], [moves.warped_quadratic], np.inf)
+    climb(fitter, fitter.ranked()[0], [moves.warped_quadratic, moves.other_link, moves.simulator_noise], np.inf)
 
 
 def climb(fitter: Fitter, at: Candidate, movers: Sequence[Mover], budget: float) -> None:

@@ -12,10 +12,12 @@ from designkit.gp.estimation.extremes import scale_reaching_extremes
 from designkit.gp.estimation.fitter import Candidate, Fitter
 from designkit.gp.estimation.parameters import Bases, Form, Parameters, Spec
 from designkit.gp.estimation.plain import fit_plain
+from designkit.gp.features.source_ratio import ALIKE, UNRELATED, Link
 from designkit.gp.field import Field
 from designkit.gp.kernels import FAMILIES, GAUSSIAN, MATERN52
 from designkit.gp.observations import Observations, Sample, Scale
 from designkit.gp.process import Hyperparameters, Process
+from designkit.gp.trend import independent_powers
 from designkit.messages import progress
 from designkit.numerics import Array
 
@@ -50,6 +52,7 @@ class Estimated:
     hyper: Hyperparameters
     scale: Scale
     weight: float = 1.0
+    source: bool | None = None  # if it is fitted to one of two sources alone: whether that is the physical one
 
 
 def fit(spec: Spec, sample: Sample) -> list[Estimated]:
@@ -57,12 +60,26 @@ def fit(spec: Spec, sample: Sample) -> list[Estimated]:
     data = sample.standardised()
     if _is_constant(sample):  # keep values near the prior's own
         parameters = Parameters(spec, data, Form(FAMILIES.get(spec.kernel, MATERN52)))
-        hyper = parameters.unpack(parameters.start - 1, np.full(len(spec.nominal), np.nan))
+        hyper = parameters.unpack(parameters.start - 1)
         return [Estimated(replace(hyper, noise=0.0), data.scale)]
-    if not _is_flexible(spec, data):
-        return [_plain(best_plain(spec, sample))]
-    effort = EFFORTS[spec.effort]
-    return _average(_candidates(spec, sample, effort), effort)
+    effort = EFFORTS[spec.effort] if _is_flexible(spec, data) else None
+    ranked = _candidates(spec, sample, effort)
+    if ranked[0].form.link.kind == UNRELATED:
+        return [member for physical in (True, False) for member in _fit_alone(spec, sample, physical)]
+    return [_plain(ranked[0])] if effort is None else _average(ranked, effort)
+
+
+def _fit_alone(spec: Spec, sample: Sample, physical: bool) -> list[Estimated]:
+    """A simulator that tells nothing of the physical response must not shape its model in any way."""
+    own = sample.of_source(physical)
+    powers = independent_powers(own.points.settings, spec.powers) if len(spec.powers) > 1 else spec.powers
+    spec = replace(
+        spec,
+        two_sources=False,
+        powers=powers if len(powers) < len(own.standardised()) else powers[:1],
+        varying_noise=spec.varying_noise and physical,
+    )
+    return [replace(member, source=physical) for member in fit(spec, own)]
 
 
 def _average(ranked: list[Candidate], effort: Effort) -> list[Estimated]:
@@ -109,14 +126,9 @@ def room_for(runs: int) -> int:
     return int(_PARALLEL_ENTRIES / max(runs, 1) ** 2)
 
 
-def best_plain(spec: Spec, sample: Sample, rows: Array | None = None) -> Candidate:
-    """Of all the merged observations, or of these `rows` of them."""
-    return _candidates(spec, sample, None, rows)[0]
-
-
-def _candidates(spec: Spec, sample: Sample, effort: Effort | None, rows: Array | None = None) -> list[Candidate]:
+def _candidates(spec: Spec, sample: Sample, effort: Effort | None) -> list[Candidate]:
     data = sample.standardised()
-    order = _mixed_order(data, np.arange(len(data)) if rows is None else rows)
+    order = _mixed_order(data, np.arange(len(data)))
     sizes = [len(order)]
     while sizes[0] > max(_SCREENING_RUNS, 5 * len(spec.nominal)):
         sizes.insert(0, max(sizes[0] * 2 // 5, _SCREENING_RUNS * 2 // 3))
@@ -128,6 +140,7 @@ def _candidates(spec: Spec, sample: Sample, effort: Effort | None, rows: Array |
         if effort is not None:
             relevance = np.sqrt(_relevance(fitter.ranked()[0]))  # the root, since it is only a first guess
             fitter.bases = replace(bases, amplitude=Field.over(fitter.data(None).points.settings, relevance))
+            _start_from_the_simulator(fitter, effort)
             search.search(fitter, effort.steps, effort.passes)
         for size in sizes[1:]:
             bar.update()
@@ -144,13 +157,47 @@ def _mixed_order(data: Observations, rows: Array) -> Array:
 def _first_models(fitter: Fitter, larger: Fitter) -> None:
     """Product kernels cost too much in many factors, so then a radial one picks those that they are to have."""
     spec, factors = fitter.spec, len(fitter.spec.nominal)
-    base, free = Form(MATERN52), spec.kernel == "auto" and spec.lengthscales is None and not spec.calibration.any()
+    base = Form(MATERN52, noisy=spec.has_a_sensor(fitter.data(None)))
+    if spec.may_link and spec.degree:
+        base = replace(base, link=Link(ALIKE, spec.degree))
+    free = spec.kernel == "auto" and spec.lengthscales is None
     costly = factors > _MANY_FACTORS and len(larger) ** 2 * factors > _COSTLY
-    if free and costly and (radial := larger.fit(Form(MATERN52, rank=0))):
+    if free and costly and (radial := larger.fit(replace(base, rank=0))):
         fitter.fit(radial.form, radial)
-        fitter.fit(Form(GAUSSIAN, rank=0), radial)
+        fitter.fit(replace(radial.form, family=GAUSSIAN), radial)
         base = replace(base, ignored=tuple(sorted(np.argsort(-_relevance(radial))[_KEPT_FACTORS:].tolist())))
     fit_plain(fitter, base)
+    if spec.two_sources:
+        search.climb(fitter, fitter.ranked()[0], [moves.simulator_noise, moves.other_link], np.inf)
+        leader = fitter.ranked()[0].form
+        if (better := replace(base, link=leader.link, noisy_simulator=leader.noisy_simulator)) != base:
+            fit_plain(fitter, better)
+    if base.noisy:
+        search.climb(fitter, fitter.ranked()[0], [moves.less_noise], np.inf)
+
+
+def _start_from_the_simulator(fitter: Fitter, effort: Effort) -> None:
+    """A few physical runs must not lead the search away from what it would find on the simulator's alone."""
+    data, leader = fitter.data(None), fitter.ranked()[0]
+    physical = data.points.physical
+    if (
+        not fitter.spec.may_link
+        or fitter.spec.effort == "brief"
+        or not 0 < physical.sum() <= 2 * np.sum(~physical) <= _SCREENING_RUNS
+    ):
+        return
+    simulated = fitter.sample.of_source(physical=False)
+    spec = replace(fitter.spec, two_sources=False, varying_noise=False, may_warp=False, powers=fitter.spec.powers[:1])
+    if _is_constant(simulated) or not _is_flexible(spec, simulated.standardised()):
+        return
+    if not leader.form.noisy_simulator and not data.repeats[~physical].any():
+        simulated = replace(simulated, sd=np.nan_to_num(simulated.sd))
+    ranked = [each for each in _candidates(spec, simulated, effort) if not each.form.modulated]
+    for known in ranked[: effort.carried]:
+        form = replace(
+            known.form, link=leader.form.link, noisy=leader.form.noisy, noisy_simulator=leader.form.noisy_simulator
+        )
+        fitter.fit(form, known, moves.with_variance_of(known))
 
 
 def _relevance(candidate: Candidate) -> Array:
@@ -211,7 +258,7 @@ def _without_jitter(hyper: Hyperparameters, data: Observations) -> Hyperparamete
 def _flexible(candidate: Candidate, weight: float) -> Estimated:
     """As `_plain`, with the next term of that series: here the parameters may be half as many as the runs."""
     hyper, data, share = candidate.estimate.hyper, candidate.data, _determined_share(candidate)
-    measured = data.repeats.any() or data.side.any() or hyper.noise_field is not None
+    measured = data.repeats.any() or (data.side.any() and candidate.form.noisy) or hyper.noise_field is not None
     misfit = 0.0 if measured else 1 / (1 + (hyper.noise / _MISFIT_SD**2) ** 2)
     hyper = replace(hyper, inflation=1 + 4 * share + 8 * share**2, misfit=misfit)
     scale = scale_reaching_extremes(candidate.process(), hyper.inflation) if data.scale.warp else data.scale

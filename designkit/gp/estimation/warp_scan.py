@@ -65,7 +65,7 @@ class WarpScan:
         (warps, means, scatters, gains), data = self._table, process.data
         quadratic = np.sum(means @ process.system.exact_precision() * means, axis=1)
         if data.repeats.any():
-            quadratic += scatters @ (np.sign(data.repeats) / process.hyper.noise_at(process.points))
+            quadratic += scatters @ (np.sign(data.repeats) / (process.hyper.noise_at(process.points) + 1e-300))
         freedom = len(data) + data.repeats.sum() - len(process.prior.powers)
         scores = dict(zip(warps, gains - freedom / 2 * np.log(np.maximum(quadratic, 1e-300)), strict=True))
         picks = [None, *(max((warp for warp, _ in family), key=scores.__getitem__) for family in self._families)]

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from designkit.gp.covariance import Covariance, Derivatives, Gram, symmetric
+from designkit.gp.covariance import Covariance, Derivatives, Gram, ScaledGram, symmetric
 from designkit.gp.features.feature import Belief, Draft, Feature
 from designkit.gp.field import Field
 from designkit.numerics import Array
@@ -41,7 +41,7 @@ class Modulated(Covariance):
         return self.amplitude(points) ** 2 * self.inner.diagonal(points)
 
     def gram(self, points: Points, jitter: float, kept: dict[str, Any]) -> Gram:
-        return _ModulatedGram(self.amplitude(points), self.inner.gram(points, jitter, kept))
+        return ScaledGram(self.amplitude(points), self.inner.gram(points, jitter, kept))
 
     def doubt(self, points: Points) -> Array:
         """Calm at the runs does not prove calm between them, so no region counts as far calmer than the typical one."""
@@ -55,17 +55,6 @@ class Modulated(Covariance):
     @property
     def core(self) -> Any:
         return self.inner.core
-
-
-class _ModulatedGram(Gram):
-    def __init__(self, amplitude: Array, inner: Gram) -> None:
-        self.amplitude, self.inner = amplitude, inner
-        self.matrix = amplitude[:, None] * inner.matrix * amplitude
-
-    def derivatives(self, weights: Array, alpha: Array, motion: Array | None = None) -> dict[str, Derivatives]:
-        s = self.amplitude
-        inner = self.inner.derivatives(s[:, None] * weights * s, s * alpha, motion)
-        return {name: Derivatives(traces, pushes * s) for name, (traces, pushes) in inner.items()}
 
 
 class Amplitude(Feature):

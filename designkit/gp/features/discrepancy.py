@@ -18,18 +18,19 @@ if TYPE_CHECKING:
 # of the results' standard deviation.
 _LOG_LENGTHSCALE = Belief(centre=-0.3, sd=1.0, start=-0.3, least=-4.0, greatest=5.0)
 _LOG_VARIANCE = Belief(centre=-3.0, sd=2.5, start=-3.0, least=-20.0, greatest=14.0)
+# A few noisy runs cannot tell a discrepancy from their noise. Then it has to be evident before it is believed.
+_BESIDE_NOISE = Belief(centre=-6.0, sd=2.5, start=-5.0, least=-20.0, greatest=14.0)
 
 
 class Discrepancy(Feature):
-    def __init__(self, family: Family, control: Array, nominal: Array) -> None:
-        self.family, self.control, self.nominal = family, control, nominal
-        self.beliefs = [_LOG_LENGTHSCALE] * int(control.sum()) + [_LOG_VARIANCE]
+    def __init__(self, family: Family, nominal: Array, beside_noise: bool) -> None:
+        self.family, self.nominal = family, nominal
+        self.beliefs = [_LOG_LENGTHSCALE] * len(nominal) + [_BESIDE_NOISE if beside_noise else _LOG_VARIANCE]
 
     def apply(self, values: Array, draft: Draft) -> None:
-        lengthscales, weights = np.ones(len(self.control)), self.control.astype(float)
-        *lengthscales[self.control], variance = np.exp(values)
+        variance, weights = draft.physical_unit * float(np.exp(values[-1])), np.ones(len(self.nominal))
         draft.further_terms.append(
-            Term(self.family, float(variance), lengthscales, weights, self.nominal, physical_only=True)
+            Term(self.family, variance, np.exp(values[:-1]), weights, self.nominal, physical_only=True)
         )
 
     def derivatives(self, at: "Slopes") -> Derivatives:

@@ -31,7 +31,10 @@ class Draft:
     weights: Array
     directions: Array
     variance: float
-    unit: float  # the profiled variance, or 1
+    unit: float  # the profiled variance, or the simulator's size squared, or 1
+    physical_unit: float  # the same, unless the physical source has a size of its own
+    ratio: float = 1.0  # of the physical source to the simulator
+    simulator_noise: float = 0.0
     noise: float = 0.0
     noise_field: Field | None = None
     wrappers: list[Callable[[Covariance], Covariance]] = field(default_factory=list)  # of the main term, inmost first

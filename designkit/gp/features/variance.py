@@ -21,7 +21,7 @@ class Variance(Feature):
         self.beliefs = [_LOG_VARIANCE]
 
     def apply(self, values: Array, draft: Draft) -> None:
-        draft.variance = float(np.exp(values)[0])
+        draft.variance = draft.unit * float(np.exp(values)[0])
 
     def derivatives(self, at: "Slopes") -> Derivatives:
         return at.of_term(0)["variance"]

@@ -6,6 +6,7 @@ from designkit.gp.covariance import Derivatives
 from designkit.gp.features.feature import Belief, Draft, Feature
 from designkit.gp.field import Field
 from designkit.numerics import Array
+from designkit.points import Points
 
 if TYPE_CHECKING:
     from designkit.gp.estimation.likelihood import Slopes
@@ -15,8 +16,8 @@ _COEFFICIENT = Belief(centre=0.0, sd=1.5, start=0.0, least=-8.0, greatest=8.0)  
 
 
 class VaryingNoise(Feature):
-    def __init__(self, basis: Field, settings: Array) -> None:
-        self.basis, self.at_runs = basis, basis(settings)
+    def __init__(self, basis: Field, points: Points) -> None:
+        self.basis, self.at_runs = basis, basis(points.settings) * points.physical[:, None]
         self.beliefs = [_COEFFICIENT] * self.at_runs.shape[1]
 
     def apply(self, values: Array, draft: Draft) -> None:

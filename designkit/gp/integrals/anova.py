@@ -4,7 +4,7 @@ The mean is a sum of products over the factors, so averaging out any set of fact
 only. Just the interactions' part of the total indices, which involves every factor at once, needs a sample.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
@@ -29,6 +29,7 @@ class Anova:
     first: Array  # (d, times)
     total: Array
     pairs: dict[tuple[int, int], Array]
+    interaction: Callable[[int, int], Array]  # of two factors: (its nodes, the other's nodes, times)
     error: float = 0.0  # the standard error of `first` and `total`, where they were sampled
 
     def share(self, variance: Array) -> float:
@@ -107,4 +108,10 @@ def decompose(processes: Sequence[Process], loadings: Array, domain: Domain) -> 
         (j, k): mean_square([part.interaction(j, k) for part in parts], np.outer(rules[j][1], rules[k][1]))
         for j, k in combinations(leading, 2)
     }
-    return Anova([rule[0] for rule in rules], effects, first.sum(axis=0) + beyond, first, first + extra, pairs)
+
+    def interaction(j: int, k: int) -> Array:
+        return np.stack([part.interaction(j, k) for part in parts], axis=2) @ loadings.T
+
+    return Anova(
+        [rule[0] for rule in rules], effects, first.sum(axis=0) + beyond, first, first + extra, pairs, interaction
+    )

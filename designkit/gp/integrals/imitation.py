@@ -33,7 +33,7 @@ def imitate(mean: Callable[[Points], Array], domain: Domain, nominal: Array, run
     powers = np.eye(d + 1, d, -1, dtype=int)[[0, *(j + 1 for j in ignored if np.ptp(points.settings[:, j]))]]
     data = sample.standardised()
     rows = np.arange(min(len(data), _FITTED_POINTS // share + 2 * len(powers)))
-    fitter = Fitter(Spec("auto", powers, nominal, np.zeros(d, bool)), sample, rows)
+    fitter = Fitter(Spec("auto", powers, nominal), sample, rows)
     rough = fitter.fit(Form(MATERN52, weighted=d > 1, ignored=ignored), steps=_STEPS)
     fitter.fit(Form(GAUSSIAN, weighted=d > 1, ignored=ignored), rough, stretched(TO_SMOOTHER), _STEPS)
     return Process(fitter.ranked()[0].estimate.hyper, data)

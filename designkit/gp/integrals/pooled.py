@@ -105,7 +105,7 @@ class PooledVariance(IntegratedVariance):
             shared = lower_solve(self.planned.root, self._covariance(self.planned.seen, at))
             covariance -= self.planned.at_nodes.T @ shared
             variance = np.maximum(variance - np.sum(shared**2, axis=0), 0)
-        noise = np.where(points.physical, self.noise(points, at.mean), 0)
+        noise = self.noise(points, at.mean)
         variance += noise + self._rounding(at)
         gain, limits = mass @ covariance**2 / variance, self.limits if points.physical[0] else NO_LIMITS
         if limits != NO_LIMITS:

@@ -38,7 +38,7 @@ class ProcessVariance(IntegratedVariance):
         process, unit, integrated = self.member.process, self.member.unit, self._integrated
         at = self.member.view(points)
         square, cross = integrated.towards(at.located)
-        noise = np.where(points.physical, self.noise(points, at.mean) / unit, 0)
+        noise = self.noise(points, at.mean) / unit
         variance = process.exact_variance(at.located) + noise + max(process.nugget, 1e-14)
         outlook = Outlook(at.mean / np.sqrt(unit), variance, at.located.c, integrated.weights, cross, square)
         low, high = np.array(self.limits if points.physical[0] else NO_LIMITS) / np.sqrt(unit)

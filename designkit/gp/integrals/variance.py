@@ -10,7 +10,7 @@ from designkit.numerics import Array
 from designkit.points import Points
 
 NO_LIMITS = (-np.inf, np.inf)
-NewNoise = Callable[[Points, Array], Array]  # the variance of new physical runs, from their points and means
+NewNoise = Callable[[Points, Array], Array]  # the variance of new runs, from their points and means
 _LEAST_KEPT = 0.05  # of the information in a planned run, however likely it is to be censored
 
 
@@ -53,7 +53,7 @@ class SummedVariance(IntegratedVariance):
 def planned_noise(physical: Array, mean: Array, variance: Array, noise: Array, limits: tuple[float, float]) -> Array:
     """A planned run that may be censored counts as one with so much more noise that it tells as little."""
     if limits == NO_LIMITS:
-        return np.where(physical, noise, 0)
+        return noise
     total = variance + noise + 1e-300
     kept = information_kept(*((limit - mean) / np.sqrt(total) for limit in limits))
-    return np.where(physical, noise + total * (1 / np.clip(kept, _LEAST_KEPT, 1) - 1), 0)
+    return noise + physical * total * (1 / np.clip(kept, _LEAST_KEPT, 1) - 1)

@@ -26,7 +26,7 @@ class Imspe(Criterion):
     variance: IntegratedVariance
     model: Model | None = None
 
-    diminishing, needs_precision = True, False
+    diminishing, needs_precision, measures_gain = True, False, True
 
     def __post_init__(self) -> None:
         self.screens = self.variance.has_bounds

@@ -46,7 +46,7 @@ class MixedDistance(Criterion):
 
     @classmethod
     def build(cls, plan: Plan) -> "MixedDistance":
-        study, options, responses = plan.study, plan.options, plan.study.select(plan.response)
+        study, options, responses = plan.study, plan.options, plan.study.inner_responses(plan.response)
         cls.refuse(plan, responses)
         inner = InnerOutputs.of(study, plan.runs, responses)
         limits.check(len(inner.values), limits.FITTED_RUNS, "runs to fit")
@@ -58,7 +58,7 @@ class MixedDistance(Criterion):
             raise TooFewResults("no output varies, so there is no output space to fill.")
         log.info(f"{counted(len(shares), 'component')} modelled, with {shares.sum():.0%} of the outputs' variance.")
         found = cls(components.surrogates, inner.points, components.scores, study.space.nominal, options)
-        return found.informed(plan)
+        return found.informed(replace(plan, study=replace(study, responses=responses), response=None))
 
     @staticmethod
     def refuse(plan: Plan, responses: Sequence[Response]) -> None:

@@ -1,6 +1,7 @@
 """Results as programs print them, and the last line of an output as a list of results."""
 
 import json
+import math
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -94,6 +95,8 @@ def checked(cells: list[str], response: Response, markers: Markers) -> list[str]
 
 def _plain_cell(cell: str, result: Result) -> str:
     """As it was printed, unless that was in an unusual form such as Fortran's 1d3."""
+    if not math.isnan(result.upper):
+        return f"{result.value!r}..{result.upper!r}"
     if re.fullmatch(r"[<>]?[-+0-9.eE]+", cell):
         return cell
     return f"{_BOUND_SIGNS[result.side]}{result.value!r}"

@@ -17,13 +17,15 @@ _NOTABLE_ROUNDING = 1e-3  # of a factor's range
 
 
 class Simulator:
-    def __init__(self, study: Study, command: str | Sequence[str] | None, runs_here: bool) -> None:
-        """Without a `command`, it is the config's. What can be checked before any run is checked here."""
+    def __init__(
+        self, study: Study, command: str | Sequence[str] | None, runs_here: bool, given: Sequence[str] = ()
+    ) -> None:
+        """Without a `command`, it is the config's. It may be told the results `given`, if it is an outer layer."""
         self.study, self.options = study, study.simulator if command is None else None
         self.templates: list[Template] = []
         self.copy: Sequence[InputFile] = ()
         self._rounded: set[str] = set()
-        names, provided = [*(factor.name for factor in study.factors), *LABELS], []
+        names, provided = [*(factor.name for factor in study.factors), *LABELS, *given], []
         if self.options is None:
             self.command = Command("" if command is None else command, names, "--command")
         else:
@@ -33,7 +35,7 @@ class Simulator:
                 raise InputError(f"the simulator is to be given a copy of {missing[0]}, which does not exist.")
             provided = [each.name for each in (*self.options.templates, *self.copy)]
             self.command.anchor(self.options.home, provided)
-            if unused := [factor.name for factor in study.factors if not self.uses(factor.name)]:
+            if unused := [factor.name for factor in study.factors if not given and not self.uses(factor.name)]:
                 log.warning(f"The simulator is never told {listing(unused)}. Put {{{{{unused[0]}}}}} in a template.")
         if runs_here:
             self.command.check_program(provided)

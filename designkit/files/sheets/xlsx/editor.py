@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from xml.sax.saxutils import escape
 
-from designkit.files.numbers import PLAIN, format_number, shifted, with_one_reading
+from designkit.files.numbers import PLAIN, format_number, shifted, with_mark, with_one_reading
 from designkit.files.sheets.table import Block, Cell, Changes, Numeral
 from designkit.files.sheets.xlsx.dependents import Dependents
 from designkit.files.sheets.xlsx.formats import Styles, is_percent, percent_format, plain_format
@@ -109,7 +109,7 @@ class Editor:
             digits = repr(float(value)).removesuffix(".0") if isinstance(value, str) else format_number(value)
             content = new("v", {}, digits)
         else:  # stored as text, so never a formula
-            text = with_one_reading(value).replace(".", decimal) if isinstance(value, Numeral) else value
+            text = with_mark(with_one_reading(value), decimal) if isinstance(value, Numeral) else value
             attributes["t"] = "inlineStr"
             content = new("is", {}, new("t", {"xml:space": "preserve"}, escape(NOT_IN_XML.sub("", text))))
         return new("c", attributes | ({"s": str(style)} if style else {}), content)

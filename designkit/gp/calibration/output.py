@@ -1,0 +1,144 @@
+"""How likely one response's physical results are, for many chains at once.
+
+Given the simulator's runs, they are normal about its emulator at θ, with the emulator's covariance, the discrepancy's
+and the noise's (Kennedy and O'Hagan). The emulator is fitted beforehand, to the simulator's runs alone.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from designkit.gp.features.feature import Belief
+from designkit.gp.linalg import lower_solve
+from designkit.gp.observations import Observations
+from designkit.gp.orthant import truncated_quantile
+from designkit.gp.pairs import gaps
+from designkit.gp.process import Hyperparameters, Process
+from designkit.gp.term import Term
+from designkit.gp.trend import monomials
+from designkit.numerics import Array, Rng
+from designkit.points import Points
+
+# Of the discrepancy, which is smooth and about a fifth of the results' sd, and of the noise. All are logarithms.
+_LENGTHSCALE = Belief(centre=-0.3, sd=1.0, start=-0.3, least=-4.0, greatest=5.0)
+_VARIANCE = Belief(centre=-3.5, sd=2.5, start=-3.0, least=-20.0, greatest=14.0)
+_NOISE = Belief(centre=-4.5, sd=3.0, start=-4.0, least=-18.0, greatest=7.0)
+# Past this many (simulator runs)² × physical settings, the emulator's covariance is not worked out at each θ. So many
+# runs leave it small and even, and its average over the posterior stands in.
+_EXACT_WORK = 1e6
+
+
+class Channel:
+    """One number that is measured: the response, or one component of a curve."""
+
+    def __init__(self, emulator: Process, physical: Observations, calibration: Array) -> None:
+        self.emulator, self.data, self.calibration = emulator, physical, calibration
+        (self.term,) = emulator.prior.products
+        points, powers = Points.of(np.nan_to_num(physical.points.settings)), emulator.prior.powers
+        self.cross = self.term.variance * self._part(~calibration, points, emulator.points)
+        self.own = self.term.variance * self._part(~calibration, points, points)
+        self.own += emulator.hyper.jitter * self.term.variance * np.eye(len(points))
+        self.trend = monomials(points.settings, powers * ~calibration)
+        self.is_exact = len(emulator.points) ** 2 * len(points) <= _EXACT_WORK
+        self.typical = self.own
+
+    def _part(self, factors: Array, a: Points, b: Points) -> Array:
+        """The correlation along these factors."""
+        weights = self.term.weights * factors
+        return replace(self.term, variance=1.0, weights=weights)(a, b) if weights.any() else np.ones((len(a), len(b)))
+
+    def at(self, theta: Array, exact: bool = False) -> tuple[Array, Array]:
+        """The emulator's mean (chains, n) and covariance (chains, n, n), given θ (chains, k)."""
+        system, settings = self.emulator.system, np.zeros((len(theta), len(self.calibration)))
+        settings[:, self.calibration] = theta
+        along = self._part(self.calibration, Points.of(settings), self.emulator.points)
+        trend = monomials(settings, self.emulator.prior.powers * self.calibration)[:, None] * self.trend
+        mean, (chains, n, p) = along * system.alpha @ self.cross.T + trend @ system.beta, trend.shape
+        if not (exact or self.is_exact):
+            return mean, np.broadcast_to(self.typical, (chains, n, n))
+        a = lower_solve(system.factor, (along[:, None] * self.cross).reshape(chains * n, along.shape[1]).T)
+        b = system.r_solve(trend.reshape(chains * n, p).T, transposed=True) - system.q.T @ a
+        a, b = a.T.reshape(chains, n, len(a)), b.T.reshape(chains, n, p)
+        return mean, self.own - a @ a.swapaxes(1, 2) + b @ b.swapaxes(1, 2)
+
+
+class Output:
+    """Its channels are at the same settings, and share the parameters of the discrepancy and the noise.
+
+    Those are given as scores (chains, parameters), whose prior is standard normal.
+    """
+
+    def __init__(self, channels: Sequence[Channel], estimates_noise: bool) -> None:
+        self.channels, self.estimates_noise = channels, estimates_noise
+        self.main, self.control = channels[0].term, ~channels[0].calibration
+        beliefs = [_LENGTHSCALE] * int(self.control.sum()) + [_VARIANCE] + [_NOISE] * estimates_noise
+        self.centre, self.sd, _, self.least, self.greatest = np.array(beliefs).T
+        settings = (channel.data.points.settings[:, self.control] for channel in channels)
+        self.apart = [gaps(each, each, self.main.nominal[self.control]) for each in settings]
+
+    def _values(self, scores: Array) -> tuple[Array, Array, Array]:
+        """The discrepancy's lengthscales and variance, and the noise's variance."""
+        values, d = np.exp(np.clip(self.centre + self.sd * scores, self.least, self.greatest)), int(self.control.sum())
+        return values[:, :d], values[:, d], values[:, -1] * self.estimates_noise
+
+    def own_covariances(self, scores: Array) -> tuple[list[Array], Array]:
+        """The discrepancy's and the noise's together for each channel, and the cost of the scatter among repeats."""
+        lengthscales, variance, noise = self._values(scores)
+        matrices, cost = [], np.zeros(len(scores))
+        for k, (channel, apart) in enumerate(zip(self.channels, self.apart, strict=True)):
+            data = channel.data
+            if not k or apart.shape != self.apart[k - 1].shape:
+                along = self.main.family.correlation(apart / lengthscales[:, :, None, None])
+                discrepancy = variance[:, None, None] * along.prod(axis=1)
+            diagonal = np.nan_to_num(data.known_noise) + np.outer(noise, data.unknown_share) + 1e-10 * variance[:, None]
+            matrices.append(discrepancy + diagonal[:, :, None] * np.eye(len(data)))
+            if data.repeats.any():
+                cost += (data.scatter.sum() / noise + data.repeats.sum() * np.log(noise)) / 2
+        return matrices, cost
+
+    def hyperparameters(self, scores: Array, theta: Array) -> list[Hyperparameters]:
+        """Of one draw, for each channel's process over the runs of both sources."""
+        (own,), (variance,), (noise,) = self._values(scores[None])
+        lengthscales, full = np.ones(len(self.control)), np.full(len(self.control), np.nan)
+        lengthscales[self.control], full[~self.control] = own, theta
+        discrepancy = Term(self.main.family, float(variance), lengthscales, 1.0 * self.control, self.main.nominal, True)
+        found = []
+        for channel in self.channels:
+            hyper = channel.emulator.hyper
+            found.append(
+                replace(
+                    hyper, prior=replace(hyper.prior, terms=(channel.term, discrepancy), theta=full), noise=float(noise)
+                )
+            )
+        return found
+
+
+def normal_cost(covariance: Array, residuals: Array) -> Array:
+    """The negative log density of each chain, less a constant. Infinite where rounding leaves no density."""
+    chains, n = residuals.shape
+    bordered = np.empty((chains, n + 1, n + 1))  # the last row of its factor is the whitened residuals
+    bordered[:, :n, :n], bordered[:, n, :n], bordered[:, :n, n], bordered[:, n, n] = (
+        covariance,
+        residuals,
+        residuals,
+        1e100,
+    )
+    try:
+        factor = np.linalg.cholesky(bordered)
+    except np.linalg.LinAlgError:
+        if chains == 1:
+            return np.array([np.inf])
+        return np.concatenate([normal_cost(covariance[[i]], residuals[[i]]) for i in range(chains)])
+    return np.log(factor.diagonal(axis1=1, axis2=2)[:, :n]).sum(axis=1) + np.sum(factor[:, n, :n] ** 2, axis=1) / 2
+
+
+def redraw_censored(data: Observations, values: Array, mean: Array, covariance: Array, rng: Rng) -> Array:
+    """Each censored result in turn, given the others (Gibbs). `values` are each chain's results, (chains, n)."""
+    precision, values = np.linalg.inv(covariance), values.copy()
+    for i in np.flatnonzero(data.side):
+        own, side = np.abs(precision[:, i, i]), data.side[i]
+        centre, sd = values[:, i] - np.sum(precision[:, i] * (values - mean), axis=1) / own, own**-0.5
+        low = side * (data.y[i] - centre) / sd
+        values[:, i] = centre + side * sd * truncated_quantile(rng.random(len(values)), low, low + data.widths[i] / sd)
+    return values

@@ -1,0 +1,78 @@
+"""A draw's process where the simulator's runs are many. They are factorised once, for all the draws.
+
+Conditioning on them first, and on the physical runs after, gives the same posterior as conditioning on all at once.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from designkit.gp.leave_out import groups_of
+from designkit.gp.linalg import forgiving_cholesky, lower_solve
+from designkit.gp.observations import Observations
+from designkit.gp.process import Hyperparameters, Located, Process
+from designkit.gp.system import System
+from designkit.numerics import Array
+from designkit.points import Points
+
+
+def emulator_of(hyper: Hyperparameters, data: Observations) -> Process:
+    """The main term alone, given the simulator's runs among these."""
+    prior = replace(hyper.prior, terms=hyper.prior.terms[:1], theta=np.full(len(hyper.prior.theta), np.nan))
+    return Process(replace(hyper, prior=prior), data.of_source(physical=False))
+
+
+class SharedProcess(Process):
+    """Its own `data` and `system` are of the physical runs, and of any that are planned, less the emulator's mean."""
+
+    def __init__(self, hyper: Hyperparameters, emulator: Process, later: Observations, runs: Points) -> None:
+        """`runs` are all of the sample, which `leave_out` refers to."""
+        self.hyper, self.prior, self.emulator, self.later, self._runs = hyper, hyper.prior, emulator, later, runs
+        self.points, self.nugget = later.points.placed(self.prior.theta), emulator.nugget
+        self.noise, self._own = later.noise(hyper.noise_at(self.points)), emulator.locate(self.points)
+        self.data = replace(later, y=later.y - self._own.mean)
+        root = forgiving_cholesky(self._before(self._own, self._own) + np.diag(self.noise + self.nugget))
+        self.system = System(root @ root.T, np.zeros((len(later), 0)), np.zeros(0), self.data)
+
+    @property
+    def runs(self) -> Points:
+        return self._runs
+
+    def _before(self, one: Located, other: Located) -> Array:
+        """The covariance given the simulator's runs only."""
+        return self.emulator.exact_covariance(one, other) + self.prior.terms[1](one.points, other.points)
+
+    def locate(self, points: Points) -> Located:
+        first = self.emulator.locate(points.placed(self.prior.theta))
+        cross = self._before(first, self._own)
+        a = lower_solve(self.system.factor, cross.T)
+        mean = first.mean + cross @ self.system.alpha
+        return Located(first.points, np.vstack([first.a, a]), first.b, self.system.picks.T @ a, mean)
+
+    @cached_property
+    def _through_the_emulator(self) -> Array:
+        """What the physical runs add to the weights of the simulator's runs and of the trend."""
+        return self.emulator.bordered_weights(self._own) @ self.system.alpha
+
+    def mean(self, points: Points) -> Array:
+        emulator, points = self.emulator, points.placed(self.prior.theta)
+        columns = np.hstack([emulator.prior.covariance(points, emulator.points), emulator.prior.trend(points)])
+        weights = np.r_[emulator.system.alpha, emulator.system.beta] - self._through_the_emulator
+        return columns @ weights + self.prior.covariance(points, self.points) @ self.system.alpha
+
+    def expecting(self, points: Points, noise: Array, y: Array | None = None) -> "Process":
+        later = self.later.extended(points, self.mean(points) if y is None else y, noise)
+        return SharedProcess(self.hyper, self.emulator, later, self._runs)
+
+    def leave_out(self, groups: Sequence[Array]) -> tuple[Array, Array]:
+        """Each source's runs are left out apart: among so many of the simulator's, one makes no odds."""
+        physical, runs = self._runs.physical, np.concatenate(groups)
+        mean, variance = np.empty((2, len(runs)))
+        for source in set(physical[runs].tolist()):
+            own, rows = groups_of(groups, physical == source), physical[runs] == source
+            mean[rows], variance[rows] = super().leave_out(own) if source else self.emulator.leave_out(own)
+            if source:
+                mean[rows] += self._own.mean[self.data.row_of_run[np.concatenate(own)]]
+        return mean, variance

@@ -1,0 +1,120 @@
+"""Calibrating a simulator by all of a study's responses at once."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from designkit.cores import on_all_cores
+from designkit.gp.calibration import sampler
+from designkit.gp.calibration.output import Channel, Output
+from designkit.gp.calibration.shared import emulator_of
+from designkit.gp.estimation.parameters import Spec
+from designkit.gp.estimation.selection import Estimated, fit, room_for
+from designkit.gp.observations import Sample, Scale
+from designkit.messages import progress
+from designkit.modelling.model import Estimates
+from designkit.modelling.specs import spec_of
+from designkit.modelling.training import Training
+from designkit.numerics import Array, normal_cdf
+from designkit.study.response import Response
+from designkit.study.seeds import generator
+from designkit.study.study import Study
+
+_MOST_COMPONENTS, _MOST_FOR_THE_RIG, _LEFT_OVER = 12, 3, 1e-6  # the last is a share of the curves' variance
+_JITTER, _JITTER_WITH_BOUNDS = 1e-10, 1e-8  # sampling needs a likelihood with little rounding noise
+_SCORES = np.linspace(-5, 5, 1001)
+
+
+def calibrate(
+    study: Study,
+    runs: Sequence[tuple[Response, Training]],
+    seed: int | None,
+    brief: bool = False,
+    emulators: Sequence[Estimates] | None = None,
+) -> list[Estimates]:
+    """`brief` samples only for as long as predictions need. The `emulators` of an earlier fit can be used again."""
+    if emulators is None:
+        emulators = _emulators(study, runs)
+    outputs, scales = [], []
+    for (response, training), known in zip(runs, emulators, strict=True):
+        channels = []
+        for sample, (member, *_) in zip(training.samples(study, response, known.basis), known.averages, strict=True):
+            data = sample.on(member.scale)
+            channels.append(Channel(emulator_of(member.hyper, data), data.of_source(physical=True), study.calibration))
+        unknown = np.isnan(training.known_sd(response)[training.physical])
+        outputs.append(Output(channels, bool(unknown.any()) or (response.noise is None and not len(unknown))))
+        scales.append([average[0].scale for average in known.averages])
+    plug_in = study.model.calibration == "plugin"
+    rounds = sampler.FEWEST_ROUNDS if brief or plug_in else sampler.MOST_ROUNDS
+    with progress(rounds, "Sampling (stops once converged)") as bar:
+        rng = np.random.default_rng(0) if plug_in else generator(seed, study)
+        posterior = sampler.sample(outputs, _prior(study), rng, rounds, plug_in, bar.update)
+    found = []
+    for known, own_scales, draws in zip(emulators, scales, posterior.draws, strict=True):
+        averages = [
+            [Estimated(h, scale, 1 / len(hypers)) for h in hypers]
+            for scale, hypers in zip(own_scales, draws, strict=True)
+        ]
+        found.append(Estimates(averages, calibration=posterior.calibration, basis=known.basis))
+    return found
+
+
+def _prior(study: Study) -> sampler.Theta:
+    """Each factor's distribution, or else uniform on its scale. A true value may lie between its steps."""
+    factors = [replace(factor, step=None) for factor in study.factors if factor.calibration]
+    tables = [factor.encode(factor.quantile(normal_cdf(_SCORES))) for factor in factors]
+    return lambda scores: np.column_stack(
+        [np.interp(z, _SCORES, table) for z, table in zip(scores.T, tables, strict=True)]
+    )
+
+
+def _emulators(study: Study, runs: Sequence[tuple[Response, Training]]) -> list[Estimates]:
+    """Fitted to the simulator's runs alone, so that a poor θ cannot bend them."""
+    bases = [
+        _components(response.modelled(training.values), training.physical) if response.times else None
+        for response, training in runs
+    ]
+    samples = [
+        training.samples(study, response, basis) for (response, training), basis in zip(runs, bases, strict=True)
+    ]
+    tasks = []
+    for (response, _), own in zip(runs, samples, strict=True):
+        size = max(sample.standardised().scale.size for sample in own)  # a curve's components share their discrepancy's
+        for sample in own:
+            simulated, scale = sample.of_source(physical=False), replace(sample.standardised().scale, size=size)
+            spec = spec_of(study, response, simulated.standardised())
+            tasks.append(partial(_emulator, spec, simulated, scale, bool(sample.side.any())))
+    fitted = iter(on_all_cores(tasks, most_at_once=room_for(max(len(training) for _, training in runs))))
+    return [Estimates([[next(fitted)] for _ in own], basis=basis) for own, basis in zip(samples, bases, strict=True)]
+
+
+def _emulator(spec: Spec, simulated: Sample, scale: Scale, has_bounds: bool) -> Estimated:
+    """On the given scale, with the doubt about its parameters taken into its variance."""
+    (found,) = fit(spec, simulated)
+    hyper, unit = found.hyper, (found.scale.size / scale.size) ** 2
+    (term,) = hyper.prior.products
+    prior = replace(hyper.prior, terms=(replace(term, variance=term.variance * unit * hyper.inflation),))
+    jitter = _JITTER_WITH_BOUNDS if has_bounds else _JITTER
+    return Estimated(
+        replace(hyper, prior=prior, noise=0.0, simulator_noise=hyper.noise * unit, jitter=jitter, inflation=1.0), scale
+    )
+
+
+def _components(curves: Array, physical: Array) -> Array:
+    """An orthonormal basis (times, components) for the simulator's curves, and for what the physical ones add.
+
+    Neighbouring times tell much the same about θ, and would count many times over. Components do not.
+    """
+    mean = curves[~physical].mean(axis=0)
+    enough = _LEFT_OVER * np.sum(curves[~physical].var(axis=0)) + 1e-24 * mean @ mean
+    basis = np.zeros((curves.shape[1], 0))
+    for part, most in (
+        (curves[~physical] - mean, _MOST_COMPONENTS),
+        (mean[None], 1),
+        (curves[physical], _MOST_FOR_THE_RIG),
+    ):
+        _, sizes, directions = np.linalg.svd(part - part @ basis @ basis.T, full_matrices=False)
+        basis = np.hstack([basis, directions[sizes**2 > enough * len(part)][:most].T])
+    return basis if basis.shape[1] else np.eye(len(mean), 1)

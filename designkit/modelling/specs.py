@@ -1,0 +1,53 @@
+"""What the config decides about a response's model, in the terms of the fit."""
+
+import numpy as np
+
+from designkit import limits
+from designkit.errors import InputError, counted
+from designkit.gp.estimation.parameters import Spec
+from designkit.gp.observations import Observations
+from designkit.gp.trend import independent_powers, polynomial_powers
+from designkit.options import TRENDS
+from designkit.study.response import Response
+from designkit.study.study import Study
+
+
+class TooFewResults(InputError):
+    """There is no model yet, which some commands can do without."""
+
+
+def spec_of(study: Study, response: Response, data: Observations) -> Spec:
+    options, nominal = study.model, study.space.nominal
+    limits.check(len(data), limits.FITTED_RUNS, f"distinct runs of {response.name} to fit")
+    if len(data) < 2 and not (options.variance and options.lengthscales):
+        raise TooFewResults(f"{response.name} has results at only one setting; a model needs at least two.")
+    powers = polynomial_powers(TRENDS.index(options.trend), ~nominal)
+    if options.mean is not None:
+        powers = powers[:0]
+    if len(powers) > 1:
+        limits.check(len(powers), limits.FITTED_RUNS // 5, "terms in the trend")
+        powers = independent_powers(data.points.settings, powers)
+        if len(powers) >= len(data):
+            raise InputError(
+                f"a {options.trend} trend uses up all {counted(len(data), 'run')} of {response.name}. "
+                "Use --trend constant, or add runs."
+            )
+    lengthscales = None if options.lengthscales is None else np.array(options.lengthscales)
+    variance = None if options.variance is None else options.variance / data.scale.size**2
+    physical, calibrated = data.points.physical, bool(study.calibration.any())
+    effort = "quick" if options.is_plain or calibrated else options.effort
+    return Spec(
+        options.kernel,
+        powers,
+        nominal,
+        two_sources=not physical.all(),
+        lengthscales=lengthscales,
+        variance=variance,
+        noise_to_come=response.noise is None and not physical.any(),
+        varying_noise=response.varying_noise and not calibrated,
+        has_limits=response.censor_above is not None or response.censor_below is not None,
+        effort="brief" if response.times and effort == "normal" else effort,
+        # A trend that the user asked for is one in the response's own units.
+        may_warp=response.may_warp and not response.times and options.trend == "constant",
+        bounds=response.modelled_range,
+    )

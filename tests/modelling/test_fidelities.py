@@ -1,0 +1,85 @@
+"""Two sources that differ in scale, slope or noise, or have nothing to do with each other."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import config, cube, latin, sheet
+
+import designkit
+
+AT = latin(300, 2, seed=9)
+
+
+def costly(x):
+    return np.sin(4 * x[:, 0]) + 2 * x[:, 1] ** 2 + np.cos(5 * x[:, 0] * x[:, 1])
+
+
+def both(low, high, n=6, noise=0.0, cheap_runs=30):
+    x, few = latin(cheap_runs, 2), latin(n, 2, seed=1)
+    cheap = low(x) + noise * np.random.default_rng(0).normal(size=cheap_runs)
+    return pd.concat([sheet(x, source="low", y=cheap), sheet(few, source="high", y=high(few))])
+
+
+def error(model, truth, **options):
+    return (
+        np.sqrt(np.mean((designkit.predict(model, sheet(AT), **options)["y_mean"] - truth(AT)) ** 2)) / truth(AT).std()
+    )
+
+
+@pytest.mark.parametrize(
+    ("case", "nse", "rmse"), [("scaled-fidelity", 0.999, 1), ("sloped-discrepancy", 0, 0.001), ("forrester", 0.99, 1)]
+)
+def test_the_cases(dk, case, nse, rmse):
+    dk(f"fit-gp {dk.case(case)} -o model.json")
+    test = dk.table("predict -m model.json --at test.csv")
+    squares = np.mean((test["y_mean"] - test["y"]) ** 2)
+    assert 1 - squares / test["y"].var() > nse and squares**0.5 < rmse
+    assert test["y"].between(test["y_lower"], test["y_upper"]).mean() > 0.9
+
+
+@pytest.mark.parametrize(("ratio", "offset", "effort"), [(-1, 0, "normal"), (0.1, 273, "normal"), (1e3, 0, "quick")])
+def test_the_scale_between_the_sources_is_found(ratio, offset, effort):
+    def high(x):
+        return ratio * costly(x) + offset
+
+    model = designkit.fit_gp(2, both(costly, high), effort=effort)
+    assert error(model, high) < 0.03 and error(model, costly, source="low") < 0.03
+    assert model.describe()["y"]["source_scale"] == pytest.approx(ratio, rel=0.02)
+    apart = designkit.predict(model, sheet(AT))["y_discrepancy"] - (high(AT) - costly(AT))
+    assert np.sqrt(np.mean(apart**2)) < 0.03 * (high(AT) - costly(AT)).std()
+
+
+@pytest.mark.usefixtures("plain_models")
+def test_an_unrelated_cheap_code_does_no_harm_and_is_not_run_again(dk):
+    def other(x):
+        return np.cos(9 * x[:, 1] + 1) * x[:, 0] + np.sin(7 * x[:, 0])
+
+    runs = both(other, costly, n=14)
+    model = designkit.fit_gp(2, runs, output="model.json")
+    alone = designkit.fit_gp(2, runs[runs["source"] == "high"].drop(columns="source"))
+    assert error("model.json", costly) <= 1.15 * error(alone, costly) and error(model, other, source="low") < 0.3
+    assert set(designkit.next_point("imspe", 2, runs, 2, model=model, source="auto", cost=100, seed=0)["source"]) == {
+        "high"
+    }
+    found = designkit.evaluate(2, runs, model=model, test=sheet(AT[:20], source="high", y=costly(AT[:20])))[
+        "responses"
+    ]["y"]
+    assert "not used" in found["found"] and found["loo"]["runs"] == 14 and found["test"]["nse"] > 0.8
+
+
+@pytest.mark.usefixtures("plain_models")
+def test_the_cheap_source_may_be_the_noisy_one():
+    runs = both(costly, costly, noise=0.2, cheap_runs=100)
+    model, rigid = designkit.fit_gp(2, runs), designkit.fit_gp(config(2, {"simulator_noise": "none"}), runs)
+    assert model.describe()["y"]["simulator_noise_sd"] == pytest.approx(0.2, rel=0.2)
+    assert error(model, costly) < 0.8 * error(rigid, costly)
+
+
+@pytest.mark.usefixtures("plain_models")
+def test_the_source_follows_the_cost(dk):
+    dk.write("runs.csv", both(costly, lambda x: costly(x) + 0.3 * np.sin(3 * x[:, 1]))[18:])
+    command = "next-point imspe --factors 2 -d runs.csv -n 3 --seed 0 --source auto"
+    assert set(dk.table(f"{command} --cost 1")["source"]) == {"high"}
+    assert set(dk.table(f"{command} --cost 1000 --append")["source"]) == {"low"}
+    assert len(np.unique(cube(pd.read_csv("runs.csv")), axis=0)) == 21
+    assert "--cost" in dk.refusal(command) and "imspe" in dk.refusal(f"{command} --cost 2".replace("imspe", "ei"))
