@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import os
 import statistics
 from collections import deque
 from collections.abc import Sequence
@@ -13,6 +12,7 @@ from designkit.errors import ComputationError, InputError, counted
 from designkit.files.storage import beside, make_folder
 from designkit.messages import log
 from designkit.running.batch import Batch, Row
+from designkit.running.guard import Guard
 from designkit.running.jobs import Jobs
 from designkit.running.keeper.job import Outcome
 from designkit.running.options import RunOptions
@@ -23,10 +23,7 @@ from designkit.running.workers.base import Workers
 from designkit.running.workers.local import LocalWorkers
 from designkit.study.runs import SIMULATOR_PHYSICAL
 
-# So many failures before any success point to the set-up. Once a sheet has results, they may well be the rows' own.
-_FIRST_FAILURES, _FIRST_FAILURES_AFTER_RESULTS = 3, 6
-_LATER_FAILURES, _MOST_UNABLE = 10, 3  # in a row
-_SHOWN_LINES, _RECENT = 8, 20
+_RECENT = 20  # runs, for their mean length
 
 
 class SimulatorRunner(Runner):
@@ -39,12 +36,9 @@ class SimulatorRunner(Runner):
         self.earlier = self.tickets.running()  # keys, which a rounding of the settings would since have changed
         self.durations: deque[float] = deque(maxlen=_RECENT)
         self.uncleared: list[str] = []  # keys of rows whose results are recorded
-        self.unable: list[Outcome] = []  # the latest in a row
         is_guarded = in_a_loop or simulator.has_folders  # a plain command is run on every row, come what may
-        self.stops_at_failures, self.has_worked = is_guarded and not options.keep_going, False
-        self.failures: list[tuple[Outcome, str]] = []  # the latest in a row
         has_results = any(results.done.any() for results in batch.runs.results.values())
-        self.patience = _FIRST_FAILURES_AFTER_RESULTS if has_results else _FIRST_FAILURES
+        self.guard = Guard(is_guarded, options.keep_going, has_results)
         has_both_sources = batch.runs.physical is not None and (
             batch.runs.source_names == SIMULATOR_PHYSICAL or len(set(batch.runs.is_physical)) > 1
         )
@@ -63,8 +57,9 @@ class SimulatorRunner(Runner):
 
     def _was_discarded(self, outcome: Outcome) -> bool:
         """Someone who has deleted a run's folder or log is starting afresh."""
-        if not outcome.is_logged or os.path.exists(place := self.jobs.where_to_look(outcome)):
+        if not outcome.is_logged or self.jobs.has_its_files(outcome):
             return False
+        place = self.jobs.where_to_look(outcome)
         log.warning(f"An earlier run is not entered, since {place} is gone. It ended with: {outcome.output[-200:]!r}")
         self.tickets.clear(outcome.about["row"])
         return True
@@ -87,7 +82,7 @@ class SimulatorRunner(Runner):
         outcomes = workers.collect(seconds, 0 if self._halt() else len(self.queue) + to_come)
         self.slots = max(workers.slots, 1)
         rows = {key: self.running.pop(key) for key in (outcome.about["row"] for outcome in outcomes)}
-        if self._is_sure and not self.unable and all(outcome.is_final for outcome in outcomes):
+        if self.guard.is_at_ease and all(outcome.is_final for outcome in outcomes):
             self._feed(workers)  # before the sheet is saved, which may take a while
         for outcome, problem in zip(outcomes, self._record(outcomes), strict=True):
             self._note(outcome, problem, rows[outcome.about["row"]])
@@ -125,7 +120,7 @@ class SimulatorRunner(Runner):
         return self.workers
 
     def _feed(self, workers: Workers) -> None:
-        backlog = workers.backlog if self._is_sure else 0
+        backlog = workers.backlog if self.guard.is_at_ease else 0
         while self.queue and len(self.running) < max(workers.slots + backlog, 1) and not self._halt():
             self._follow_the_sheet()
             if not self.queue:
@@ -167,41 +162,13 @@ class SimulatorRunner(Runner):
             self.tickets.clear(self.uncleared.pop())
 
     def _note(self, outcome: Outcome, problem: str, row: Row) -> None:
-        if not outcome.is_final:
+        self.guard.note(outcome, problem, self.jobs.where_to_look(outcome), row.has_failed)
+        if outcome.is_final:
+            self.durations.append(outcome.seconds)
+            self.seconds_per_run = statistics.fmean(self.durations)
+        else:
             self.left_pending += 1
-            self.unable.append(outcome)
-            return
-        self.unable = []
-        self.durations.append(outcome.seconds)
-        self.seconds_per_run = statistics.fmean(self.durations)
-        if not problem:
-            self.failures, self.has_worked, self.patience = [], True, _LATER_FAILURES
-        elif self.stops_at_failures and not row.has_failed:
-            self.failures.append((outcome, problem))
-
-    @property
-    def _is_sure(self) -> bool:
-        """Whether rows may be started before the last results are known."""
-        return not self.stops_at_failures or (self.has_worked and not self.failures)
 
     def _halt(self) -> str | None:
-        """Why no more runs should start. A run that is still going may yet lift that."""
-        if self.batch.recorder.unkept:
-            return "no more results can be saved."
-        if len(self.unable) >= _MOST_UNABLE and not self.options.keep_going:
-            return f"the simulator cannot be run: {self.unable[-1].reason}. The rows stay pending."
-        if len(self.failures) >= self.patience:
-            return self._diagnosis(*self.failures[0])
-        return None
-
-    def _diagnosis(self, outcome: Outcome, problem: str) -> str:
-        lines = [
-            f"the {'last' if self.has_worked else 'first'} {len(self.failures)} runs all failed, so no more start.",
-            f"In {self.jobs.where_to_look(outcome)}: {problem}.",
-            f"  $ {outcome.about['command']}",
-        ]
-        for text in (outcome.output, outcome.errors):
-            lines += [f"  | {line.strip()[:160]}" for line in text[-5000:].splitlines() if line.strip()][-_SHOWN_LINES:]
-        remedy = "--reread if only the config's outputs were wrong, or else " if self.simulator.has_folders else ""
-        lines.append(f"Correct it, and use {remedy}--retry-failed. If these rows are just bad luck, use --keep-going.")
-        return "\n".join(lines)
+        """Why no more runs should start."""
+        return "no more results can be saved." if self.batch.recorder.unkept else self.guard.objection

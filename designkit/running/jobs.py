@@ -62,6 +62,7 @@ class Jobs:
                 "lacking": row.lacking,
                 "folder": name if folder else None,
                 "log": str(log or ""),
+                "working_folder": os.getcwd(),
                 "files": simulator.output_files,
             },
         )
@@ -69,6 +70,14 @@ class Jobs:
     def where_to_look(self, outcome: Outcome) -> str:
         name = outcome.about["folder"]
         return str(run_folders(self.batch.path) / name if name else outcome.about["log"])
+
+    def has_its_files(self, outcome: Outcome) -> bool:
+        """It may have been run from another working folder, or the study may have been moved since."""
+        place = Path(self.where_to_look(outcome))
+        return any(
+            path.exists()
+            for path in (place, outcome.about["working_folder"] / place, beside(self.batch.path, ".logs") / place.name)
+        )
 
     def read(self, outcome: Outcome) -> Reading:
         """The outcome may be of an earlier command, which was run in another way or for other responses."""

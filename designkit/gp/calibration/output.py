@@ -21,8 +21,9 @@ from designkit.numerics import Array, Rng
 from designkit.points import Points
 
 # Of the discrepancy, which is smooth and about a fifth of the results' sd, and of the noise. All are logarithms.
+# θ can often take a discrepancy's place, so a prior that expected none would make θ's intervals too narrow.
 _LENGTHSCALE = Belief(centre=-0.3, sd=1.0, start=-0.3, least=-4.0, greatest=5.0)
-_VARIANCE = Belief(centre=-3.5, sd=2.5, start=-3.0, least=-20.0, greatest=14.0)
+_VARIANCE = Belief(centre=-3.0, sd=2.0, start=-3.0, least=-20.0, greatest=14.0)
 _NOISE = Belief(centre=-4.5, sd=3.0, start=-4.0, least=-18.0, greatest=7.0)
 # Past this many (simulator runs)² × physical settings, the emulator's covariance is not worked out at each θ. So many
 # runs leave it small and even, and its average over the posterior stands in.
