@@ -28,6 +28,7 @@ _NOISE = Belief(centre=-4.5, sd=3.0, start=-4.0, least=-18.0, greatest=7.0)
 # Past this many (simulator runs)² × physical settings, the emulator's covariance is not worked out at each θ. So many
 # runs leave it small and even, and its average over the posterior stands in.
 _EXACT_WORK = 1e6
+_SLOPE_STEP = 0.01
 
 
 class Channel:
@@ -62,6 +63,14 @@ class Channel:
         b = system.r_solve(trend.reshape(chains * n, p).T, transposed=True) - system.q.T @ a
         a, b = a.T.reshape(chains, n, len(a)), b.T.reshape(chains, n, p)
         return mean, self.own - a @ a.swapaxes(1, 2) + b @ b.swapaxes(1, 2)
+
+    def slopes(self, theta: Array) -> Array:
+        """(n, k): of the mean, averaged over these θ."""
+        steps = _SLOPE_STEP * np.eye(theta.shape[1])
+        return (
+            np.column_stack([np.mean(self.at(theta + step)[0] - self.at(theta)[0], axis=0) for step in steps])
+            / _SLOPE_STEP
+        )
 
 
 class Output:

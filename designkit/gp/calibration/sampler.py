@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import softmax
 
 from designkit.gp.calibration.convergence import effective_size, r_hat
+from designkit.gp.calibration.newton_move import LocalNormal, Misfit
 from designkit.gp.calibration.output import Output, normal_cost, redraw_censored
 from designkit.gp.calibration.proposals import Proposals
 from designkit.gp.process import Hyperparameters
@@ -21,6 +22,9 @@ _CHAINS, _CHAINS_IF_COSTLY = 32, 16
 _STAGE, _MOST_STAGES, _LESSONS, _LESSON = 8, 60, 2, 60  # the first and last are numbers of sweeps
 _KEPT, _THETA_DRAWS = 64, 2000  # draws that the predictor averages over, and that give θ's intervals
 _THETA_R_HAT, _ANY_R_HAT, _EFFECTIVE_SIZE = 1.025, 1.045, 400  # sampling stops once all three are met
+_FURTHER_LESSONS, _SLOW_START = (1, 4), 1.2  # the rounds after which chains with this R-hat get one
+_NEWTON_SHARE = 0.9  # of θ's moves, where it has many factors
+Emulated = list[list[tuple[Array, Array]]]  # mean and covariance, by output and channel
 Theta = Callable[[Array], Array]  # from normal scores (draws, k) to θ on the unit cube, which is what gives its prior
 
 
@@ -54,8 +58,8 @@ def sample(
         sizes = np.array([effective_size(spaced[:, :, j]) for j in range(k)])
         if hats[:k].max() < _THETA_R_HAT and hats.max() < _ANY_R_HAT and sizes.min() > _EFFECTIVE_SIZE:
             break
-        if done == MOST_ROUNDS // 5 and done < rounds and hats.max() > 2 * _ANY_R_HAT - 1:
-            chains.learn(made.pop())  # a slow start gets one more lesson, and starts afresh
+        if done in _FURTHER_LESSONS and done < rounds and hats.max() > _SLOW_START:
+            chains.learn(spaced)  # and start afresh
             made = []
     flat = draws.reshape(-1, draws.shape[2])
     flat = flat[np.argsort(flat[:, 0], kind="stable")]  # so that thinning stratifies θ
@@ -113,6 +117,7 @@ class _Chains:
         self.states = [
             _State(each, rng.normal(size=(self.count, len(each.centre))), theta(self.scores)) for each in outputs
         ]
+        self.slopes: list[list[Array]] = []
         self._ends = np.cumsum([self.k, *(len(each.centre) for each in outputs)])
         self.proposals = [Proposals(block) for block in self.blocks(rng.normal(size=(500, self._ends[-1] + 1)))]
 
@@ -155,6 +160,9 @@ class _Chains:
 
     def learn(self, draws: Array, keeping: float = 0.0) -> None:
         """`keeping` some earlier states stops the proposals from shrinking faster than the posterior."""
+        if self.k > 1:
+            theta = self.theta(self.scores)
+            self.slopes = [[channel.slopes(theta) for channel in state.output.channels] for state in self.states]
         for k, block in enumerate(self.blocks(draws.reshape(-1, draws.shape[2]))):
             earlier = self.rng.permutation(self.proposals[k].states)[: int(keeping * len(block))]
             self.proposals[k] = Proposals(np.vstack([block, earlier]))
@@ -176,10 +184,31 @@ class _Chains:
             size=self.count
         )
 
+    def _emulated(self, theta: Array) -> Emulated:
+        return [[channel.at(theta) for channel in state.output.channels] for state in self.states]
+
+    def _newton_step(self) -> tuple[Array, Array, Emulated]:
+        share = 2 ** self.rng.uniform(-5, 0, (self.count, 1))
+        here = self._local_normal(self.scores, [state.emulated for state in self.states])
+        scores = here.step(share, self.rng.normal(size=self.scores.shape))
+        there = self._local_normal(scores, emulated := self._emulated(self.theta(scores)))
+        of_prior = np.sum(self.scores**2 - scores**2, axis=1) / 2
+        return scores, of_prior + here.cost(share, scores) - there.cost(share, self.scores), emulated
+
+    def _local_normal(self, scores: Array, emulated: Emulated) -> LocalNormal:
+        misfits = [
+            Misfit(slopes, doubt + own, values - mean)
+            for state, of_output, its_slopes in zip(self.states, emulated, self.slopes, strict=True)
+            for (mean, doubt), own, values, slopes in zip(of_output, state.own, state.values, its_slopes, strict=True)
+        ]
+        return LocalNormal(scores, self.theta, misfits, self.power)
+
     def _move_theta(self) -> None:
-        scores, correction = self.proposals[0].propose(self.scores, self.rng)
-        theta = self.theta(scores)
-        emulated = [[channel.at(theta) for channel in state.output.channels] for state in self.states]
+        if self.slopes and self.rng.random() < _NEWTON_SHARE * (1 - 1 / self.k):
+            scores, correction, emulated = self._newton_step()
+        else:
+            scores, correction = self.proposals[0].propose(self.scores, self.rng)
+            emulated = self._emulated(self.theta(scores))
         costs = [
             state.cost_with(own, state.own, state.of_repeats) for state, own in zip(self.states, emulated, strict=True)
         ]
