@@ -91,7 +91,7 @@ def next_point(
         if source and so_far.physical is None:
             raise InputError("--source needs a sheet with a 'source' column.")
         named = source and choice("--source", source, [*SOURCES, AUTO])
-        physical = SOURCES.get(named or AUTO, kind.proposes_physical(so_far))
+        physical = SOURCES.get(named or AUTO, bool(study.control_factors) and kind.proposes_physical(so_far))
         plan = Plan(study, so_far, physical, response, seed, model, options)
         rule = build_or_fill_space(kind, plan) if scores is None else kind.build(plan)
         listed = None if candidates is None else open_sheet(candidates, study)

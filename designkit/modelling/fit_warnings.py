@@ -3,6 +3,7 @@
 import numpy as np
 
 from designkit.errors import listing
+from designkit.gp.linked import Linked
 from designkit.messages import log
 from designkit.modelling.blind_spots import blind_spots
 from designkit.modelling.model import Fit, Model
@@ -11,6 +12,7 @@ from designkit.modelling.unused_settings import unused_settings
 _PRIOR_SD = 12**-0.5  # of a uniform θ on the unit interval
 _LIKE_THE_PRIOR = 0.8  # a posterior sd above this share of the prior's has learnt next to nothing
 _END, _PILED = 0.1, 0.3  # θ piles up if a tenth of its range at one end holds three times its share
+_NOTABLE_NOISE = 0.1  # of the results' standard deviation
 _CONVERGED = 1.05  # the usual bound on R-hat
 
 
@@ -37,15 +39,34 @@ def fit_warnings(fit: Fit) -> list[str]:
     elif not np.ptp(training.values, axis=0).any() and not training.side.any():
         found.append("every result is the same, so the model is a constant and cannot judge its own error.")
     low, high = fit.response.range
-    if len(outside := np.flatnonzero(((training.values < low) | (training.values > high)).any(axis=1))):
+    if len(
+        outside := np.flatnonzero(
+            ((training.values < low) | (training.values > high)).any(axis=1) & training.of_best_source
+        )
+    ):
         places = listing([training.place(row) for row in outside.tolist()])
         found.append(f"the result is outside its range in {places}; it is used as is, and predictions stay inside.")
+    if isinstance(fit.surrogate, Linked):
+        found += _about_layers(fit, fit.surrogate)
     if not training.physical.any():
         guessed = "and the noise are guesses" if fit.response.noise is None else "is a guess"
         found.append(f"there are no physical results yet, so the discrepancy {guessed}.")
     elif fit.estimates.calibration is not None:
         found += _about_calibration(fit)
     return found
+
+
+def _about_layers(fit: Fit, linked: Linked) -> list[str]:
+    if any(np.median(each.predict(fit.points).noise) > _NOTABLE_NOISE**2 * each.spread**2 for each in linked.inner):
+        return [
+            "its inputs are noisy, and it is taken to follow their values as recorded. If that noise is only in "
+            "measuring them, the model is biased: remove inputs."
+        ]
+    if fit.response.noise is None and fit.noise_sd > _NOTABLE_NOISE * linked.spread:
+        return [
+            f"its inputs leave a scatter of {fit.noise_sd:.3g}. If it has no noise, an input is missing or it jumps."
+        ]
+    return []
 
 
 def _about_calibration(fit: Fit) -> list[str]:
@@ -59,6 +80,13 @@ def _about_calibration(fit: Fit) -> list[str]:
             prior = "distribution" if factor.distribution else "range"
             found.append(
                 f"{factor.name} piles up at the {end} end of its {prior}; the true value may lie outside. Widen it."
+            )
+        elif (
+            draws.std() > _LIKE_THE_PRIOR * _PRIOR_SD
+            and np.sum(np.histogram(draws, 10, (0, 1))[0] < 0.01 * len(draws)) > 2
+        ):
+            found.append(
+                f"values of {factor.name} that are far apart fit equally well, and its mean is neither. See the plot."
             )
         elif draws.std() > _LIKE_THE_PRIOR * _PRIOR_SD:
             found.append(

@@ -88,7 +88,10 @@ def _estimate(study: Study, response: Response, training: Training, seed: int | 
         return fit_layers(study, response, training, brief)
     knots = basis = None
     if response.times:
-        knots = choose_knots(np.array(response.times), response.modelled(training.values))
+        # Each source by itself, or an offset between them would pass for the spread that the spline has to follow.
+        by_source = [training.values[training.physical == source] for source in set(training.physical.tolist())]
+        several = [curves for curves in by_source if len(curves) > 1] or [training.values]
+        knots = max((choose_knots(np.array(response.times), response.modelled(each)) for each in several), key=len)
         basis = spline_basis(np.array(response.times), knots)
     samples = training.samples(study, response, basis)
     specs = [replace(spec_of(study, response, sample.standardised()), runs_left_out=int(brief)) for sample in samples]

@@ -154,7 +154,9 @@ class Fit:
         if self.estimates.calibration is not None:
             kernel["found"] = "A calibration uses one stationary kernel, without warps or averaging."
         elif self.study.model.is_plain:
-            kernel["found"] = "It is one plain stationary model, as asked."
+            kernel["found"] = (
+                f"{'Each layer' if self.response.inputs else 'It'} is one plain stationary model, as asked."
+            )
         if self.response.varying_noise:
             kernel["noise_sd_range"] = np.quantile(np.sqrt(self._noise_at_runs), [0, 1]).tolist()
         return found | kernel

@@ -33,8 +33,8 @@ def build_or_fill_space(kind: type[Criterion], plan: Plan) -> Criterion:
 def choose_batch(plan: Plan, criterion: Criterion, candidates: Array | None, count: int, replicates: bool) -> Array:
     """The new runs' values, from the `candidates` if there are any."""
     study, space = plan.study, plan.study.space_for(plan.physical)
-    if not space.factors:  # a physical run has nothing to set, so each is a repeat
-        return study.widen(np.zeros((count, 0)), plan.physical)
+    if not space.factors:
+        raise InputError("with no control factor a physical run has nothing to choose. Add a row with its results.")
     listed = candidates is not None or all(factor.count < np.inf for factor in space.factors)
     clearance = _SAME if listed else criterion.clearance(len(plan.runs) + count, len(study.factors))
     if candidates is not None:

@@ -4,7 +4,7 @@ import textwrap
 from dataclasses import dataclass
 from typing import Any
 
-from designkit.errors import counted, listing
+from designkit.errors import counted
 
 
 @dataclass(frozen=True)
@@ -70,7 +70,7 @@ def sections(result: dict[str, Any]) -> list[Section]:
     if calibration := result.get("calibration"):
         rows = [[factor, *map(number, values.values())] for factor, values in calibration.items()]
         header = ["", "mean", "2.5%", "97.5%", "R-hat", "effective size"]
-        found.append(Section(f"Calibration by {listing([*result['responses']])}", [header, *rows]))
+        found.append(Section("Calibration", [header, *rows]))
     if components := result.get("components"):
         rows = [[name, f"{c['share']:.1%}", number(c["mpv"])] for name, c in components.items()]
         found.append(

@@ -81,7 +81,10 @@ class Batch:
         wanted = np.where((status == FAILED).any(axis=0), retry_failed, (status == PENDING).any(axis=0))
         wanted &= self.of_source(source)
         for inner in inner_results(self.study, self.responses):
-            wanted &= self.runs.results[inner.name].done & (self.runs.results[inner.name].side == 0)
+            is_known = self.runs.results[inner.name].done & (self.runs.results[inner.name].side == 0)
+            if (wanted & ~is_known).any():
+                log.info(f"Not run, for want of an exact {inner.name}: {self.runs.name(wanted & ~is_known)}.")
+            wanted &= is_known
         wanted[list(self.positions(entry.key for entry in self.recorder.waiting))] = False
         return [self.row(int(i)) for i in np.flatnonzero(wanted)]
 

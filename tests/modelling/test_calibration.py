@@ -10,6 +10,7 @@ import designkit
 from designkit.gp import assembly
 from designkit.gp.calibration import output
 from designkit.gp.features.feature import Belief
+from designkit.modelling.fit_warnings import fit_warnings
 
 UNKNOWN = {"low": 0, "high": 1, "role": "calibration"}
 
@@ -51,7 +52,7 @@ def test_every_command_works_with_no_control_factor(dk):
     assert dk.json(f"evaluate {study} --report report.html")["calibration"]["a"]["mean"] == pytest.approx(0.6, abs=0.08)
     assert dk.table(f"predict {study} --grid 3")["u_mean"].tolist() == pytest.approx([1], abs=0.02)
     assert dk.table(f"next-point imspe {study} --source simulator")[["a", "b"]].notna().all(axis=None)
-    assert len(dk.table(f"next-point imspe {study} -n 2")) == 2
+    assert "control" in dk.refusal(f"next-point imspe {study} --source physical --append")
     assert "control" in dk.refusal(f"sensitivity {study}")
 
 
@@ -73,6 +74,14 @@ def test_a_curve_and_a_number_calibrate_together(dk):
     assert dk.table("predict -m model.json --grid 2")["v@1_mean"].tolist() == pytest.approx(
         np.exp(-0.7) * np.array([1, 2]), abs=0.03
     )
+
+
+def test_two_modes_are_both_found_and_said():
+    (x, t), at = latin(30, 2).T, np.linspace(0, 1, 6)
+    x, truth = np.r_[x, at], np.r_[t, np.full(6, 0.2)]
+    runs = pd.DataFrame({"x": x, "t": np.r_[t, [np.nan] * 6], "y": x + 8 * (truth - 0.5) ** 2 * (1 + x**2)})
+    fit = designkit.fit_gp({"factors": {"x": [0, 1], "t": UNKNOWN}, "seed": 0}, runs).fits["y"]
+    assert 0.25 < np.mean(fit.estimates.calibration.theta > 0.5) < 0.75 and "far apart" in fit_warnings(fit)[0]
 
 
 def ridge_study():

@@ -37,7 +37,7 @@ def test_the_cases(dk, case, nse, rmse):
     assert test["y"].between(test["y_lower"], test["y_upper"]).mean() > 0.9
 
 
-@pytest.mark.parametrize(("ratio", "offset", "effort"), [(-1, 0, "normal"), (0.1, 273, "normal"), (1e3, 0, "quick")])
+@pytest.mark.parametrize(("ratio", "offset", "effort"), [(-1, 0, "normal"), (0.1, 273, "normal"), (1e7, 0, "quick")])
 def test_the_scale_between_the_sources_is_found(ratio, offset, effort):
     def high(x):
         return ratio * costly(x) + offset
@@ -83,3 +83,21 @@ def test_the_source_follows_the_cost(dk):
     assert set(dk.table(f"{command} --cost 1000 --append")["source"]) == {"low"}
     assert len(np.unique(cube(pd.read_csv("runs.csv")), axis=0)) == 21
     assert "--cost" in dk.refusal(command) and "imspe" in dk.refusal(f"{command} --cost 2".replace("imspe", "ei"))
+
+
+@pytest.mark.usefixtures("plain_models")
+@pytest.mark.parametrize("is_related", [True, False])
+def test_curves_in_other_units_or_unrelated(is_related):
+    times = np.linspace(0, 1, 9)
+
+    def curves(x, values, **columns):
+        return pd.concat([sheet(x, **columns), pd.DataFrame(values, columns=[f"y@{t:g}" for t in times])], axis=1)
+
+    def truth(x):
+        return np.outer(x[:, 0] + x[:, 1] ** 2, np.sin(5 * times)) + np.outer(x[:, 0], times)
+
+    x, few = latin(25, 2), latin(9, 2, seed=1)
+    low = 10 * (truth(x) - 273) if is_related else np.cos(x @ [[7], [9]] + times)
+    runs = pd.concat([curves(x, low, source="low"), curves(few, truth(few), source="high")])
+    found = designkit.predict(designkit.fit_gp(config(2, {"times": times.tolist()}), runs), sheet(AT))
+    assert np.std(found["y@0.25_mean"] - truth(AT)[:, 2]) < 0.03 * truth(AT)[:, 2].std()

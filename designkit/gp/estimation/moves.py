@@ -30,7 +30,7 @@ _BESIDE_DIRECTIONS = 1.5  # added to the log lengthscales, since the directions 
 # Starts far from a mode that may be a poor one: log noise, logit weights and log lengthscales.
 _NO_NOISE, _SOME_NOISE, _NEARLY_ADDITIVE, _FINE_DETAIL = -16.0, -3.0, -5.0, -3.0
 _SPARE_RUNS, _NEARLY_EXACT = 5, 1e-3  # beyond a quadratic's terms, and what it leaves of the results' sd
-_FEWEST_TO_LINK = 3
+FEWEST_TO_LINK = 3
 _VISIBLE_NOISE, _MUCH_NOISE = 1e-7, 0.1  # of the results' variance
 
 
@@ -125,9 +125,9 @@ def fine_detail(fitter: Fitter, at: Candidate) -> Iterator[Move]:
 def other_link(fitter: Fitter, at: Candidate) -> Iterator[Move]:
     """Each needs a physical run more than it has unknowns."""
     spec, runs = fitter.spec, int(at.data.points.physical.sum())
-    if not spec.may_link or runs < _FEWEST_TO_LINK:
+    if not spec.may_link or runs < FEWEST_TO_LINK:
         return
-    degrees = {spec.degree} | ({1} if not spec.degree and runs >= (~spec.nominal).sum() + _FEWEST_TO_LINK else set())
+    degrees = {spec.degree} | ({1} if not spec.degree and runs >= (~spec.nominal).sum() + FEWEST_TO_LINK else set())
     links = [Link(kind, degree) for degree in sorted(degrees) for kind in (ALIKE, SCALED)] + [
         Link(UNRELATED, spec.degree)
     ]

@@ -136,7 +136,7 @@ class Parameters:
         if form.modulated and self.bases.amplitude:
             features.append(Amplitude(self.bases.amplitude, settings))
         if spec.two_sources:
-            features.append(Discrepancy(form.family, spec.nominal, beside_noise=form.noisy))
+            features.append(Discrepancy(form.family, spec.nominal, form.noisy, is_all=form.link.kind == UNRELATED))
         if form.link.kind == SCALED:
             features.append(SourceRatio(data.points.physical, self.spreads[1] / self.spreads[0]))
         if form.polynomial:

@@ -12,7 +12,7 @@ from designkit.gp.estimation.extremes import scale_reaching_extremes
 from designkit.gp.estimation.fitter import Candidate, Fitter
 from designkit.gp.estimation.parameters import Bases, Form, Parameters, Spec
 from designkit.gp.estimation.plain import fit_plain
-from designkit.gp.features.source_ratio import ALIKE, UNRELATED, Link
+from designkit.gp.features.source_ratio import ALIKE, SCALED, UNRELATED, Link
 from designkit.gp.field import Field
 from designkit.gp.kernels import FAMILIES, GAUSSIAN, MATERN52
 from designkit.gp.observations import Observations, Sample, Scale
@@ -41,6 +41,8 @@ _MANY_RUNS = 1000  # from here on fewer models are carried
 _PARALLEL_ENTRIES = 2e7  # runs² × processes that may be at work together, which takes about 2 GB
 _STILL_IN_THE_RACE = 0.15  # log evidence per run by which a plain model may trail on a subset
 _MANY_FACTORS, _KEPT_FACTORS, _COSTLY = 30, 25, 3e6  # the last is runs² × factors
+_OTHER_UNITS = 0.1  # a source with less than this share of the pooled spread is not in the other's units
+_CLEARLY_RELATED = 15.0  # log evidence
 _STRETCH, _REFIT_STEPS = 7, 20
 _MISFIT_SD = 0.05  # fitted noise of this share of the results' sd is as likely to be detail that the model misses
 
@@ -64,22 +66,44 @@ def fit(spec: Spec, sample: Sample) -> list[Estimated]:
         return [Estimated(replace(hyper, noise=0.0), data.scale)]
     effort = EFFORTS[spec.effort] if _is_flexible(spec, data) else None
     ranked = _candidates(spec, sample, effort)
-    if ranked[0].form.link.kind == UNRELATED:
-        return [member for physical in (True, False) for member in _fit_alone(spec, sample, physical)]
+    if _are_unrelated(spec, sample, ranked):
+        return _fit_apart([spec], [sample])[0]
     return [_plain(ranked[0])] if effort is None else _average(ranked, effort)
 
 
-def _fit_alone(spec: Spec, sample: Sample, physical: bool) -> list[Estimated]:
-    """A simulator that tells nothing of the physical response must not shape its model in any way."""
+def _are_unrelated(spec: Spec, sample: Sample, ranked: list[Candidate]) -> bool:
+    """The joint fit gives an unrelated source only a plain model, so credit it with what a flexible one gains."""
+    margin = min((each.cost for each in ranked if each.form.link.kind == UNRELATED), default=np.inf) - ranked[0].cost
+    if not 0 < margin < _CLEARLY_RELATED:
+        return margin <= 0
+    spec, own = _alone(spec, sample, physical=True)
+    if _is_constant(own):
+        return False
+    alone = _candidates(spec, own, EFFORTS["brief"] if _is_flexible(spec, own.standardised()) else None)
+    plain = (each.cost for each in alone if each.form == Form(each.form.family, noisy=each.form.noisy))
+    return margin < min(plain, default=alone[0].cost) - alone[0].cost
+
+
+def _alone(spec: Spec, sample: Sample, physical: bool) -> tuple[Spec, Sample]:
     own = sample.of_source(physical)
     powers = independent_powers(own.points.settings, spec.powers) if len(spec.powers) > 1 else spec.powers
-    spec = replace(
-        spec,
-        two_sources=False,
-        powers=powers if len(powers) < len(own.standardised()) else powers[:1],
-        varying_noise=spec.varying_noise and physical,
-    )
-    return [replace(member, source=physical) for member in fit(spec, own)]
+    powers = powers if len(powers) < len(own.standardised()) else powers[:1]
+    return replace(spec, two_sources=False, powers=powers, varying_noise=spec.varying_noise and physical), own
+
+
+def _fit_apart(specs: list[Spec], samples: list[Sample]) -> list[list[Estimated]]:
+    """A simulator that tells nothing of the physical response must not shape its model in any way."""
+    found: list[list[Estimated]] = [[] for _ in samples]
+    for physical in (True, False):
+        pairs = [_alone(spec, sample, physical) for spec, sample in zip(specs, samples, strict=True)]
+        own = (
+            [fit(*pairs[0])]
+            if len(pairs) == 1
+            else _fit_stretch([spec for spec, _ in pairs], [each for _, each in pairs])
+        )
+        for members, average in zip(found, own, strict=True):
+            members += [replace(member, source=physical) for member in average]
+    return found
 
 
 def _average(ranked: list[Candidate], effort: Effort) -> list[Estimated]:
@@ -108,6 +132,8 @@ def _fit_stretch(specs: list[Spec], samples: list[Sample]) -> list[list[Estimate
         return [fit(*pair) for pair in zip(specs, samples, strict=True)]
     effort = EFFORTS["brief"] if _is_flexible(spec, sample.standardised()) else None
     ranked = {first: _candidates(spec, sample, effort)}
+    if _are_unrelated(spec, sample, ranked[first]):
+        return _fit_apart(specs, samples)
     for i in sorted(range(len(samples)), key=lambda i: abs(i - first))[1:]:
         if not _is_constant(samples[i]):
             known = search.varied(ranked[min(ranked, key=lambda j: abs(j - i))], EFFORTS["brief"].members)
@@ -160,6 +186,13 @@ def _first_models(fitter: Fitter, larger: Fitter) -> None:
     base = Form(MATERN52, noisy=spec.has_a_sensor(fitter.data(None)))
     if spec.may_link and spec.degree:
         base = replace(base, link=Link(ALIKE, spec.degree))
+    scaled, physical = Link(SCALED, spec.degree), fitter.data(None).points.physical
+    if (
+        spec.may_link
+        and physical.sum() >= moves.FEWEST_TO_LINK
+        and min(scaled.spreads(fitter.data(None))) < _OTHER_UNITS
+    ):
+        base = replace(base, link=scaled)
     free = spec.kernel == "auto" and spec.lengthscales is None
     costly = factors > _MANY_FACTORS and len(larger) ** 2 * factors > _COSTLY
     if free and costly and (radial := larger.fit(replace(base, rank=0))):

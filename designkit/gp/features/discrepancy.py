@@ -20,12 +20,16 @@ _LOG_LENGTHSCALE = Belief(centre=-0.3, sd=1.0, start=-0.3, least=-4.0, greatest=
 _LOG_VARIANCE = Belief(centre=-3.0, sd=2.5, start=-3.0, least=-20.0, greatest=14.0)
 # A few noisy runs cannot tell a discrepancy from their noise. Then it has to be evident before it is believed.
 _BESIDE_NOISE = Belief(centre=-6.0, sd=2.5, start=-5.0, least=-20.0, greatest=14.0)
+# Where the simulator explains nothing, it is the whole response.
+_WHOLE_LENGTHSCALE = Belief(centre=0.5, sd=1.5, start=0.0, least=-4.0, greatest=5.0)
+_WHOLE_VARIANCE = Belief(centre=1.0, sd=2.5, start=0.5, least=-20.0, greatest=14.0)
 
 
 class Discrepancy(Feature):
-    def __init__(self, family: Family, nominal: Array, beside_noise: bool) -> None:
+    def __init__(self, family: Family, nominal: Array, beside_noise: bool, is_all: bool) -> None:
         self.family, self.nominal = family, nominal
-        self.beliefs = [_LOG_LENGTHSCALE] * len(nominal) + [_BESIDE_NOISE if beside_noise else _LOG_VARIANCE]
+        variance = _WHOLE_VARIANCE if is_all else _BESIDE_NOISE if beside_noise else _LOG_VARIANCE
+        self.beliefs = [_WHOLE_LENGTHSCALE if is_all else _LOG_LENGTHSCALE] * len(nominal) + [variance]
 
     def apply(self, values: Array, draft: Draft) -> None:
         variance, weights = draft.physical_unit * float(np.exp(values[-1])), np.ones(len(self.nominal))
