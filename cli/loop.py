@@ -37,7 +37,7 @@ def command(config: Any, factors: int | None, **options: Any) -> None:
         result = designkit.loop(
             running.study_of(config, factors, options["jobs"]),
             on_round=_Table().add,
-            **running.with_flags_winning(options),
+            **shared.with_direction(running.with_flags_winning(options)),
         )
     if result["unmet"]:
         raise click.ClickException(f"requirement not met: {'; '.join(result['unmet'])}.")

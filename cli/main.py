@@ -5,6 +5,7 @@ from typing import Any
 import click
 from designkit_cli import (
     anls,
+    best,
     combined_design,
     completion,
     evaluate,
@@ -14,6 +15,7 @@ from designkit_cli import (
     loop,
     next_point,
     predict,
+    propagate,
     run,
     sensitivity,
     sliced_u,
@@ -71,6 +73,8 @@ for module in (
     predict,
     next_point,
     loop,
+    best,
+    propagate,
     sensitivity,
     completion,
 ):

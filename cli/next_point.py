@@ -10,11 +10,12 @@ _EXAMPLE = "-c study.yaml -d runs.csv -n 3 --append"
 choices = shared.options(
     click.option("--candidates", type=shared.FILE, help="Choose among this sheet's settings only."),
     click.option("--replicates", is_flag=True, help="Allow settings that have been run already."),
+    shared.hold,
+    click.option("--shared", metavar="NAME", multiple=True, help="Give a factor one value for the whole batch."),
 )
 _of_imspe = click.option(
     "--impute", is_flag=True, help="Take censored results as exact (a baseline to compare icmse with)."
 )
-_of_ei = click.option("--maximize/--minimize", "--maximise/--minimise", "maximize", help="[default: minimize]")
 _of_smmd = shared.options(
     click.option(
         "--weight", type=float, default=1.0, show_default=True, help="Of output distance against input distance."
@@ -24,7 +25,7 @@ _of_smmd = shared.options(
     click.option("--pca/--no-pca", default=True, help="--no-pca models each output by itself."),
     click.option("--deterministic", is_flag=True, help="Ignore the models' uncertainty."),
 )
-criterion_options = shared.options(_of_ei, _of_imspe, _of_smmd)
+criterion_options = shared.options(shared.direction, _of_imspe, _of_smmd)
 _common = shared.options(
     shared.study,
     shared.data,
@@ -52,7 +53,7 @@ def _criterion(name: str, summary: str, *own: shared.Decorator) -> click.Command
     @command.command(name, help=summary, epilog=shared.example(f"next-point {name} {_EXAMPLE}"))
     @shared.options(*own, _common)
     def propose(config: Any, factors: int | None, **options: Any) -> None:
-        designkit.next_point(name, shared.study_of(config, factors, required=False), **options)
+        designkit.next_point(name, shared.study_of(config, factors, required=False), **shared.with_direction(options))
 
     return propose
 
@@ -60,7 +61,8 @@ def _criterion(name: str, summary: str, *own: shared.Decorator) -> click.Command
 _criterion("imspe", "Lower the model's average variance the most.", _of_imspe)
 _criterion("icmse", "As imspe, but allowing for the chance that a run is censored.")
 _criterion("maxpro", "Fill the space in every projection; needs no results.")
-_criterion("ei", "Seek the least or greatest response, by expected improvement.", _of_ei)
+_criterion("ei", "Seek the config's goals within its limits, or else the least response.", shared.direction)
+_criterion("contour", "Sharpen the border where a response passes its at_most or at_least.")
 command.add_command(
     _criterion("smmd", "Spread the outputs of an inner simulator (also called smdd).", _of_smmd), "smdd"
 )

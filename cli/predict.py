@@ -11,11 +11,13 @@ from designkit.options import SOURCES
 @shared.model
 @click.option("--at", type=shared.FILE, help="A sheet of the settings to predict at.")
 @click.option("--grid", type=int, metavar="N", help="Predict on a grid of N values per factor.")
+@shared.hold
 @shared.choice("--source", among=tuple(SOURCES), default="physical", help="With two sources, the one to predict.")
 @shared.study
 @shared.data
 @shared.output
 def command(config: Any, factors: int | None, **options: Any) -> None:
     """Predict the responses, with 95% intervals."""
-    options = shared.flags_win(options, at="grid", grid="at")
+    options = shared.flags_win(options, at="grid hold", grid="at")
+    options["hold"] = options["hold"] or ()
     designkit.predict(study=shared.study_of(config, factors, required=False), **options)

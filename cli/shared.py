@@ -88,6 +88,12 @@ def flags_win(options: dict[str, Any], **displaced: str) -> dict[str, Any]:
     return options
 
 
+def with_direction(options: dict[str, Any]) -> dict[str, Any]:
+    """The pair of flags as the API's two arguments."""
+    given = options.get("maximize")
+    return options | {"maximize": given is True, "minimize": given is False}
+
+
 def study_of(config: Any, factors: int | None, required: bool = True) -> Any:
     if config is not None and factors is not None:
         raise InputError("give either -c or --factors, not both.")
@@ -118,6 +124,14 @@ output = options(
     click.option("-o", "--output", type=FILE, default="-", help="Write here, not to standard output."),
     click.option("--force", is_flag=True, help="Replace a file even if it holds results (a copy is kept)."),
     quiet,
+)
+hold = click.option("--hold", metavar="NAME=VALUE", multiple=True, help="Keep a factor at this value. Repeatable.")
+direction = click.option(
+    "--maximize/--minimize",
+    "--maximise/--minimise",
+    "maximize",
+    default=None,
+    help="In place of the config's goal.",
 )
 as_json = click.option("--json", is_flag=True, help="Write JSON in place of the summary.")
 plots = click.option("--plots", type=FOLDER, metavar="DIR", help="Write PNG pictures into this folder.")

@@ -10,6 +10,7 @@ from designkit.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from designkit.api.anls import anls as anls
+    from designkit.api.best import best as best
     from designkit.api.combined_design import combined_design as combined_design
     from designkit.api.evaluate import evaluate as evaluate
     from designkit.api.fit_gp import fit_gp as fit_gp
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from designkit.api.loop import loop as loop
     from designkit.api.next_point import next_point as next_point
     from designkit.api.predict import predict as predict
+    from designkit.api.propagate import propagate as propagate
     from designkit.api.run import run as run
     from designkit.api.sensitivity import sensitivity as sensitivity
     from designkit.api.sliced_u import sliced_u as sliced_u
@@ -36,6 +38,7 @@ _HOMES = {
     "Model": "modelling.model",
     "Study": "study.study",
     "anls": "api.anls",
+    "best": "api.best",
     "combined_design": "api.combined_design",
     "evaluate": "api.evaluate",
     "fit_gp": "api.fit_gp",
@@ -46,6 +49,7 @@ _HOMES = {
     "loop": "api.loop",
     "next_point": "api.next_point",
     "predict": "api.predict",
+    "propagate": "api.propagate",
     "run": "api.run",
     "sensitivity": "api.sensitivity",
     "sliced_u": "api.sliced_u",

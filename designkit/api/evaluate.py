@@ -1,6 +1,7 @@
 """evaluate."""
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 from designkit.api.arguments import Data, ModelLike, StudyLike, as_list, open_sheets, resolve
@@ -13,6 +14,7 @@ from designkit.files.output import check_distinct, guard
 from designkit.files.sheets.loading import load_runs
 from designkit.files.storage import PathLike
 from designkit.modelling.current import current_model
+from designkit.planning.recommendation import recommendation_in
 from designkit.report.text import evaluation_summary
 from designkit.report.writing import write_document, write_pictures
 
@@ -62,9 +64,12 @@ def evaluate(
     result = evaluation.result
     names = [each.name for each in responses]
     result["unmet"] = [failure for requirement in requirements for failure in requirement.failures(result, names)]
+    if best := recommendation_in(evaluation, study, response):
+        result["best"] = best.describe()
     if report is not None or plots is not None:
-        from designkit.report.gallery import evaluation_pictures
+        from designkit.report.gallery import evaluation_pictures, goal_pictures
 
-        write_pictures(evaluation_pictures(evaluation), result, study, plots, report, force)
+        pictures = chain(goal_pictures(best, given) if best else (), evaluation_pictures(evaluation))
+        write_pictures(pictures, result, study, plots, report, force)
     write_document(result, evaluation_summary, json, study, output, force)
     return result

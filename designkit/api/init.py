@@ -25,6 +25,7 @@ _STEPS = {
     "censored": _Steps(design="generate-lhd", criterion="icmse", function="chen-2d --noise 0.3"),
     "calibration": _Steps(design="combined-design", criterion="imspe", function="leatherman-kriging-50"),
     "multi-fidelity": _Steps(design="generate-lhd", criterion="imspe", function="slider-crank"),
+    "optimize": _Steps(design="generate-lhd", criterion="ei", function="reaction"),
     "simulator": _Steps(design="generate-lhd", criterion="imspe", function="", files=("rlc.cir.in",)),
 }
 

@@ -7,9 +7,11 @@ from typing import Any
 from designkit import limits
 from designkit.api.arguments import Data, StudyLike, as_list, as_study, open_sheets, sheet_paths
 from designkit.api.generate_lhd import generate_lhd
+from designkit.api.next_point import next_point
 from designkit.cores import one_thread
 from designkit.diagnostics.requirements import Requirement
 from designkit.errors import InputError, at_least, choice, counted
+from designkit.files.holding import Holds, shared_factors, with_holds
 from designkit.files.sheets.loading import load_runs
 from designkit.files.sheets.sheet import open_sheet
 from designkit.files.storage import PathLike, check_destination, locked
@@ -21,6 +23,7 @@ from designkit.running.loop import Loop
 from designkit.running.options import RunOptions
 from designkit.running.rounds import Rounds
 from designkit.study.seeds import choose_seed
+from designkit.study.wishes import direction_of
 
 _BUDGET_PER_FACTOR, _INITIAL_PER_FACTOR = 20, 10
 
@@ -40,7 +43,10 @@ def loop(
     batch: int | None = None,
     candidates: Data = None,
     replicates: bool = False,
+    hold: Holds = (),
+    shared: str | Sequence[str] = (),
     maximize: bool = False,
+    minimize: bool = False,
     impute: bool = False,
     weight: float = 1.0,
     q: float = 15.0,
@@ -69,7 +75,7 @@ def loop(
     `result["rounds"]` has a line for each round and response, and `on_round` is given each as it is made.
     `result["unmet"]` lists failed requirements. Raises ComputationError at the end if any run failed.
     """
-    study, (path, *others) = as_study(study, sheet), sheet_paths(data, "loop")
+    study, (path, *others) = with_holds(as_study(study, sheet), hold), sheet_paths(data, "loop")
     if others:
         raise InputError("loop works on one sheet, so give -d once.")
     check_destination(path)
@@ -84,7 +90,7 @@ def loop(
         response,
         CRITERIA[choice("--criterion", criterion, [*CRITERIA])],
         CriterionOptions(
-            maximize=maximize,
+            direction=direction_of(maximize, minimize),
             impute=impute,
             weight=weight,
             q=q,
@@ -96,6 +102,7 @@ def loop(
         tests=load_runs(open_sheets(test, study), test=True) if as_list(test) else None,
         candidates=None if candidates is None else open_sheet(candidates, study),
         replicates=replicates,
+        shared=shared_factors(study, shared),
         seed=seed,
         show=on_round or (lambda _: None),
     )
@@ -120,7 +127,10 @@ def loop(
     with locked(path, "run", may_be_new=True):
         if not os.path.exists(path):
             runs = min(initial or max(min(budget // 2, _INITIAL_PER_FACTOR * len(study.factors)), 2), budget)
-            generate_lhd(study, runs, method=method, source=source, seed=seed, output=path)
+            if study.held or shared:
+                next_point("maxpro", study, None, runs, shared=shared, source=source, seed=seed, output=path)
+            else:
+                generate_lhd(study, runs, method=method, source=source, seed=seed, output=path)
             log.info(f"Started {path} with a design of {counted(runs, 'run')}, of {budget} in all.")
         with setup.runner(path, in_a_loop=True) as runner:
             Loop(runner, rounds, budget, batch).run()

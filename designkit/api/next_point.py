@@ -2,12 +2,14 @@
 
 import contextlib
 import os
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from designkit import limits
 from designkit.api.arguments import Data, ModelLike, StudyLike, as_list, open_sheets, resolve
 from designkit.cores import one_thread
 from designkit.errors import InputError, at_least, choice
+from designkit.files.holding import Holds, shared_factors, with_holds
 from designkit.files.output import check_distinct, guard, save
 from designkit.files.sheets.loading import load_runs
 from designkit.files.sheets.sheet import open_sheet
@@ -21,6 +23,7 @@ from designkit.planning.criteria import CRITERIA
 from designkit.planning.plan import CriterionOptions, Plan
 from designkit.planning.sources import AUTO, check_cost, choose_by_cost
 from designkit.study.seeds import choose_seed
+from designkit.study.wishes import direction_of
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -52,12 +55,17 @@ def next_point(
     output: PathLike | None = None,
     force: bool = False,
     cost: float | None = None,
+    minimize: bool = False,
+    hold: Holds = (),
+    shared: str | Sequence[str] = (),
 ) -> "DataFrame":
     """The next `runs` rows by `criterion`, with the sheet's columns.
 
     With `source="auto"`, `cost` is that of a physical run over a simulator run.
-    `maximize` is for ei, `impute` for imspe, and `weight` to `deterministic` are for smmd. Where results can be
-    censored, `attrs["p_censored"]` of the frame gives each row's chance of that, by response.
+    `hold` fixes factors, as `{"speed": 40}` does, and those in `shared` get one value for the whole batch.
+    `maximize` and `minimize` are for ei, `impute` for imspe, and `weight` to `deterministic` are for smmd.
+    `attrs["converged"]` of the frame says whether ei has. Where results can be censored, `attrs["p_censored"]` gives
+    each row's chance of that, by response.
     """
     kind = CRITERIA[choice("the criterion", criterion, [*CRITERIA])]
     at_least(runs, 1, "-n")
@@ -66,7 +74,7 @@ def next_point(
         raise InputError("--scores is of one source. Name it with --source.")
     limits.check(runs, limits.BATCH_RUNS, "runs in one batch", "Use generate-lhd --augment for more.")
     options = CriterionOptions(
-        maximize=maximize,
+        direction=direction_of(maximize, minimize),
         impute=impute,
         weight=weight,
         q=q,
@@ -75,7 +83,7 @@ def next_point(
         deterministic=deterministic,
     )
     study, model = resolve(study, model, sheet)
-    sources = as_list(data)
+    study, sources = with_holds(study, hold), as_list(data)
     if not sources and (append or kind.needs_a_sheet):
         raise InputError("give the run sheet with -d.")
     for path in (output, scores):
@@ -92,7 +100,7 @@ def next_point(
             raise InputError("--source needs a sheet with a 'source' column.")
         named = source and choice("--source", source, [*SOURCES, AUTO])
         physical = SOURCES.get(named or AUTO, bool(study.control_factors) and kind.proposes_physical(so_far))
-        plan = Plan(study, so_far, physical, response, seed, model, options)
+        plan = Plan(study, so_far, physical, response, seed, model, options, shared_factors(study, shared))
         rule = build_or_fill_space(kind, plan) if scores is None else kind.build(plan)
         listed = None if candidates is None else open_sheet(candidates, study)
         given = read_candidates(plan, listed) if listed else None
@@ -105,6 +113,7 @@ def next_point(
             save(scores, encode(score_table(plan, rule, given), scores, study), study, force)
         rows = add_rows(plan, values, are_physical, sheets, sources if append else None)
     frame = deliver(rows, study, output, force)
+    frame.attrs["converged"] = rule.has_converged(study.points(values[:1], are_physical[:1]))
     frame.attrs["p_censored"] = (
         censoring_chances(rule.model, values, are_physical) if rule.model and are_physical.any() else {}
     )

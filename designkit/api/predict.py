@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from designkit.api.arguments import Data, ModelLike, StudyLike, optional_runs, resolve
 from designkit.cores import one_thread
 from designkit.errors import InputError, choice
+from designkit.files.holding import Holds, with_holds
 from designkit.files.output import guard
 from designkit.files.sheets.cells import read_settings
 from designkit.files.sheets.sheet import open_sheet
@@ -33,11 +34,15 @@ def predict(
     sheet: str | None = None,
     output: PathLike | None = None,
     force: bool = False,
+    hold: Holds = (),
 ) -> "DataFrame":
     """The rows of `at`, or a `grid` of that many values per factor, with each response's mean, sd and 95% interval."""
     if (at is None) == (grid is None):
         raise InputError("give either --at FILE or --grid N.")
     study, model = resolve(study, model, sheet)
+    if hold and grid is None:
+        raise InputError("--hold is for --grid. With --at, the sheet gives every setting.")
+    held = with_holds(study, hold)
     guard(output, study, force)
     physical = SOURCES[choice("--source", source, [*SOURCES])]
     model = current_model(study, optional_runs(data, study), model, response, seed)
@@ -47,7 +52,7 @@ def predict(
         given = open_sheet(at, study)
         values, columns = read_settings(given), copied_columns(given)
     else:
-        values = grid_of(study, grid, physical)
+        values = grid_of(held, grid, physical)
         columns = settable_columns(study, values, physical)
     added = predicted_columns(model, values, physical)
     taken = {name for name, _ in added}

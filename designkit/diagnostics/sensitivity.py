@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from designkit.diagnostics.cross_validation import cross_validate
+from designkit.diagnostics.doubts import model_doubts
 from designkit.diagnostics.held_out import Check
 from designkit.diagnostics.sobol_intervals import Intervals, sobol_intervals
 from designkit.errors import InputError, listing
@@ -20,7 +21,6 @@ from designkit.study.study import Study
 
 _MEMBERS = 16
 _MOST_PAIRS, _MOST_VALUES = 6, 16  # the second is per factor, of a curve's interaction
-WEAK_NSE = 0.7  # a left-out NSE under this leaves more variation unexplained than most indices measure
 
 
 def check_independence(study: Study) -> None:
@@ -59,10 +59,7 @@ def sensitivities(model: Model) -> dict[str, Sensitivity]:
 
 
 def _doubts(fit: Fit, check: Check | None, covered: bool) -> Iterator[str]:
-    if check is None or (nse := check.modelled_nse) is None:
-        yield "there are too few different results to check the model, so these indices may mean nothing."
-    elif nse < WEAK_NSE:
-        yield f"the model is weak (left-out NSE {nse:.2f}), and these indices are no better. evaluate says why."
+    yield from model_doubts(check, "these indices")
     if covered and (share := share_far_from_runs(fit)) > MUCH_FAR:
         yield f"about {share:.0%} of the factor space, which these indices cover, is far from any {kind_of_run(fit)}."
 

@@ -76,7 +76,7 @@ def _fit_data(fit: Fit) -> dict[str, Any]:
 
 
 def _runs_data(training: Training) -> dict[str, Any]:
-    own = {key: getattr(training, key) for key in ("settings", "physical", "values", "side", "sd", "upper")}
+    own = {key: getattr(training, key) for key in ("settings", "physical", "values", "side", "sd", "upper", "failed")}
     return own | {"inner": {name: _runs_data(each) for name, each in training.inner.items()}}
 
 
@@ -121,6 +121,7 @@ def _runs(study: Study, response: Response, runs: dict[str, Any]) -> Training:
         numbers(runs["sd"], n, gaps=True),
         numbers(runs.get("upper", [None] * n), n, gaps=True),
         inner={name: _runs(study, study.select(name)[0], each) for name, each in runs.get("inner", {}).items()},
+        failed=numbers(runs["failed"], -1, d, gaps=True) if runs.get("failed") else np.zeros((0, d)),
     )
 
 

@@ -44,7 +44,7 @@ class Forecast:
         mean = np.exp(np.minimum(self.mean + variance / 2, 700))
         return mean, mean * np.sqrt(np.expm1(variance))
 
-    def log_improvement(self, best: float, sign: float, least_sd: float) -> Array:
+    def log_improvement(self, best: Array | float, sign: float, least_sd: float) -> Array:
         """ln E max(sign × response − best, 0), which still ranks points where the improvement itself underflows."""
         sd = np.sqrt(self.variance) + least_sd
         return np.log(sd) + log_excess((sign * self.mean - best) / sd)

@@ -50,7 +50,7 @@ class Part:
         mean = np.tensordot(weights, values, 1)
         return mean, np.tensordot(weights, (values - mean) ** 2, 1)
 
-    def log_improvement(self, best: float, sign: float, bounds: Bounds) -> Array:
+    def log_improvement(self, best: Array | float, sign: float, bounds: Bounds) -> Array:
         """That of the latent normal, times the warp's mean slope over the tail that improves."""
         z = np.clip(sign * (self.mean - self.scale.latent(np.array(sign * best))) / self.sd, -1e100, 1e100)
         slope = np.full(z.shape, self.scale.size)
@@ -119,7 +119,7 @@ class Mixture(Forecast):
         mean, variance = _pooled(self.parts, self.bounds, exponential=True)
         return mean, np.sqrt(variance)
 
-    def log_improvement(self, best: float, sign: float, least_sd: float) -> Array:
+    def log_improvement(self, best: Array | float, sign: float, least_sd: float) -> Array:
         logs = [np.log(part.weight) + part.log_improvement(best, sign, self.bounds) for part in self.parts]
         return logsumexp(logs, axis=0)
 

@@ -48,6 +48,15 @@ def _truncated_moments(z: Array, width: Array) -> tuple[Array, Array]:
     return mean, variance
 
 
+def log_ramp(mean: Array, sd: Array, foot: Array, end: float, start: float = -np.inf) -> Array:
+    """ln E[(y − foot) if y is above both `foot` and `start` and below `end`, else 0], for a normal y."""
+    first = np.maximum(foot, start)
+    z, width = np.broadcast_arrays(np.clip((mean - first) / sd, -1e12, 1e12), np.clip((end - first) / sd, 1e-9, 2e12))
+    beyond = _truncated_moments(z.ravel(), width.ravel())[0].reshape(z.shape)
+    beyond = np.where(np.isfinite(beyond), beyond, np.clip(z, 0, width))
+    return log_mass(-z, width - z) + np.log(np.maximum(sd * beyond + first - foot, 1e-300))
+
+
 @dataclass(frozen=True)
 class Orthant:
     """N(centre, precision⁻¹) given that every entry is from 0 to its width, by expectation propagation.

@@ -1,26 +1,26 @@
 """A model that matches the config and the sheet as they are now."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
-from designkit.errors import InputError
+from designkit.errors import InputError, listing
 from designkit.messages import log
 from designkit.modelling.fit_warnings import warned_about
-from designkit.modelling.fitting import fit_model
+from designkit.modelling.fitting import TooFewResults, fit_model
 from designkit.modelling.model import Model
 from designkit.modelling.training import Training
+from designkit.study.response import Response
 from designkit.study.runs import Runs
-from designkit.study.study import Study
+from designkit.study.study import Names, Study
 
 
-def current_model(
-    study: Study, runs: Runs | None, model: Model | None, response: str | None, seed: int | None
-) -> Model:
+def current_model(study: Study, runs: Runs | None, model: Model | None, response: Names, seed: int | None) -> Model:
     """The given model if it is of this study and these runs, and otherwise a new fit with the same options."""
     responses = study.select(response)
     if model is None:
         if runs is None:
             raise InputError("give a model with -m, or a run sheet with -d.")
-        return fit_model(study, runs, responses, seed)
+        return _fitted(study, runs, response, responses, seed)
     # The model's own options may have come from fit-gp's flags, so they stand unless the config's have changed.
     options = model.study.model if study.config.get("model") == model.study.config.get("model") else study.model
     same_study = replace(study, model=options) == model.study
@@ -40,4 +40,31 @@ def current_model(
     if runs is None:
         raise InputError(f"{cause}. Run fit-gp again, or give the sheet with -d.")
     log.warning(f"{cause}, so the model is fitted again to the current data. Run fit-gp to save it.")
-    return fit_model(replace(study, model=options), runs, responses, seed)
+    return _fitted(replace(study, model=options), runs, response, responses, seed)
+
+
+def _fitted(study: Study, runs: Runs, names: Names, responses: Sequence[Response], seed: int | None) -> Model:
+    """Responses that are asked for together are all needed, and in a calibration the others tell of θ too."""
+    if not isinstance(names, tuple):
+        return fit_model(study, runs, responses, seed)
+    fits = fit_model(study, runs, study.responses if study.calibration.any() else responses, seed).fits
+    if missing := [name for name in names if name not in fits]:
+        raise TooFewResults(f"there are too few results for {listing(missing)}.")
+    return Model(study, {name: fits[name] for name in names})
+
+
+def model_with(
+    needed: tuple[str, ...],
+    study: Study,
+    runs: Runs | None,
+    model: Model | None,
+    response: str | None,
+    seed: int | None,
+) -> Model:
+    """Of the `needed` responses, and unless one `response` is named, of any others that there are results for."""
+    if response is not None or (model is not None and not model.fits.keys() >= set(needed)):
+        return current_model(study, runs, model, needed, seed)
+    model = current_model(study, runs, model, None, seed)
+    if missing := [name for name in needed if name not in model.fits]:
+        raise TooFewResults(f"there are too few results for {listing(missing)}.")
+    return model

@@ -28,10 +28,10 @@ def predicted_columns(model: Model, values: Array, physical: bool) -> list[tuple
     points = study.points(values, physical)
     for fit in model.fits.values():
         warn_if_far(fit, points[~outside])
-    return [column for fit in model.fits.values() for column in _columns(fit, points, physical)]
+    return [column for fit in model.fits.values() for column in response_columns(fit, points, physical)]
 
 
-def _columns(fit: Fit, points: Points, physical: bool) -> list[tuple[str, list[float]]]:
+def response_columns(fit: Fit, points: Points, physical: bool) -> list[tuple[str, list[float]]]:
     stems = fit.response.columns(fit.response.name)
     forecast = fit.surrogate.predict(points) if len(points) else Forecast(*np.zeros((3, 0, len(stems))))
     parts = fit.summarise(forecast)

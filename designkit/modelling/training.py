@@ -9,7 +9,7 @@ from designkit.gp.given_noise import GivenNoise
 from designkit.gp.observations import Sample, same_setting
 from designkit.gp.splines import coefficients, noise_gains
 from designkit.numerics import Array
-from designkit.study.response import Response
+from designkit.study.response import FAILED, Response
 from designkit.study.runs import Runs
 from designkit.study.study import Study
 
@@ -27,6 +27,7 @@ class Training:
     places: list[str] = field(default_factory=list)
     # Of an outer layer, each response that it takes: at these runs, and then at those where only the inner is done.
     inner: dict[str, "Training"] = field(default_factory=dict)
+    failed: Array = field(default_factory=lambda: np.zeros((0, 0)))  # the settings of physical runs that failed
 
     @classmethod
     def of(cls, runs: Runs, response: Response) -> "Training":
@@ -35,8 +36,9 @@ class Training:
             [np.ones(len(runs), bool), *(runs.results[n].done & (runs.results[n].side == 0) for n in names)], axis=0
         )
         own, lagging = np.flatnonzero(done & ready), np.flatnonzero(~done & ready)
+        failed = runs.is_physical & (runs.results[response.name].status == FAILED)
         inner = {name: cls._of_rows(runs, name, np.r_[own, lagging]) for name in names}
-        return replace(cls._of_rows(runs, response.name, own), inner=inner)
+        return replace(cls._of_rows(runs, response.name, own), inner=inner, failed=runs.values[failed])
 
     @classmethod
     def _of_rows(cls, runs: Runs, name: str, rows: Array) -> "Training":

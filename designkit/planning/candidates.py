@@ -28,6 +28,8 @@ def read_candidates(plan: Plan, sheet: Sheet) -> Array:
             if not np.allclose(settable, values[inside, k], rtol=1e-12, atol=0):
                 log.warning(f"{sheet.name}: {factor.name} is rounded to the nearest value that can be set.")
             values[inside, k] = settable
+    if not plan.study.is_held(values).any():
+        raise InputError(f"no candidate in {sheet.name} has the values that are held.")
     return values
 
 
@@ -56,4 +58,6 @@ def score_table(plan: Plan, criterion: Criterion, candidates: Array | None) -> C
     values = spread_candidates(plan, _SCORED_BY_DEFAULT) if candidates is None else candidates
     points = plan.study.points(values, plan.physical)
     scores = np.concatenate([criterion.value(points[rows]) for rows in blocks(len(points), 1, SCORED_AT_ONCE)])
-    return [*settable_columns(plan.study, values, plan.physical), ("criterion", scores.tolist())]
+    columns = [*settable_columns(plan.study, values, plan.physical), ("criterion", scores.tolist())]
+    region = plan.failing_region(plan.physical, criterion.names)
+    return [*columns, ("p_fail", region.chance_of_failure(points).tolist())] if region else columns

@@ -1,21 +1,29 @@
 """Choosing a batch of runs, one at a time, each counting those before it as planned."""
 
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 
 from designkit.errors import InputError, counted
 from designkit.messages import log, progress
+from designkit.modelling.failures import FailingRegion
 from designkit.modelling.fitting import TooFewResults
 from designkit.modelling.model import Model
-from designkit.numerics import Array
+from designkit.numerics import Array, squared_distances
+from designkit.planning.avoiding import avoiding
 from designkit.planning.candidates import feasible_candidates, spread_candidates
 from designkit.planning.criteria import SPACE_FILLING
 from designkit.planning.criterion import Criterion
+from designkit.planning.objective import Objective
 from designkit.planning.plan import Plan
 from designkit.planning.search import Search
 from designkit.points import Points
 
 _SAME, _HAIR, _CLEAR_OF_FAILURE = 1e-9, 0.005, 0.02  # distances on the unit cube
 _CANDIDATES_PER_RUN_AND_FACTOR, _FEWEST_RUNS_CATERED_FOR = 5, 20  # Wang's advice, for a criterion that does not polish
+_SHARED_TRIALS = 4
 
 
 class NothingLeft(InputError):
@@ -32,32 +40,78 @@ def build_or_fill_space(kind: type[Criterion], plan: Plan) -> Criterion:
 
 def choose_batch(plan: Plan, criterion: Criterion, candidates: Array | None, count: int, replicates: bool) -> Array:
     """The new runs' values, from the `candidates` if there are any."""
-    study, space = plan.study, plan.study.space_for(plan.physical)
-    if not space.factors:
+    if not plan.study.space_for(plan.physical).factors:
         raise InputError("with no control factor a physical run has nothing to choose. Add a row with its results.")
-    listed = candidates is not None or all(factor.count < np.inf for factor in space.factors)
-    clearance = _SAME if listed else criterion.clearance(len(plan.runs) + count, len(study.factors))
     if candidates is not None:
         candidates = feasible_candidates(plan, candidates)
+    if region := plan.failing_region(plan.physical, criterion.names):
+        log.info("The failed runs seem to mark a region, so new runs keep away from it.")
+    choose = partial(_choose, criterion, region, candidates, count, replicates)
+    batch = choose(plan)
+    if plan.shared and len(batch.values) > 1:
+        batches = [choose(replace(plan, study=plan.study.holding(held))) for held in _to_share(plan, batch.values)]
+        batch = max(batches, key=lambda each: (len(each.values), each.log_worth))
+    if not len(batch.values):
+        raise NothingLeft("no untried settings remain. Add candidates, or allow repeats with --replicates.")
+    if len(batch.values) < count:
+        log.warning(f"Only {counted(len(batch.values), 'untried setting')} could be proposed; none remain after that.")
+    return batch.values
+
+
+class _Batch(NamedTuple):
+    values: Array
+    log_worth: float  # only where factors are shared
+
+
+def _to_share(plan: Plan, free: Array) -> list[dict[int, float]]:
+    """Values to try a whole batch with: those of the first runs of a free one, and of its middling run."""
+    if unknown := [plan.study.factors[k].name for k in plan.shared if np.isnan(free[0, k])]:
+        raise InputError(f"{unknown[0]} is a calibration factor, so only simulator runs can share it.")
+    shared, points = free[:, plan.shared], plan.study.points(free).settings[:, plan.shared]
+    middling = np.argmin(squared_distances(points, points, plan.study.space.nominal[plan.shared]).sum(axis=1))
+    distinct = list(dict.fromkeys(map(tuple, shared[np.r_[0, middling, : len(free)]].tolist())))
+    return [dict(zip(plan.shared, values, strict=True)) for values in distinct[:_SHARED_TRIALS]]
+
+
+def _choose(
+    criterion: Criterion,
+    region: FailingRegion | None,
+    candidates: Array | None,
+    count: int,
+    replicates: bool,
+    plan: Plan,
+) -> _Batch:
+    study, space = plan.study, plan.study.space_for(plan.physical)
+    sizes = len(plan.runs) + count, max(len(study.factors) - len(study.held), 1)
+    is_discrete = all(
+        factor.count < np.inf or k in study.held
+        for k, factor in enumerate(study.factors)
+        if study.settable(plan.physical)[k]
+    )
+    listed = candidates is not None or is_discrete
+    clearance, apart = (
+        (_SAME, _SAME) if listed else (criterion.clearance(*sizes), Criterion.clearance(criterion, *sizes))
+    )
+    if candidates is not None:
+        candidates = candidates[study.is_held(candidates)]
     elif not criterion.polishes:
         wanted = _CANDIDATES_PER_RUN_AND_FACTOR * len(space.factors) * max(_FEWEST_RUNS_CATERED_FOR, 2 * count)
         candidates = spread_candidates(plan, wanted + len(plan.runs))
     search = _search(plan, replicates, clearance, clearance if listed else max(clearance, _CLEAR_OF_FAILURE))
-    apart = _SAME if listed else Criterion.clearance(criterion, len(plan.runs) + count, len(study.factors))
-    chosen: list[Array] = []
+    chosen, log_worth = np.zeros((0, len(study.factors))), -np.inf
     with progress(count, "Choosing") as bar:
-        while len(chosen) < count and (values := _best(plan, search, criterion, candidates)) is not None:
-            chosen.append(values)
+        while (
+            len(chosen) < count and (values := _best(plan, search, avoiding(criterion, region), candidates)) is not None
+        ):
+            chosen, point = np.vstack([chosen, values]), study.points(values[None], plan.physical)
+            if plan.shared:
+                log_worth = np.logaddexp(log_worth, criterion.log_worth(criterion.score(point))[0])
             if not replicates:
                 search.take(space.encode(values[None, study.settable(plan.physical)]), max(clearance, apart))
             if len(chosen) < count:
-                criterion = criterion.after(study.points(values[None], plan.physical))
+                criterion = criterion.after(point)
             bar.update()
-    if not chosen:
-        raise NothingLeft("no untried settings remain. Add candidates, or allow repeats with --replicates.")
-    if len(chosen) < count:
-        log.warning(f"Only {counted(len(chosen), 'untried setting')} could be proposed; none remain after that.")
-    return np.array(chosen)
+    return _Batch(chosen, log_worth)
 
 
 def _search(plan: Plan, replicates: bool, clearance: float, clear_of_failure: float) -> Search:
@@ -75,7 +129,7 @@ def _search(plan: Plan, replicates: bool, clearance: float, clear_of_failure: fl
     )
 
 
-def _best(plan: Plan, search: Search, criterion: Criterion, candidates: Array | None) -> Array | None:
+def _best(plan: Plan, search: Search, criterion: Objective, candidates: Array | None) -> Array | None:
     study, space = plan.study, plan.study.space_for(plan.physical)
     if candidates is not None:
         index = search.among(criterion, space.encode(candidates[:, study.settable(plan.physical)]))

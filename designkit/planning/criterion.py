@@ -1,30 +1,34 @@
 """What every criterion provides. docs/architecture.md shows how to add one."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 from typing import TypeVar
+
+import numpy as np
 
 from designkit import limits
 from designkit.modelling.model import Model
 from designkit.numerics import Array
+from designkit.planning.objective import Objective
 from designkit.planning.plan import Plan
 from designkit.points import Points
 from designkit.study.response import Response
 from designkit.study.runs import Runs
+from designkit.study.study import Names
 
 Same = TypeVar("Same", bound="Criterion")
 _SHARE_OF_SPACING, _WIDEST_CLEARANCE = 0.1, 0.02  # the second is a distance on the unit cube
 
 
-class Criterion(ABC):
+class Criterion(Objective):
+    """Its score is that of one more run at a point."""
+
     needs_a_sheet = True
     uses_the_model = True  # the one that `fit-gp` makes
     polishes = True  # whether the search refines its best settings, or only picks among a spread of them
     measures_gain = False  # whether its score is minus what a run teaches, which can be set against a cost
-    screens = False  # whether `screen` is a cheaper approximation of `score`
-    diminishing = False  # whether a planned run can only make other settings less attractive
-    needs_precision = True  # if not, a setting near the best does as well, and the search is briefer
     model: Model | None = None  # if there is one, the chances that new runs are censored are reported from it
+    names: Names = None  # of the responses that it needs from a run, unless that is all of those in use
 
     @classmethod
     @abstractmethod
@@ -32,19 +36,20 @@ class Criterion(ABC):
         """Raise InputError for what it refuses, and TooFewResults to have the space filled for now."""
 
     @abstractmethod
-    def score(self, points: Points) -> Array:
-        """Of one more run at each of the points, which are all of one source. Smaller is better."""
-
-    @abstractmethod
     def after(self: Same, points: Points, failed: bool = False) -> Same:
         """With runs planned at these points. A failed run counts as if nothing more could be learned there."""
 
-    @staticmethod  # noqa: B027
+    @staticmethod
     def refuse(plan: Plan, responses: Sequence[Response]) -> None:
         """Raise InputError if it can never serve these responses. A loop asks this before any run."""
 
-    def screen(self, points: Points) -> Array:
-        return self.score(points)
+    def log_worth(self, scores: Array) -> Array:
+        """Of runs with these scores. A worth is halved if the run has an even chance of failing, and worths add up."""
+        return np.log(np.maximum(-scores, 1e-300)) if self.measures_gain else -scores
+
+    def has_converged(self, first: Points) -> bool:
+        """Whether even this, its first choice, is not worth a run. If so, it says why."""
+        return False
 
     def value(self, points: Points) -> Array:
         """The criterion as it is reported to the user."""
@@ -62,7 +67,7 @@ class Criterion(ABC):
         """
         return min(_WIDEST_CLEARANCE, _SHARE_OF_SPACING * runs ** (-1 / factors))
 
-    def informed(self: Same, plan: Plan, response: str | None = None) -> Same:
+    def informed(self: Same, plan: Plan, response: Names = None) -> Same:
         """With the sheet's pending and failed runs counted."""
         criterion, points = self, plan.study.points_of(plan.runs)
         for rows, failed in ((plan.pending(response), False), (plan.failed(response), True)):

@@ -1,23 +1,25 @@
 """What a criterion is built from: the study, its runs, and what the user asked for."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from designkit.errors import InputError
 from designkit.modelling.current import current_model
+from designkit.modelling.failures import FailingRegion
 from designkit.modelling.model import Model
 from designkit.numerics import Array
-from designkit.study.response import FAILED, PENDING
+from designkit.study.response import DONE, FAILED, PENDING
 from designkit.study.runs import Runs
-from designkit.study.study import Study
+from designkit.study.study import Names, Study
 
 
 @dataclass(frozen=True, kw_only=True)
 class CriterionOptions:
     """Each belongs to one criterion, whose file says what it means. The defaults are those of `next_point`."""
 
-    maximize: bool
+    direction: str | None  # of --maximize or --minimize
     impute: bool
     weight: float
     q: float
@@ -41,17 +43,23 @@ class Plan:
     seed: int
     given_model: Model | None
     options: CriterionOptions
+    shared: Sequence[int] = ()  # the factors that have one value for the whole batch
 
-    def model(self) -> Model:
+    def model(self, names: Names = None) -> Model:
         """The given one if it is current, or else a new fit. Raises TooFewResults."""
-        return current_model(self.study, self.runs, self.given_model, self.response, self.seed)
+        return current_model(self.study, self.runs, self.given_model, names or self.response, self.seed)
 
-    def failed(self, response: str | None = None) -> Array:
-        """A mask of the rows, for one response or for any that is in use."""
+    def failing_region(self, physical: bool, names: Names = None) -> FailingRegion | None:
+        own, failed = self.runs.is_physical == physical, self.failed(names)
+        succeeded = own & ~failed & (self._status(names) == DONE).any(axis=0)
+        return FailingRegion.of(self.study, self.runs.values[succeeded], self.runs.values[own & failed], physical)
+
+    def failed(self, response: Names = None) -> Array:
+        """A mask of the rows, for these responses or for any that is in use."""
         return (self._status(response) == FAILED).any(axis=0)
 
-    def pending(self, response: str | None = None) -> Array:
+    def pending(self, response: Names = None) -> Array:
         return ~self.failed(response) & (self._status(response) == PENDING).any(axis=0)
 
-    def _status(self, response: str | None) -> Array:
+    def _status(self, response: Names) -> Array:
         return np.array([self.runs.results[each.name].status for each in self.study.select(response or self.response)])

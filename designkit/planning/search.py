@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from designkit.numerics import Array, Region, Rng, blocks, squared_distances
-from designkit.planning.criterion import Criterion
+from designkit.planning.objective import Objective
+from designkit.planning.ridges import follow_ridge
 from designkit.points import Points
 
 Score = Callable[[Points], Array]
@@ -16,6 +18,7 @@ SCORED_AT_ONCE = 256
 _POOL_PER_FACTOR, _SMALLEST_POOL, _LARGEST_POOL = 150, 400, 1200  # enough to put a start in each promising basin
 _STARTS, _FINALISTS = 5, 2  # settings that get the coarse polish, and the fine one
 _FEWER_STARTS, _RESCORED_AT_ONCE = 3, 128
+_NEAR_LEADS = 256
 _BRANCH_STARTS = 10  # the most promising branches, whose best settings get the coarse polish too
 _SWAPS = 6  # trials per round that exchange two factors' values, which leads from one branch to another
 # When screening is only approximate, this many of its favourites are scored exactly: of the pool, or of candidates.
@@ -52,7 +55,7 @@ class Search:
             new[rows] = (squared_distances(settings[rows], self.taken) > self.clearance**2).all(axis=1)
         return new
 
-    def among(self, criterion: Criterion, candidates: Array) -> int | None:
+    def among(self, criterion: Objective, candidates: Array) -> int | None:
         """The best candidate that is still new."""
         rows = np.flatnonzero(self.is_new(candidates))
         if criterion.screens and len(rows) > _RESCORED_CANDIDATES:
@@ -61,7 +64,7 @@ class Search:
             ]
         return int(rows[np.argmin(self._apply(criterion.score, candidates[rows]))]) if len(rows) else None
 
-    def anywhere(self, criterion: Criterion) -> Array | None:
+    def anywhere(self, criterion: Objective) -> Array | None:
         """The best new setting in the region, or None if none is left."""
         pool, scores = self._scored_pool(criterion)
         if not len(pool):
@@ -75,11 +78,38 @@ class Search:
             best = np.vstack([best, pool[_apart(pool, scores, _RESCORED_SETTINGS)]])
             best_scores = self._apply(criterion.score, best)
         top = np.argsort(best_scores, kind="stable")[: _FINALISTS if criterion.needs_precision else 1]
-        fine = _FINE if criterion.needs_precision and not criterion.screens else _FINE_BUT_BRIEF
+        is_fine = criterion.needs_precision and not criterion.screens and not criterion.has_ridges
+        fine = _FINE if is_fine else _FINE_BUT_BRIEF
         best, best_scores = self._polish(criterion.score, best[top], best_scores[top], pool, fine)
-        return self._on_near_bounds(best[np.argmin(best_scores)])
+        setting = best[np.argmin(best_scores)]
+        if criterion.has_ridges:
+            try_out = partial(self._try_out, criterion.score, origins=setting[None])
+            setting = follow_ridge(try_out, setting, best_scores.min(), self.rng)
+        return self._on_near_bounds(setting)
 
-    def _scored_pool(self, criterion: Criterion) -> tuple[Array, Array]:
+    def _try_out(self, score: Score, trials: Array, origins: Array) -> tuple[Array, Array]:
+        """The nearest settings that can be run, and their scores; as many trials come from each of the origins."""
+        origins = np.repeat(origins, len(trials) // len(origins), axis=0)
+        settings, usable = self.region.settle(trials, origins)
+        usable &= self.is_new(settings) & (settings != origins).any(axis=1)
+        found: Array = np.full(len(settings), np.inf)
+        found[usable] = self._apply(score, settings[usable])
+        return settings, found
+
+    def _around(self, leads: Points | None) -> Array:
+        """Settings at and near these, at all distances. Unordered levels mostly stay as they are."""
+        if leads is None or not len(leads):
+            return np.zeros((0, len(self.region.nominal)))
+        settable = ~np.isnan(self.lift(np.zeros((1, len(self.region.nominal)))).settings[0])
+        rows = self.rng.permutation(len(leads))[np.arange(_NEAR_LEADS) % len(leads)]
+        origins = np.nan_to_num(leads.settings[rows][:, settable], nan=0.5)
+        radii = (
+            10 ** self.rng.uniform(-2.5, -0.7, (len(rows), 1)) * (np.arange(len(rows)) >= min(len(leads), 32))[:, None]
+        )
+        settings, feasible = self.region.settle(origins + radii * self.rng.normal(size=origins.shape), origins)
+        return settings[feasible]
+
+    def _scored_pool(self, criterion: Objective) -> tuple[Array, Array]:
         """A spread of new settings. If their scores can only get worse, those that were poor are not scored again."""
         size = int(np.clip(_POOL_PER_FACTOR * len(self.region.nominal), _SMALLEST_POOL, _LARGEST_POOL))
         if criterion.diminishing and self._last is not None and (new := self.is_new(self._last[0])).sum() > size / 2:
@@ -91,6 +121,7 @@ class Search:
             self._last = pool, scores
             return pool[~stale], scores[~stale]
         pool = self.region.sample(size + len(self.taken), self.rng)
+        pool = np.vstack([pool, self._around(criterion.leads())])
         pool = pool[self.is_new(pool)]
         self._last = pool, self._apply(criterion.screen, pool)
         return self._last
@@ -121,10 +152,7 @@ class Search:
             trials = np.concatenate([best[:, None] + radii * steps, best[:, None] + drift, borrowed], axis=1)
             if self.region.has_branches:
                 trials = np.concatenate([trials, _swapped(best, rng)], axis=1)
-            settings, usable = self.region.settle(trials.reshape(-1, d), np.repeat(best, trials.shape[1], axis=0))
-            usable &= self.is_new(settings) & (settings.reshape(m, -1, d) != best[:, None]).any(axis=2).ravel()
-            found: Array = np.full(len(settings), np.inf)
-            found[usable] = self._apply(score, settings[usable])
+            settings, found = self._try_out(score, trials.reshape(-1, d), best)
             settings, found = settings.reshape(m, -1, d), found.reshape(m, -1)
             pick = np.argmin(found, axis=1)
             better, moved = found[np.arange(m), pick] < scores, settings[np.arange(m), pick]

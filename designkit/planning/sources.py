@@ -26,7 +26,7 @@ def check_cost(kind: type[Criterion], source: str | None, cost: float | None) ->
     if cost is not None and not 0 < cost < np.inf:
         raise InputError("--cost must be greater than 0.")
     if source == AUTO and not kind.measures_gain:
-        raise InputError("--source auto weighs what a run teaches, so it is for imspe and icmse.")
+        raise InputError("--source auto weighs what a run teaches, so it is for imspe, icmse and contour.")
 
 
 def choose_by_cost(
@@ -48,7 +48,8 @@ def choose_by_cost(
         _, physical, values = max(offers, key=lambda offer: offer[0])
         chosen.append((values[0], physical))
         criterion = criterion.after(plan.study.points(values, physical))
-        plan = replace(plan, runs=plan.runs.with_planned(values, physical))
+        study = plan.study.holding({k: values[0, k] for k in plan.shared if not plan.study.calibration[k]})
+        plan = replace(plan, study=study, runs=plan.runs.with_planned(values, physical))
     if not chosen:
         raise NothingLeft("no untried settings remain. Add candidates, or allow repeats with --replicates.")
     sources = np.array([physical for _, physical in chosen])

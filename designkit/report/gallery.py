@@ -4,12 +4,16 @@ from collections.abc import Iterator
 from typing import TypeVar
 
 from designkit.diagnostics.evaluation import Evaluation
+from designkit.diagnostics.progress import Progress, runs_of
+from designkit.diagnostics.propagation import Propagation
 from designkit.diagnostics.sensitivity import Sensitivity
 from designkit.diagnostics.verdict import Evidence
 from designkit.messages import log
-from designkit.report import check_plots, design_plots, effect_plots
+from designkit.planning.recommendation import Recommendation
+from designkit.report import check_plots, design_plots, distribution_plots, effect_plots, goal_plots
 from designkit.report.canvas import Picture
 from designkit.report.surface_plots import Slices
+from designkit.study.runs import Runs
 
 Item = TypeVar("Item")
 _MOST_RESPONSES = 12
@@ -60,3 +64,18 @@ def sensitivity_pictures(found: dict[str, Sensitivity]) -> Iterator[Picture]:
             yield pairs
         if functions := effect_plots.interaction_functions(each):
             yield functions
+
+
+def goal_pictures(found: Recommendation, runs: Runs | None) -> Iterator[Picture]:
+    """Without the sheet, the runs are those in the model."""
+    runs = runs_of(found.goals.fits) if runs is None else runs
+    progress = Progress.of(found.study, runs, found.wishes)
+    if len(progress.goals) > 1:
+        yield goal_plots.trade_off(found, progress)
+    yield goal_plots.Surroundings(found).picture()
+    if progress.goals:
+        yield goal_plots.best_so_far(progress)
+
+
+def propagation_pictures(found: Propagation) -> Iterator[Picture]:
+    return map(distribution_plots.distribution, _shown(found.responses))

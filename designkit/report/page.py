@@ -5,8 +5,10 @@ from collections.abc import Sequence
 from html import escape
 from typing import Any
 
+from designkit.report.answers import best_section
 from designkit.report.canvas import Picture
-from designkit.report.text import Section, sections, verdicts
+from designkit.report.section import Section
+from designkit.report.text import sections, verdicts
 from designkit.version import __version__
 
 _STYLE = """
@@ -40,6 +42,7 @@ def report_page(result: dict[str, Any], pictures: Sequence[Picture]) -> str:
         f"<title>designkit report</title><style>{_STYLE}</style></head><body>",
         "<h1>designkit report</h1><h2>Verdict</h2>",
         *(_verdict(*each) for each in judged),
+        *(["<h2>What to use</h2>", _table(best_section(result["best"]))] if "best" in result else []),
         "<h2>Measures</h2>",
         *map(_table, sections(result)),
         "<h2>Pictures</h2>",

@@ -1,23 +1,11 @@
 """Results as a person reads them. The terminal summary and the HTML report show the same tables."""
 
 import textwrap
-from dataclasses import dataclass
 from typing import Any
 
 from designkit.errors import counted
-
-
-@dataclass(frozen=True)
-class Section:
-    title: str
-    rows: list[list[str]]  # the first is the header
-    note: str = ""
-
-
-def number(value: Any) -> str:
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    return "-" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+from designkit.report.answers import best_section
+from designkit.report.section import Section, layout, number
 
 
 def fit_summary(name: str, fit: dict[str, Any], calibration: dict[str, dict[str, Any]]) -> str:
@@ -130,22 +118,13 @@ def _design_sections(design: dict[str, Any]) -> list[Section]:
     return [Section(f"Design: {counted(design['runs'], 'run')}, measured on the unit cube", rows, " ".join(notes))]
 
 
-def _layout(section: Section) -> str:
-    widths = [max(map(len, column)) for column in zip(*section.rows, strict=True)]
-    lines = [
-        "  ".join(c.rjust(w) if i else c.ljust(w) for i, (c, w) in enumerate(zip(row, widths, strict=True)))
-        for row in section.rows
-    ]
-    body = [*(lines if len(lines) > 1 else []), *textwrap.wrap(section.note, 108)]
-    return "\n".join([section.title, *(f"  {line}".rstrip() for line in body)])
-
-
 def evaluation_summary(result: dict[str, Any]) -> str:
     blocks = []
     for _, headline, reasons in verdicts(result):
         wrapped = (textwrap.fill(reason, 110, initial_indent="  ", subsequent_indent="    ") for reason in reasons)
         blocks.append("\n".join([f"Verdict: {headline}", *wrapped]))
-    return "\n\n".join([*blocks, *map(_layout, sections(result))])
+    best = [best_section(result["best"])] if "best" in result else []
+    return "\n\n".join([*blocks, *map(layout, [*best, *sections(result)])])
 
 
 def _index_cells(found: dict[str, Any], factor: str) -> list[str]:
@@ -171,5 +150,5 @@ def sensitivity_summary(result: dict[str, Any]) -> str:
         )
         note = f"Largest interactions: {', '.join(pairs)}." if pairs else "No two-factor interaction reaches 0.005."
         note += "".join(f" Note: {warning}" for warning in found["warnings"])
-        blocks.append(_layout(Section(title, [header, *rows], note)))
+        blocks.append(layout(Section(title, [header, *rows], note)))
     return "\n\n".join(blocks)

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from designkit.diagnostics.evaluation import evaluation_of, model_if_any
+from designkit.diagnostics.progress import Progress
 from designkit.diagnostics.requirements import Requirement
 from designkit.files.sheets.sheet import Sheet
 from designkit.modelling.model import Model
@@ -18,6 +19,7 @@ from designkit.planning.criterion import Criterion
 from designkit.planning.plan import CriterionOptions, Plan
 from designkit.study.runs import Runs
 from designkit.study.study import Study
+from designkit.study.wishes import Wishes
 
 _GROWTH = 1.1
 
@@ -32,6 +34,7 @@ class Rounds:
     tests: Runs | None
     candidates: Sheet | None
     replicates: bool
+    shared: Sequence[int]
     seed: int
     show: Callable[[dict[str, Any]], None]  # is given each line of the history
     history: list[dict[str, Any]] = field(default_factory=list)
@@ -58,11 +61,13 @@ class Rounds:
         """Up to `count` new runs' values."""
         model = self._fit(runs) if self.criterion.uses_the_model else None
         given = model if model and model.fits else None
-        plan = Plan(self.study, runs, physical, self.response, self.seed, given, self.options)
+        plan = Plan(self.study, runs, physical, self.response, self.seed, given, self.options, self.shared)
         candidates = None if self.candidates is None else read_candidates(plan, self.candidates)
         values = np.zeros((0, len(self.study.factors)))
         with contextlib.suppress(NothingLeft):
-            values = choose_batch(plan, build_or_fill_space(self.criterion, plan), candidates, count, self.replicates)
+            criterion = build_or_fill_space(self.criterion, plan)
+            values = choose_batch(plan, criterion, candidates, count, self.replicates)
+            criterion.has_converged(self.study.points(values[:1], physical))
         self.is_exhausted = len(values) < count
         return values
 
@@ -84,8 +89,17 @@ class Rounds:
             check = "test" if "test" in found else "loo"
             scores = {key: found.get(check, {}).get(key) for key in ("rmse", "nse", "coverage")}
             line = {"round": number, "runs": int(runs.results[name].done.sum()), "response": name, **scores}
-            self.history.append(line | {"check": check, "verdict": found["verdict"]["level"]})
+            self.history.append(line | {"check": check, "verdict": found["verdict"]["level"]} | self._best(runs, name))
             self.show(self.history[-1])
+
+    def _best(self, runs: Runs, name: str) -> dict[str, float | None]:
+        """If the config has goals: this response's best result, of the runs that meet the limits."""
+        responses = Wishes(tuple(each for each in self.study.select(self.response) if each.aim.is_set))
+        names = [goal.name for goal in responses.goals]
+        if name not in names:
+            return {"best": None} if names else {}
+        best = Progress.of(self.study, runs, responses).best_so_far(names.index(name))[-1]
+        return {"best": None if np.isnan(best) else float(best)}
 
     def _fit(self, runs: Runs) -> Model:
         if self._model is None or self._results(runs) != self._fitted:

@@ -92,6 +92,8 @@ class _Finder:
     def _ways(self, condition: Condition) -> list[Way]:
         if not condition.used:
             return [()] if condition.holds(np.zeros((1, 0)))[0] else []
+        if isinstance(condition, Pin):
+            return [(condition,)]
         if len(condition.used) == 1:
             return self._of_one_factor(condition)
         match condition:

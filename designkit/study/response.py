@@ -1,11 +1,12 @@
 """A response, and the results recorded for it."""
 
 import math
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 
 import numpy as np
 
 from designkit.numerics import Array
+from designkit.study.aim import Aim
 
 PENDING, DONE, FAILED = 0, 1, 2
 BELOW, EXACT, ABOVE = -1, 0, 1  # where the truth lies, seen from the recorded value
@@ -28,6 +29,7 @@ class Response:
     varying_noise: bool = False
     simulator_noise: float | None = None  # of two sources; `noise` is the physical one's
     inputs: tuple[str, ...] = ()  # the responses and factors that it is a function of, if it is an outer layer
+    aim: Aim = field(default_factory=Aim, compare=False)  # a model stays current when only this changes
 
     @property
     def header(self) -> str:

@@ -1,7 +1,7 @@
 """The settings that a study allows: its factors' ranges and steps, cut down by its constraints."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -9,9 +9,10 @@ import numpy as np
 from designkit.errors import InputError, listing
 from designkit.numerics import Array, Rng, cartesian
 from designkit.study.branches import Branches
+from designkit.study.branching import Pin
 from designkit.study.constraint import Constraint
 from designkit.study.factor import FULL_DIGITS, PROPOSED_DIGITS, Factor
-from designkit.study.formula import AllOf, Condition, is_equality
+from designkit.study.formula import AllOf, Comparison, Condition, Number, Value, is_equality
 from designkit.study.marginal import THIN, Marginal
 from designkit.study.rounding import holds_as_typed, made_exact
 from designkit.study.sampling import Drawn, Sampler
@@ -24,11 +25,15 @@ _LISTABLE_PER_SAMPLE = 4  # without constraints, only a grid so small that a sam
 class Space:
     """A `numerics.Region`. Its points are the factors' `encode`d values."""
 
-    def __init__(self, factors: Sequence[Factor], constraints: Sequence[str] = ()) -> None:
+    def __init__(
+        self, factors: Sequence[Factor], constraints: Sequence[str] = (), held: Mapping[int, float] | None = None
+    ) -> None:
         self.factors = tuple(factors)
         self.constraints = [Constraint(text, factors) for text in constraints]
         self.nominal: Array = np.array([factor.nominal for factor in factors])
         self._clauses = [clause for constraint in self.constraints for clause in constraint.clauses]
+        self._pins = [Pin(column, value) for column, value in (held or {}).items()]
+        self._clauses += [Comparison(Value(pin.column), "==", Number(pin.value)) for pin in self._pins]
 
     def encode(self, values: Array) -> Array:
         return np.column_stack([f.encode(v) for f, v in zip(self.factors, values.T, strict=True)])
@@ -51,7 +56,8 @@ class Space:
         return any(is_equality(clause) and len(clause.used) > 1 for clause in self._clauses)
 
     def violation(self, values: Array) -> Array:
-        return sum((constraint.violation(values) for constraint in self.constraints), np.zeros(len(values)))
+        conditions: list[Constraint | Pin] = [*self.constraints, *self._pins]
+        return sum((condition.violation(values) for condition in conditions), np.zeros(len(values)))
 
     def breaks(self, values: Array) -> Array:
         """Which of a user's rows break a constraint, by more than the rounding of their digits explains."""
@@ -71,7 +77,7 @@ class Space:
     def branches(self) -> Branches:
         joint = [clause for clause in self._clauses if len(clause.used) != 1]
         own = [condition for k in range(len(self.factors)) if (condition := self._narrowing(k))]
-        return Branches(self.factors, [*joint, *own])
+        return Branches(self.factors, [*joint, *own, *self._pins])
 
     @property
     def has_branches(self) -> bool:
@@ -130,7 +136,7 @@ class Space:
         return np.prod([factor.mass(column) for factor, column in zip(self.factors, values.T, strict=True)], axis=0)
 
     def sample(self, n: int, rng: Rng) -> Array:
-        if self._size <= (_LISTABLE if self.constraints else _LISTABLE_PER_SAMPLE * n):
+        if self._size <= (_LISTABLE if self._clauses else _LISTABLE_PER_SAMPLE * n):
             return self.encode(self._shuffled(self._listed(), rng)[:n])
         values = self._drawn(self._sampler, n, rng).values
         return self.encode(values[np.sort(np.unique(values, axis=0, return_index=True)[1])])
@@ -199,6 +205,8 @@ class Space:
 
     def _impossible(self) -> InputError:
         named = listing([f"'{constraint.text}'" for constraint in self.constraints])
+        held = listing([self.factors[pin.column].name for pin in self._pins])
         return InputError(
-            f"found no setting that meets the constraints ({named}) within the factors' ranges and steps."
+            f"found no setting that meets the constraints ({named}) within the factors' ranges and steps"
+            + (f", with {held} held." if held else ".")
         )

@@ -1,8 +1,9 @@
 """What a config describes."""
 
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from designkit.study.response import Response
 from designkit.study.runs import Runs
 from designkit.study.simulator import ClusterOptions, SimulatorOptions
 from designkit.study.space import Space
+
+Names: TypeAlias = str | tuple[str, ...] | None  # of responses; None is all of them
 
 
 @dataclass(frozen=True)
@@ -62,6 +65,7 @@ class Study:
     simulator: SimulatorOptions | None = field(default=None, compare=False)
     cluster: ClusterOptions | None = field(default=None, compare=False)
     config: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)  # as plain data, for model files
+    held: Mapping[int, float] = field(default_factory=dict, compare=False)  # by position: fixed in new settings
 
     @classmethod
     def unit_cube(cls, factors: int) -> "Study":
@@ -107,9 +111,10 @@ class Study:
     def control_factors(self) -> list[Factor]:
         return [factor for factor in self.factors if not factor.calibration]
 
-    def select(self, name: str | None) -> tuple[Response, ...]:
-        """The response of this name, or all of them."""
-        chosen = tuple(response for response in self.responses if name in (None, response.name))
+    def select(self, name: Names) -> tuple[Response, ...]:
+        """The responses of these names, or all of them."""
+        names = name if isinstance(name, tuple) else (name,)
+        chosen = tuple(response for response in self.responses if name is None or response.name in names)
         if not chosen:
             raise InputError(f"there is no response '{name}'. {suggest(str(name), [r.name for r in self.responses])}")
         return chosen
@@ -132,7 +137,28 @@ class Study:
         return past | self.space.breaks(values)
 
     def space_for(self, physical: bool) -> Space:
-        return self.control_space if physical else self.space
+        """Of new settings for one source."""
+        if not self.held:
+            return self.control_space if physical else self.space
+        if physical not in self._held_spaces:
+            columns = np.flatnonzero(self.settable(physical)).tolist()
+            if unknown := [self.factors[k].name for k in self.held if k not in columns]:
+                raise InputError(f"{unknown[0]} is a calibration factor, so only a simulator run can hold it.")
+            pins = {columns.index(k): value for k, value in self.held.items()}
+            self._held_spaces[physical] = Space([self.factors[k] for k in columns], self.constraints, pins)
+        return self._held_spaces[physical]
+
+    @cached_property
+    def _held_spaces(self) -> dict[bool, Space]:
+        return {}
+
+    def holding(self, held: Mapping[int, float]) -> "Study":
+        return replace(self, held={**self.held, **held})
+
+    def is_held(self, values: Array) -> Array:
+        """Which rows have every held factor at its value."""
+        same: Array = np.isclose(values[:, list(self.held)], list(self.held.values()), rtol=1e-9, atol=0)
+        return np.asarray(same.all(axis=1))
 
     def widen(self, columns: Array, physical: bool) -> Array:
         """From the columns of `space_for(physical)` to one per factor, NaN for those that the source cannot set."""

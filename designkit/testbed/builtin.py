@@ -46,6 +46,10 @@ BUILTINS = {
     "piston": Builtin(_PISTON, formulas.piston),
     "branin": Builtin({"x1": (-5, 10), "x2": (0, 15)}, formulas.branin),
     "ishigami": Builtin(dict.fromkeys(_unit(3), (-np.pi, np.pi)), formulas.ishigami),
+    "reaction": Builtin(
+        {"temperature": (60, 120), "time": (5, 60), "catalyst": (0.5, 3)}, formulas.reaction, outputs=2
+    ),
+    "four-branch": Builtin(dict.fromkeys(_unit(2), (-8, 8)), formulas.four_branch),
     "hwang": Builtin(_unit(3), formulas.hwang_high, formulas.hwang_low),
     "chen-1d": Builtin(_unit(1), formulas.chen_1d, formulas.chen_1d_simulator, noise=0.1, censor_above=0.55),
     "chen-2d": Builtin(_unit(2), formulas.chen_2d, formulas.chen_2d_simulator, noise=1.0, censor_above=10.0),

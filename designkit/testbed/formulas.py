@@ -148,3 +148,18 @@ def wang_wing_weight(h: Array) -> Array:
     cosine = np.cos(np.radians(sweep))
     shape = (aspect / cosine**2) ** 0.6 * pressure**0.006 * taper**0.04 * (100 * chord / cosine) ** -0.3
     return 0.036 * area**0.758 * fuel**0.0035 * shape * (load * gross) ** 0.49 + area * paint
+
+
+def reaction(x: Array) -> Array:
+    """Percentages of product and of impurity from A → product → impurity, two first-order steps that heat speeds up."""
+    celsius, minutes, catalyst = x.T
+    warmth = 1 / 363.15 - 1 / (celsius + 273.15)
+    forms, decays = 0.03 * catalyst * np.exp(5000 * warmth), 1.2e-4 * (1 + catalyst**2) * np.exp(9000 * warmth)
+    product = forms / (forms - decays) * (np.exp(-decays * minutes) - np.exp(-forms * minutes))
+    return 100 * np.c_[product, 1 - np.exp(-forms * minutes) - product]
+
+
+def four_branch(x: Array) -> Array:
+    """Waarts's series system, with k = 6. Under standard normal factors it is below 0 with a chance of 4.457e-3."""
+    a, b = x.T
+    return np.minimum(3 + 0.1 * (a - b) ** 2 - np.abs(a + b) / np.sqrt(2), 6 / np.sqrt(2) - np.abs(a - b))

@@ -10,6 +10,7 @@ import numpy as np
 
 from designkit import limits
 from designkit.errors import InputError, suggest
+from designkit.files.config.aims import AIM_KEYS, read_aim
 from designkit.files.config.cluster import read_cluster
 from designkit.files.config.document import Node, from_data, read_document
 from designkit.files.config.factors import read_factor
@@ -35,6 +36,8 @@ COMMAND_SECTIONS = (
     "sensitivity",
     "run",
     "loop",
+    "best",
+    "propagate",
 )
 RESERVED = ("run", "slice", "subslice", "source")
 _STUDY_KEYS = ("factors", "responses", "constraints", "model", "seed", "sheet")
@@ -51,6 +54,7 @@ _RESPONSE_KEYS = (
     "range",
     "simulator_noise",
     "inputs",
+    *AIM_KEYS,
 )
 
 
@@ -133,6 +137,8 @@ def _responses(node: Node, simulator_noise: float | None) -> tuple[Response, ...
     limits.check(len(entries), limits.RESPONSES, f"responses in {node.where}")
     responses = tuple(_response(name, entry, simulator_noise) for name, entry in entries)
     limits.check(sum(len(response.times) for response in responses), limits.TIMES, f"times in {node.where}")
+    goals = sum(bool(response.aim.goal) for response in responses)
+    limits.check(goals, limits.GOALS, f"goals in {node.where}", "Make some of them limits, with at_least or at_most.")
     return responses or (Response("y", simulator_noise=simulator_noise),)
 
 
@@ -146,7 +152,7 @@ def _response(name: str, node: Node, simulator_noise: float | None) -> Response:
     times = _times(keys["times"]) if "times" in keys else ()
     if times and (above is not None or below is not None):
         raise node.error("a curve cannot be censored. Remove the limit, or model single times as separate responses.")
-    texts = {key: keys[key].text() for key in ("unit", "column", "censored_column") if key in keys}
+    texts: dict[str, Any] = {key: keys[key].text() for key in ("unit", "column", "censored_column") if key in keys}
     noise = _noise(keys["noise"]) if "noise" in keys else None
     if "simulator_noise" in keys:
         simulator_noise = _noise(keys["simulator_noise"], ("estimate", "none"))
@@ -155,7 +161,7 @@ def _response(name: str, node: Node, simulator_noise: float | None) -> Response:
     low, high = _range(keys["range"], log) if "range" in keys else (-math.inf, math.inf)
     if (above is not None and above <= low) or (below is not None and below >= high):
         raise node.error("with this range, every result would be censored.")
-    return Response(
+    response = Response(
         name,
         log=log,
         noise=noise,
@@ -169,6 +175,7 @@ def _response(name: str, node: Node, simulator_noise: float | None) -> Response:
         inputs=tuple(item.text() for item in keys["inputs"].items()) if "inputs" in keys else (),
         **texts,
     )
+    return replace(response, aim=read_aim(response, keys, node))
 
 
 def _range(node: Node, log: bool) -> tuple[float, float]:

@@ -20,18 +20,20 @@ from designkit.study.space import Space
 _TAIL_SHARE, _TAIL_PENALTY = 0.25, 100
 _GOLDEN = 0.6180339887498949  # its multiples fill an interval evenly, however many there are
 _SAME = 1e-12
+_FIXED_OFFSET = 0.2  # on the gaps in a factor that is held, which would otherwise be zero
 
 
 @dataclass
 class MaxPro(Criterion):
     space: Space
     settings: Array  # of the runs
+    fixed: set[int]  # factors that the new runs cannot vary
 
     needs_a_sheet = uses_the_model = False
 
     @classmethod
     def build(cls, plan: Plan) -> "MaxPro":
-        return cls(plan.study.space, plan.study.points_of(plan.runs).settings)
+        return cls(plan.study.space, plan.study.points_of(plan.runs).settings, {*plan.study.held, *plan.shared})
 
     def score(self, points: Points) -> Array:
         """ln ψ over the pairs that the new run would be in."""
@@ -43,6 +45,7 @@ class MaxPro(Criterion):
         for j, factor in enumerate(factors):
             gaps = np.abs(new[:, j, None] - runs[:, j])
             offset = 0 if factor.has_log_steps else 1 / factor.count  # so that a discrete factor may repeat a value
+            offset += _FIXED_OFFSET if j in self.fixed else 0
             logs -= 2 * np.nan_to_num(np.log((gaps > 1e-9 if factor.nominal else gaps) + offset + 1e-12))
         tailed = [factor.distribution is not None for factor in factors]
         from_centre = np.where(self._stretches(points.settings)[1] > 0, 0, np.abs(new - 0.5))  # a pin is no tail

@@ -80,6 +80,9 @@ class MixedDistance(Criterion):
         distance = weight * np.sqrt(squared) + (1 - weight) * apart
         return np.exp(logsumexp(-q * np.log(np.maximum(distance, 1e-12)), axis=1) / q)
 
+    def log_worth(self, scores: Array) -> Array:
+        return -np.log(scores)
+
     def after(self, points: Points, failed: bool = False) -> "MixedDistance":
         """A failed run leaves no output behind, so other runs may still aim at the output expected of it."""
         later = replace(self, surrogates=[surrogate.after(points) for surrogate in self.surrogates])

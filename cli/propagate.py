@@ -1,0 +1,19 @@
+from typing import Any
+
+import click
+from designkit_cli import shared
+
+import designkit
+
+
+@click.command("propagate", epilog=shared.example("propagate -c study.yaml -d runs.csv --plots pictures"))
+@shared.model
+@shared.hold
+@shared.plots
+@shared.as_json
+@shared.study
+@shared.data
+@shared.output
+def command(config: Any, factors: int | None, **options: Any) -> None:
+    """Give each response's distribution, and the chance that it passes a limit."""
+    designkit.propagate(study=shared.study_of(config, factors, required=False), **options)

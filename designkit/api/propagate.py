@@ -1,0 +1,42 @@
+"""propagate."""
+
+from typing import Any
+
+from designkit.api.arguments import Data, ModelLike, StudyLike, optional_runs, resolve
+from designkit.cores import one_thread
+from designkit.diagnostics.propagation import propagate_through
+from designkit.files.holding import Holds, with_holds
+from designkit.files.output import guard
+from designkit.files.storage import PathLike
+from designkit.modelling.current import current_model
+from designkit.report.answers import propagation_summary
+from designkit.report.writing import write_document, write_pictures
+
+
+@one_thread()
+def propagate(
+    model: ModelLike | None,
+    *,
+    study: StudyLike | None = None,
+    data: Data = None,
+    response: str | None = None,
+    hold: Holds = (),
+    plots: PathLike | None = None,
+    seed: int | None = None,
+    sheet: str | None = None,
+    output: PathLike | None = None,
+    json: bool = False,
+    force: bool = False,
+) -> dict[str, Any]:
+    """Each response's distribution under those of the factors, and the chance that it is outside its limits."""
+    study, model = resolve(study, model, sheet)
+    held = with_holds(study, hold)
+    guard(output, study, force)
+    found = propagate_through(held, current_model(study, optional_runs(data, study), model, response, seed))
+    result = found.describe()
+    if plots is not None:
+        from designkit.report.gallery import propagation_pictures
+
+        write_pictures(propagation_pictures(found), result, study, plots, None, force)
+    write_document(result, propagation_summary, json, study, output, force)
+    return result

@@ -1,0 +1,95 @@
+"""One response's model with its aim: how good a forecast is, and how likely to meet the limits."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from designkit.gp.forecast import Forecast
+from designkit.gp.orthant import log_mass, log_ramp
+from designkit.gp.surrogate import Surrogate
+from designkit.modelling.model import Fit
+from designkit.numerics import Array
+from designkit.points import Points
+from designkit.study.aim import MINIMIZE, TARGET, Aim
+
+_LEAST_SD, _LEAST_LOG = 1e-12, -1e30  # the first is relative to the results' spread
+
+
+@dataclass(frozen=True)
+class Aimed:
+    """On the modelled scale. A merit is the response, its negative, or the negative of its distance from the target."""
+
+    fit: Fit
+    aim: Aim
+    surrogate: Surrogate  # the fit's, or a quicker one, or one that counts planned runs
+
+    @property
+    def name(self) -> str:
+        return self.fit.response.name
+
+    @property
+    def sign(self) -> float:
+        return -1.0 if self.aim.goal == MINIMIZE else 1.0
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self._modelled(self.aim.at_least), self._modelled(self.aim.at_most)
+
+    def _modelled(self, value: float) -> float:
+        return float(self.fit.response.modelled(np.array(value))) if np.isfinite(value) else value
+
+    @property
+    def floor(self) -> float:
+        """The least merit that meets the limits."""
+        if self.aim.goal == TARGET:
+            return -max(abs(limit - self._modelled(self.aim.target)) for limit in self.limits)
+        return min(self.sign * limit for limit in self.limits)
+
+    @property
+    def ceiling(self) -> float:
+        """The merit past which runs cannot be told apart, because they are censored. Infinite until one has been."""
+        if self.aim.goal == TARGET or not np.any(
+            self.fit.training.side[np.isnan(self.fit.training.upper)] == self.sign
+        ):
+            return np.inf
+        return max(self.sign * limit for limit in self.fit.limits)
+
+    def merit(self, forecast: Forecast) -> Array:
+        if self.aim.goal == TARGET:
+            return -np.sqrt((forecast.mean - self._modelled(self.aim.target)) ** 2 + forecast.variance)[:, 0]
+        return self.sign * forecast.mean[:, 0]
+
+    def log_chance(self, forecast: Forecast) -> Array:
+        """That the noise-free response meets its limits."""
+        low, high = self.limits
+        if np.isfinite(low) and np.isfinite(high):
+            logs = log_mass(*np.clip([forecast.score(low), forecast.score(high)], -1e12, 1e12))
+        elif self.aim.limits:
+            logs = log_ndtr(forecast.score(high) if np.isfinite(high) else -forecast.score(low))
+        else:
+            logs = np.zeros_like(forecast.mean)
+        return np.maximum(logs[:, 0], _LEAST_LOG)
+
+    def log_excess(self, forecast: Forecast, levels: Array) -> Array:
+        """(points, levels): ln E[max(merit − level, 0), or 0 if it breaks its limits], for levels above the floor."""
+        least_sd = _LEAST_SD * self.surrogate.spread
+        sd, (low, high) = np.sqrt(forecast.variance) + least_sd, self.limits
+        if self.aim.goal == TARGET:
+            target = self._modelled(self.aim.target)
+            sides = []
+            for miss, limit in ((forecast.mean - target, target - low), (target - forecast.mean, high - target)):
+                sides.append(log_ramp(miss, sd, levels, 0.0, start=-limit))
+            return np.maximum(np.logaddexp(*sides), _LEAST_LOG)
+        mean, limit, ceiling = self.sign * forecast.mean, max(self.sign * low, self.sign * high), self.ceiling
+        if np.isfinite(limit) and limit <= ceiling:
+            logs = log_ramp(mean, sd, levels, limit)
+        elif np.isfinite(ceiling):
+            at_the_ceiling = np.log(np.maximum(ceiling - levels, 1e-300)) + log_ndtr((mean - ceiling) / sd)
+            logs = np.logaddexp(log_ramp(mean, sd, levels, ceiling), at_the_ceiling)
+        else:
+            logs = forecast.log_improvement(levels, self.sign, least_sd)
+        return np.maximum(logs, _LEAST_LOG)
+
+    def after(self, points: Points) -> "Aimed":
+        return replace(self, surrogate=self.surrogate.after(points))

@@ -1,0 +1,48 @@
+"""Where a study's runs fail."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from designkit.gp.classifier import Classifier
+from designkit.modelling.model import Fit
+from designkit.numerics import Array
+from designkit.points import Points
+from designkit.study.study import Study
+
+_LEAST_SHARE = 0.6  # of the usual chance of success. At a half, every other run on a border would fail
+
+
+@dataclass(frozen=True)
+class FailingRegion:
+    """Of one source."""
+
+    classifier: Classifier
+    columns: Array  # a mask of the factors that the source sets
+
+    @classmethod
+    def of(cls, study: Study, succeeded: Array, failed: Array, physical: bool = True) -> "FailingRegion | None":
+        """From values in the user's units. None unless the failures look like a region."""
+        if not (columns := study.settable(physical)).any():
+            return None
+        settings = (study.space.encode(values)[:, columns] for values in (succeeded, failed))
+        classifier = Classifier.fit(next(settings), next(settings), study.space.nominal[columns])
+        return None if classifier is None else cls(classifier, columns)
+
+    @classmethod
+    def known_to(cls, fits: Sequence[Fit]) -> "FailingRegion | None":
+        """A run has failed if any of these responses has."""
+        study, training = fits[0].study, fits[0].training
+        rows = {row.tobytes(): row for fit in fits for row in fit.training.failed}
+        spoilt = {row.tobytes() for fit in fits[1:] for row in fit.training.failed}
+        succeeded = [row for row in training.settings[training.physical] if row.tobytes() not in spoilt]
+        return cls.of(study, np.array(succeeded), np.array(list(rows.values()))) if rows and succeeded else None
+
+    def chance_of_failure(self, points: Points) -> Array:
+        return 1 - self.classifier.chance(points.settings[:, self.columns])
+
+    def outlook(self, points: Points) -> tuple[Array, Array]:
+        """The chance of success as a share of the usual one, and by how much that is too little to try."""
+        share = np.clip(self.classifier.chance(points.settings[:, self.columns]) / self.classifier.usual, 1e-300, 1)
+        return share, np.maximum(_LEAST_SHARE - share, 0)

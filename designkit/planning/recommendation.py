@@ -1,0 +1,123 @@
+"""A recommendation as the user gets it: the settings, what is expected there, and the reasons for doubt."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from designkit.diagnostics.doubts import model_doubts
+from designkit.diagnostics.evaluation import Evaluation
+from designkit.diagnostics.held_out import Check
+from designkit.errors import InputError, counted
+from designkit.files.model_file import plain
+from designkit.files.tables import Columns, settable_columns
+from designkit.modelling.blind_spots import far_from_runs, kind_of_run
+from designkit.modelling.failures import FailingRegion
+from designkit.modelling.goals import Goals
+from designkit.modelling.model import Model
+from designkit.modelling.predictions import response_columns
+from designkit.numerics import Array
+from designkit.planning.recommending import Recommender, allowed
+from designkit.study.study import Study
+from designkit.study.wishes import Wishes
+
+USUAL_CHANCE, _ALONG_A_TRADE_OFF = 0.95, 10
+_RISKY = 0.25  # a chance that a run fails
+_UNSURE = 0.5  # a predicted sd, as a share of the results' own
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    study: Study
+    model: Model
+    wishes: Wishes
+    goals: Goals
+    values: Array
+    chances: Array  # of meeting the limits
+    warnings: list[str]
+
+    def columns(self) -> Columns:
+        points = self.study.points(self.values)
+        predicted = [column for fit in self.model.fits.values() for column in response_columns(fit, points, True)]
+        return [*settable_columns(self.study, self.values, True), *predicted, ("p_feasible", self.chances.tolist())]
+
+    def describe(self) -> dict[str, Any]:
+        points, settings = self.study.points(self.values), settable_columns(self.study, self.values, physical=True)
+        summaries = {fit.response.name: fit.summarise(fit.surrogate.predict(points)) for fit in self.goals.fits}
+        rows = [
+            {
+                "factors": {name: cells[row] for name, cells in settings},
+                "responses": {
+                    name: {key: part[row, 0] for key, part in each.items()} for name, each in summaries.items()
+                },
+                "p_feasible": chance,
+            }
+            for row, chance in enumerate(self.chances)
+        ]
+        return plain(
+            {
+                "aim": str(self.wishes),
+                "has_limits": bool(self.wishes.limited),
+                "settings": rows,
+                "warnings": self.warnings,
+            }
+        )
+
+
+def recommend(
+    study: Study,
+    model: Model,
+    wishes: Wishes,
+    checks: Mapping[str, Check | None],
+    count: int | None = None,
+    chance: float = USUAL_CHANCE,
+    among_runs: bool = False,
+    candidates: Array | None = None,
+) -> Recommendation:
+    """`checks` are the responses' validations. By default there is one setting, or several along a trade-off."""
+    goals = Goals.of(model, wishes)
+    listed = goals.finished() if among_runs else candidates
+    if listed is not None and not len(listed := allowed(study, listed)):
+        kind = "finished run" if among_runs else "candidate"
+        raise InputError(f"no {kind} is within the ranges and constraints{' and as held' if study.held else ''}.")
+    count = count or (_ALONG_A_TRADE_OFF if len(goals.sought) > 1 else 1)
+    values = Recommender(study, goals, chance, listed).settings(count)
+    chances = np.exp(goals.prospects(study.points(values)).log_chance)
+    warnings = [f"{name}: {doubt}" for name in wishes.names for doubt in model_doubts(checks[name], "this answer")]
+    if chances.max() < chance:
+        warnings.append(
+            f"No {'setting' if listed is None else 'choice'} has a {100 * chance:g}% chance of meeting the limits; "
+            f"this is the likeliest, at {chances.max():.0%}. `next-point ei` looks for one."
+        )
+    return Recommendation(study, model, wishes, goals, values, chances, [*warnings, *_doubts(study, goals, values)])
+
+
+def _doubts(study: Study, goals: Goals, values: Array) -> Iterator[str]:
+    points = study.points(values)
+
+    def which(rows: Array) -> str:
+        return "this setting" if len(rows) == 1 else f"{rows.sum()} of these {counted(len(rows), 'setting')}"
+
+    if (far := np.any([far_from_runs(fit, points) for fit in goals.fits], axis=0)).any():
+        yield f"Far from any {kind_of_run(goals.fits[0])}: {which(far)}. Confirm by a run before relying on it."
+    for each in goals.sought:
+        forecast = each.surrogate.predict(points)
+        if (unsure := np.sqrt(forecast.variance[:, 0]) > _UNSURE * each.surrogate.spread).any() and not far.any():
+            yield f"{each.name} is very uncertain at {which(unsure)}. Confirm by a run before relying on it."
+        if (each.merit(forecast) > each.ceiling).any():
+            yield f"The optimum of {each.name} is past its censoring limit, so its place and size are extrapolated."
+    if (region := FailingRegion.known_to(goals.fits)) and (risky := region.chance_of_failure(points) > _RISKY).any():
+        yield f"Runs have failed near {which(risky)}, and one there may fail too."
+
+
+def recommendation_in(evaluation: Evaluation, study: Study, response: str | None) -> Recommendation | None:
+    """For a report: None unless the config asks something of the responses, and each of those has a model."""
+    if not study.control_factors or not any(each.aim.is_set for each in study.select(response)):
+        return None
+    wishes = Wishes.of(study, response, None)
+    if not evaluation.model.fits.keys() >= set(wishes.names):
+        return None
+    return recommend(
+        study, evaluation.model, wishes, {name: each.left_out for name, each in evaluation.evidence.items()}
+    )

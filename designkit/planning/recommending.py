@@ -1,0 +1,147 @@
+"""The settings to use: the best that the model predicts, of those that are likely enough to meet the limits."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from designkit.errors import InputError
+from designkit.modelling.failures import FailingRegion
+from designkit.modelling.front import Room, is_on_front, reference_point
+from designkit.modelling.goals import Goals
+from designkit.numerics import Array
+from designkit.planning.objective import FORBIDDEN, Objective, forbidding
+from designkit.planning.search import Search
+from designkit.points import Points
+from designkit.study.study import Study
+
+_SURVEY, _LEADS = 1024, 16
+_APART, _SAME = 0.1, 1e-9  # on the unit cube: between alternatives for one goal, and between listed settings
+_TIE_BREAK = 1e-3  # the weight of the other goals, at the end of a trade-off where one has its best
+_WORTH_LISTING = 1e-4  # of the hypervolume
+_AIM_OVER = 0.99  # on the logarithm of the chance, so that rounding leaves it above what was asked
+
+
+@dataclass(frozen=True)
+class _Preference(Objective):
+    """A weighted sum of the predicted merits, or else what they add to a front."""
+
+    goals: Goals
+    least_log_chance: float
+    region: FailingRegion | None
+    near: Points | None = None
+    weights: Array | None = None
+    room: Room | None = None
+
+    has_ridges = True
+
+    def judge(self, points: Points) -> tuple[Array, Array, Array]:
+        """The merits, the logarithm of the chance of meeting the limits, and how far a setting is from acceptable."""
+        merits, log_chance = self.goals.prospects(points)
+        shortfall = np.log1p(np.maximum(self.least_log_chance - log_chance, 0))
+        return merits, log_chance, shortfall + (0 if self.region is None else 100 * self.region.outlook(points)[1])
+
+    def score(self, points: Points) -> Array:
+        merits, log_chance, shortfall = self.judge(points)
+        if self.room is not None:
+            pairs = zip(merits.T, self.room.levels, strict=True)
+            worth = self.room.log_gain([np.log(np.maximum(own[:, None] - levels, 1e-300)) for own, levels in pairs])
+        elif self.weights is not None and len(self.weights):
+            worth = merits @ self.weights
+        else:
+            worth = -np.log(np.maximum(-log_chance, 1e-300))
+        return forbidding(-worth, shortfall)
+
+    def leads(self) -> Points | None:
+        return self.near
+
+
+class Recommender:
+    """Among the `listed` settings, or else anywhere. Values are in the user's units."""
+
+    def __init__(self, study: Study, goals: Goals, chance: float, listed: Array | None) -> None:
+        self.study, self.goals, self.listed, self.space = study, goals, listed, study.space_for(physical=True)
+        if not self.space.factors:
+            raise InputError("with no control factor there is no setting to choose.")
+        region = FailingRegion.known_to(goals.fits) if listed is None else None
+        self.preference = _Preference(goals, _AIM_OVER * np.log(chance), region)
+        if listed is None:
+            spread = study.widen(self.space.decode(self.space.fixed_sample(_SURVEY)), physical=True)
+            finished = allowed(study, goals.finished())
+            listed = np.vstack([finished, spread])
+        self.survey = study.points(listed)
+        self.merits, _, self.shortfall = self.preference.judge(self.survey)
+        self.typical = np.median(self.merits, axis=0)
+
+    def settings(self, count: int) -> Array:
+        """With one goal the best comes first. A trade-off is in the order of its first goal."""
+        search = Search(
+            self.space,
+            lambda settings: Points.of(self.study.widen(settings, physical=True)),
+            np.zeros((0, len(self.space.factors))),
+            np.zeros(0),
+            np.random.default_rng(0),
+            hair=1e-4,
+        )
+        first = self._pick(search, self._weighted(np.ones(len(self.typical))))
+        assert first is not None
+        if len(self.typical) > 1 and first[1] < FORBIDDEN:
+            return self._trade_off(search, first[0], count)
+        chosen = [first[0]]
+        while len(chosen) < count:
+            self._take(search, chosen[-1], _SAME if self.listed is not None else _APART)
+            found = self._pick(search, self._weighted(np.ones(len(self.typical))))
+            if found is None or (found[1] >= FORBIDDEN and first[1] < FORBIDDEN):
+                break
+            chosen.append(found[0])
+        return np.array(chosen)
+
+    def _weighted(self, shares: Array) -> _Preference:
+        weights = shares / self.goals.spreads
+        order = np.lexsort([-self.merits @ weights, self.shortfall])
+        return replace(self.preference, weights=weights, near=self.survey[order[:_LEADS]])
+
+    def _trade_off(self, search: Search, balanced: Array, count: int) -> Array:
+        """Each goal's own best, and then whatever adds the most hypervolume."""
+        goals = len(self.typical)
+        picks = (self._pick(search, self._weighted(shares)) for shares in np.eye(goals) + _TIE_BREAK)
+        ends = np.array([found[0] for found in picks if found and found[1] < FORBIDDEN] or [balanced])
+        known = np.vstack([self._merits(np.vstack([ends, balanced])), self.merits[self.shortfall == 0]])
+        front = known[is_on_front(known)]
+        reference = reference_point(front, front.max(axis=0), self.goals.spreads)
+        least = np.log(_WORTH_LISTING) + np.log(front.max(axis=0) - reference).sum()
+        acceptable = np.flatnonzero(self.shortfall == 0)
+        leads = self.survey[acceptable[is_on_front(self.merits[acceptable])]]
+        chosen = ends[is_on_front(self._merits(ends))] if count > goals else ends[:0]
+        while len(chosen) < count:
+            near = leads.followed_by(self.study.points(np.vstack([chosen, balanced])))
+            room = Room.beyond(self._merits(chosen), reference)
+            found = self._pick(search, replace(self.preference, room=room, near=near))
+            if found is None or -found[1] < (least if self.listed is None else least - 10):
+                break
+            chosen = np.vstack([chosen, found[0]])
+        chosen = chosen if len(chosen) else balanced[None]
+        merits = self._merits(chosen)
+        order = np.argsort(-merits[:, 0], kind="stable")
+        return chosen[order[is_on_front(merits)[order]]]
+
+    def _merits(self, values: Array) -> Array:
+        return self.goals.prospects(self.study.points(values)).merits
+
+    def _take(self, search: Search, values: Array, clearance: float) -> None:
+        search.take(self.space.encode(values[None, self.study.settable(physical=True)]), clearance)
+
+    def _pick(self, search: Search, preference: _Preference) -> tuple[Array, float] | None:
+        """The values and their score."""
+        if self.listed is not None:
+            row = search.among(preference, self.space.encode(self.listed[:, self.study.settable(physical=True)]))
+            values = None if row is None else self.listed[[row]]
+        else:
+            setting = search.anywhere(preference)
+            values = None if setting is None else self.study.widen(self.space.decode(setting[None]), physical=True)
+        return None if values is None else (values[0], float(preference.score(self.study.points(values))[0]))
+
+
+def allowed(study: Study, values: Array) -> Array:
+    """Those of these settings that could be used: within the ranges and constraints, and as held."""
+    values = np.where(study.calibration, np.nan, values)
+    return values[~study.is_outside(values) & study.is_held(values)]

@@ -1,0 +1,70 @@
+"""The best settings and the propagated distributions, as a person reads them."""
+
+import math
+from typing import Any
+
+from designkit.report.section import Section, layout, number
+
+_SHOWN_QUANTILES, _SHOWN_TIMES = ("0.01", "0.05", "0.5", "0.95", "0.99"), 12
+
+
+def _in_context(value: float, width: float) -> str:
+    """With enough digits to show a difference as small as `width`, from four to eight."""
+    extra = math.log10(abs(value) / width) if value and width > 0 else 0
+    return f"{value:.{min(max(4, math.ceil(extra) + 2), 8)}g}"
+
+
+def best_section(best: dict[str, Any]) -> Section:
+    first = best["settings"][0]
+    header = [*first["factors"], *(f"{name} (95% interval)" for name in first["responses"]), "meets the limits"]
+    rows = []
+    for each in best["settings"]:
+        cells = [f"{value:.6g}" if isinstance(value, float) else str(value) for value in each["factors"].values()]
+        for found in each["responses"].values():
+            width = max(found["upper"] - found["lower"], 1e-3 * abs(found["mean"]))
+            cells.append(
+                "{} ({} to {})".format(*(_in_context(found[key], width) for key in ("mean", "lower", "upper")))
+            )
+        rows.append([*cells, f"{each['p_feasible']:.1%}"])
+    shown = None if best["has_limits"] else -1
+    return Section(f"For {best['aim']}", [row[:shown] for row in (header, *rows)], " ".join(best["warnings"]))
+
+
+def chance_words(found: dict[str, Any]) -> str:
+    return "{:.3g} (95% interval {:.3g} to {:.3g})".format(
+        *(found[f"p_outside{end}"] for end in ("", "_lower", "_upper"))
+    )
+
+
+def _distribution(name: str, found: dict[str, Any]) -> Section:
+    header = ["mean", "sd", *(f"{float(level):.0%}" for level in _SHOWN_QUANTILES)]
+    columns = [found["mean"], found["sd"], *(found["quantiles"][level] for level in _SHOWN_QUANTILES)]
+
+    def cells(mean: float, sd: float, *quantiles: float) -> list[str]:
+        return [_in_context(mean, sd), number(sd), *(_in_context(each, sd) for each in quantiles)]
+
+    notes = []
+    if times := found.get("times"):
+        rows = [[f"{time:g}", *cells(*row)] for time, *row in zip(times, *columns, strict=True)]
+        rows = [["time", *header], *rows[:: -(-len(rows) // _SHOWN_TIMES)]]
+    else:
+        rows = [header, cells(*columns)]
+        ends = (_in_context(found[key], found["sd"]) for key in ("mean_lower", "mean_upper"))
+        notes.append("The mean's 95% interval is {} to {}.".format(*ends))
+        notes.append(f"The sd includes the model's own, {number(found['model_sd'])}.")
+    if "p_outside" in found:
+        sides = [
+            f"{word} {found[key]:g}"
+            for key, word in (("at_least", "below"), ("at_most", "above"))
+            if found[key] is not None
+        ]
+        notes.insert(0, f"The chance that {name} is {' or '.join(sides)} is {chance_words(found)}.")
+    notes += [f"Note: {warning}" for warning in found["warnings"]]
+    return Section(f"Distribution of {name}, without noise", rows, " ".join(notes))
+
+
+def propagation_summary(result: dict[str, Any]) -> str:
+    blocks = [layout(_distribution(name, found)) for name, found in result["responses"].items()]
+    if sum("p_outside" in found for found in result["responses"].values()) > 1:
+        blocks.append(f"The chance that any limit is passed is {chance_words(result)}.")
+    return "\n\n".join(blocks)
