@@ -10,6 +10,8 @@ from designkit.planning.criterion import Criterion
 from designkit.planning.objective import Objective, forbidding
 from designkit.points import Points
 
+_CAUTION = 0.5  # the power of the chance. It is under 1 because a run that fails still tells where the border is
+
 
 @dataclass
 class Avoiding(Objective):
@@ -37,7 +39,7 @@ class Avoiding(Objective):
 
     def _weighted(self, scores: Array, points: Points) -> Array:
         share, shortfall = self.region.outlook(points)
-        return forbidding(-self.criterion.log_worth(scores) - np.log(share), shortfall)
+        return forbidding(-self.criterion.log_worth(scores) - _CAUTION * np.log(share), shortfall)
 
 
 def avoiding(criterion: Criterion, region: FailingRegion | None) -> Objective:

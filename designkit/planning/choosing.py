@@ -18,7 +18,7 @@ from designkit.planning.criteria import SPACE_FILLING
 from designkit.planning.criterion import Criterion
 from designkit.planning.objective import Objective
 from designkit.planning.plan import Plan
-from designkit.planning.search import Search
+from designkit.planning.search import SCORED_IN_FULL, Search
 from designkit.points import Points
 
 _SAME, _HAIR, _CLEAR_OF_FAILURE = 1e-9, 0.005, 0.02  # distances on the unit cube
@@ -94,6 +94,8 @@ def _choose(
     )
     if candidates is not None:
         candidates = candidates[study.is_held(candidates)]
+    elif criterion.has_ridges and (every := space.every_setting(SCORED_IN_FULL)) is not None:
+        candidates = study.widen(every, plan.physical)
     elif not criterion.polishes:
         wanted = _CANDIDATES_PER_RUN_AND_FACTOR * len(space.factors) * max(_FEWEST_RUNS_CATERED_FOR, 2 * count)
         candidates = spread_candidates(plan, wanted + len(plan.runs))

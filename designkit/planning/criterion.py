@@ -44,7 +44,7 @@ class Criterion(Objective):
         """Raise InputError if it can never serve these responses. A loop asks this before any run."""
 
     def log_worth(self, scores: Array) -> Array:
-        """Of runs with these scores. A worth is halved if the run has an even chance of failing, and worths add up."""
+        """Of runs with these scores. Worths can be weighted and added, which scores cannot."""
         return np.log(np.maximum(-scores, 1e-300)) if self.measures_gain else -scores
 
     def has_converged(self, first: Points) -> bool:

@@ -10,7 +10,7 @@ from designkit.modelling.front import Room, is_on_front, reference_point
 from designkit.modelling.goals import Goals
 from designkit.numerics import Array
 from designkit.planning.objective import FORBIDDEN, Objective, forbidding
-from designkit.planning.search import Search
+from designkit.planning.search import SCORED_IN_FULL, Search
 from designkit.points import Points
 from designkit.study.study import Study
 
@@ -64,6 +64,8 @@ class Recommender:
             raise InputError("with no control factor there is no setting to choose.")
         region = FailingRegion.known_to(goals.fits) if listed is None else None
         self.preference = _Preference(goals, _AIM_OVER * np.log(chance), region)
+        if listed is None and (every := self.space.every_setting(SCORED_IN_FULL)) is not None:
+            self.listed = listed = study.widen(every, physical=True)
         if listed is None:
             spread = study.widen(self.space.decode(self.space.fixed_sample(_SURVEY)), physical=True)
             finished = allowed(study, goals.finished())

@@ -15,6 +15,7 @@ from designkit.points import Points
 Score = Callable[[Points], Array]
 
 SCORED_AT_ONCE = 256
+SCORED_IN_FULL = 5000  # so few settings cost no more to score than to search
 _POOL_PER_FACTOR, _SMALLEST_POOL, _LARGEST_POOL = 150, 400, 1200  # enough to put a start in each promising basin
 _STARTS, _FINALISTS = 5, 2  # settings that get the coarse polish, and the fine one
 _FEWER_STARTS, _RESCORED_AT_ONCE = 3, 128

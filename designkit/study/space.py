@@ -136,10 +136,22 @@ class Space:
         return np.prod([factor.mass(column) for factor, column in zip(self.factors, values.T, strict=True)], axis=0)
 
     def sample(self, n: int, rng: Rng) -> Array:
-        if self._size <= (_LISTABLE if self._clauses else _LISTABLE_PER_SAMPLE * n):
+        if self._size <= (_LISTABLE if self._clauses else min(_LISTABLE_PER_SAMPLE * n, _LISTABLE)):
             return self.encode(self._shuffled(self._listed(), rng)[:n])
         values = self._drawn(self._sampler, n, rng).values
         return self.encode(values[np.sort(np.unique(values, axis=0, return_index=True)[1])])
+
+    def every_setting(self, most: int) -> Array | None:
+        """Their values, if every factor is discrete or held and there are no more combinations than this."""
+        held = {pin.column: np.array([pin.value]) for pin in self._pins}
+        if math.prod(float(f.count) for k, f in enumerate(self.factors) if k not in held) > most:
+            return None
+        found = cartesian(
+            [held[k] if k in held else f.value_at(np.arange(f.count)) for k, f in enumerate(self.factors)]
+        )
+        if not len(found := found[self.violation(found) == 0]):
+            raise self._impossible()
+        return found
 
     def fixed_sample(self, n: int) -> Array:
         """The same every time, and drawn once, since a thin region can be slow to sample."""
@@ -188,10 +200,8 @@ class Space:
         return drawn
 
     def _listed(self) -> Array:
-        found = cartesian([factor.value_at(np.arange(factor.count)) for factor in self.factors])
-        found = found[self.violation(found) == 0]
-        if not len(found):
-            raise self._impossible()
+        found = self.every_setting(_LISTABLE)
+        assert found is not None
         return found
 
     def _shuffled(self, values: Array, rng: Rng) -> Array:
