@@ -52,15 +52,15 @@ samples: install
 # The benchmarks write their tables into docs/.
 $(PEERS)/.installed: pyproject.toml
 	$(PYTHON) -m venv $(PEERS)
-	$(PEERS)/bin/python -m pip install --quiet --editable . scikit-learn smt openturns egobox pylibkriging pydoe botorch
+	$(PEERS)/bin/python -m pip install --quiet --editable . scikit-learn smt openturns egobox pylibkriging pydoe botorch moocore
 	touch $@
 
 bench: $(PEERS)/.installed
-	for name in peer_designs peer_models augmentation loop scaling; do \
+	for name in peer_designs peer_models augmentation loop goals scaling; do \
 		OPENBLAS_NUM_THREADS=1 $(PEERS)/bin/python benchmarks/$$name.py || exit 1; done
 
 bench-model: install
-	for name in model honesty; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in model honesty reliability; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 bench-papers: install
 	for name in younus hwang fidelities chen wang layers leatherman calibration; do $(BIN)/python benchmarks/$$name.py || exit 1; done
@@ -71,6 +71,7 @@ bench-running: install
 bench-data: install
 	$(if $(DATA),,$(error Give the folder of public data sets, as in make bench-data DATA=folder))
 	$(BIN)/python benchmarks/real_data.py $(DATA)
+	$(BIN)/python benchmarks/campaigns.py $(DATA)
 	$(BIN)/python benchmarks/catalogue.py $(DATA)/maximin_lhd_l2.csv
 
 clean:

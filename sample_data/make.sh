@@ -45,3 +45,12 @@ picture calibration.yaml sample_data/calibration.csv y-calibration calibration
 picture slider-crank.yaml sample_data/slider-crank.csv velocity-curves slider-crank
 designkit generate-lhd -q -c configs/mixture.yaml -o "$scratch/mixture.csv"
 picture mixture.yaml "$scratch/mixture.csv" design mixture
+
+designkit init -q "$scratch/reaction" --template optimize
+designkit loop -q -c "$scratch/reaction/study.yaml" -d "$scratch/reaction.csv" --function reaction >/dev/null
+designkit best -q -c "$scratch/reaction/study.yaml" -d "$scratch/reaction.csv" --plots "$scratch/best" >/dev/null
+cp "$scratch/best/feasible-region.png" docs/images/
+margin="-q -c configs/four-branch.yaml -d $scratch/four-branch.csv"
+designkit loop $margin --function four-branch --criterion contour --initial 20 --budget 60 --batch 5 >/dev/null
+designkit propagate $margin --plots "$scratch/tail" >/dev/null
+cp "$scratch/tail/margin-distribution.png" docs/images/four-branch.png

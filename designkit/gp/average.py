@@ -120,6 +120,16 @@ class Average(Surrogate):
         apart = np.array(means) - self.weights @ means
         return total + apart.T * self.weights @ apart
 
+    def contrast(self, points: Points, others: Points) -> Array:
+        """Without the misfit, so that it vanishes as two settings meet."""
+        total, gaps = np.zeros((len(points), len(others))), []
+        for member in self.members:
+            one, other = member.view(points), member.view(others)
+            own = member.variance(one)[:, None] + member.variance(other) - 2 * member.covariance(one, other)
+            total += member.weight * own
+            gaps.append(one.mean[:, None] - other.mean)
+        return total + np.tensordot(self.weights, (gaps - np.tensordot(self.weights, gaps, 1)) ** 2, 1)
+
     def draws(self, points: Points, count: int, rng: Rng) -> Array:
         ends = np.floor(count * np.cumsum(self.weights) + rng.uniform(0.001, 0.999)).astype(int)
         counts = zip(self.members, np.diff(ends, prepend=0), strict=True)

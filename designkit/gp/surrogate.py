@@ -28,6 +28,11 @@ class Surrogate(ABC):
     def covariance(self, points: Points, time: int = 0) -> Array:
         """(points, points) at one time."""
 
+    def contrast(self, points: Points, others: Points) -> Array:
+        """(points, others): the variance of the difference in the response between two settings, at the first time."""
+        covariance, n = self.covariance(points.followed_by(others)), len(points)
+        return covariance.diagonal()[:n, None] + covariance.diagonal()[n:] - 2 * covariance[:n, n:]
+
     @abstractmethod
     def draws(self, points: Points, count: int, rng: Rng) -> Array:
         """(count, points, times): noise-free responses that the results allow, each joint over the points."""

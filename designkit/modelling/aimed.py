@@ -60,21 +60,26 @@ class Aimed:
             return -np.sqrt((forecast.mean - self._modelled(self.aim.target)) ** 2 + forecast.variance)[:, 0]
         return self.sign * forecast.mean[:, 0]
 
-    def log_chance(self, forecast: Forecast) -> Array:
-        """That the noise-free response meets its limits."""
-        low, high = self.limits
-        if np.isfinite(low) and np.isfinite(high):
+    def log_chance(self, forecast: Forecast, margin: Array | float = 0.0) -> Array:
+        """That the noise-free response meets its limits, each drawn in by the `margin` but not past the other."""
+        least, most = self.limits
+        margin = np.minimum(margin, 0.4 * (most - least))
+        low, high = least + margin, most - margin
+        if len(self.aim.limits) == 2:
             logs = log_mass(*np.clip([forecast.score(low), forecast.score(high)], -1e12, 1e12))
         elif self.aim.limits:
-            logs = log_ndtr(forecast.score(high) if np.isfinite(high) else -forecast.score(low))
+            logs = log_ndtr(forecast.score(high) if np.isfinite(self.aim.at_most) else -forecast.score(low))
         else:
             logs = np.zeros_like(forecast.mean)
         return np.maximum(logs[:, 0], _LEAST_LOG)
 
-    def log_excess(self, forecast: Forecast, levels: Array) -> Array:
-        """(points, levels): ln E[max(merit − level, 0), or 0 if it breaks its limits], for levels above the floor."""
+    def log_excess(self, forecast: Forecast, levels: Array, shrink: Array | float = 1.0) -> Array:
+        """(points, levels): ln E[max(merit − level, 0), or 0 if it breaks its limits], for levels above the floor.
+
+        The forecast's deviations from its mean are multiplied by `shrink`, which may differ by point and by level.
+        """
         least_sd = _LEAST_SD * self.surrogate.spread
-        sd, (low, high) = np.sqrt(forecast.variance) + least_sd, self.limits
+        sd, (low, high) = shrink * np.sqrt(forecast.variance) + least_sd, self.limits
         if self.aim.goal == TARGET:
             target = self._modelled(self.aim.target)
             sides = []
@@ -88,7 +93,7 @@ class Aimed:
             at_the_ceiling = np.log(np.maximum(ceiling - levels, 1e-300)) + log_ndtr((mean - ceiling) / sd)
             logs = np.logaddexp(log_ramp(mean, sd, levels, ceiling), at_the_ceiling)
         else:
-            logs = forecast.log_improvement(levels, self.sign, least_sd)
+            logs = np.log(shrink) + forecast.log_improvement(mean + (levels - mean) / shrink, self.sign, least_sd)
         return np.maximum(logs, _LEAST_LOG)
 
     def after(self, points: Points) -> "Aimed":

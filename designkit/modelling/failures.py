@@ -11,7 +11,7 @@ from designkit.numerics import Array
 from designkit.points import Points
 from designkit.study.study import Study
 
-_LEAST_SHARE = 0.65  # of the usual chance of success. At a half, every other run along a border would fail
+_LEAST_SHARE = 0.55  # of the usual chance of success. At a half, every other run along a border would fail
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from designkit.gp.forecast import Forecast
 from designkit.modelling.aimed import Aimed
 from designkit.modelling.model import Fit, Model
 from designkit.numerics import Array
@@ -51,6 +52,9 @@ class Goals:
         complete = reduce(set.intersection, map(set, keys))
         rows = {key: row for row, key in enumerate(keys[0]) if key in complete}
         return own[0][sorted(rows.values())]
+
+    def forecasts(self, points: Points) -> dict[str, Forecast]:
+        return {each.name: each.surrogate.predict(points) for each in self.responses}
 
     def prospects(self, points: Points) -> Prospects:
         merits, log_chance = [np.zeros((len(points), 0))], np.zeros(len(points))

@@ -83,18 +83,14 @@ def _choose(
 ) -> _Batch:
     study, space = plan.study, plan.study.space_for(plan.physical)
     sizes = len(plan.runs) + count, max(len(study.factors) - len(study.held), 1)
-    is_discrete = all(
-        factor.count < np.inf or k in study.held
-        for k, factor in enumerate(study.factors)
-        if study.settable(plan.physical)[k]
-    )
-    listed = candidates is not None or is_discrete
+    every = space.every_setting(SCORED_IN_FULL) if candidates is None else None
+    listed = candidates is not None or every is not None
     clearance, apart = (
         (_SAME, _SAME) if listed else (criterion.clearance(*sizes), Criterion.clearance(criterion, *sizes))
     )
     if candidates is not None:
         candidates = candidates[study.is_held(candidates)]
-    elif criterion.has_ridges and (every := space.every_setting(SCORED_IN_FULL)) is not None:
+    elif criterion.has_ridges and every is not None:
         candidates = study.widen(every, plan.physical)
     elif not criterion.polishes:
         wanted = _CANDIDATES_PER_RUN_AND_FACTOR * len(space.factors) * max(_FEWEST_RUNS_CATERED_FOR, 2 * count)

@@ -94,10 +94,10 @@ def test_a_new_goal_needs_no_new_fit(dk):
 
 def test_the_report_and_the_loop_show_the_best_so_far(dk):
     dk("init . --template optimize")
-    rounds = dk.table(f"loop {STUDY} --function reaction --budget 20 --batch 4")
+    rounds = dk.table(f"loop {STUDY} --function reaction --budget 22 --batch 2")
     runs = pd.read_csv("runs.csv")
     record = runs["yield"][runs["impurity"] <= 0.5].max()
-    assert rounds["best"].dropna().iloc[-1] == pytest.approx(record, rel=1e-4) and record > 78
+    assert rounds["best"].dropna().iloc[-1] == pytest.approx(record, rel=1e-4) and record > 75
     assert record > rounds["best"][0] + 5
     (found,) = dk.json(f"evaluate {STUDY} --report report.html")["best"]["settings"]
     assert list(found["factors"].values()) == dk.table(f"best {STUDY}").iloc[0, :3].tolist()

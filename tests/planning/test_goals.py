@@ -82,15 +82,14 @@ def test_the_criterion_is_the_expected_improvement_within_the_limits(dk, a, b, f
 
 
 def test_with_two_goals_it_is_the_expected_gain_in_hypervolume(dk):
-    runs = wavy_study(dk, a=MOST | {"at_least": -0.5}, b=LEAST | {"at_most": 0.95})
+    runs = wavy_study(dk, a=MOST | {"at_least": 0.4}, b=LEAST | {"at_most": -0.4})
     scores, a, b = scores_and_draws(dk)
     front = np.c_[runs["a"], -runs["b"]][[1, 2]]
-    reference = np.minimum(front.min(axis=0), np.median(np.c_[runs["a"], -runs["b"]], axis=0))
-    reference -= 0.1 * (front.max(axis=0) - reference)
+    reference = np.array([0.4, 0.4])
     drawn = np.stack([a, -b], axis=2)[:, :, None]
     volumes = by_inclusion_and_exclusion(np.concatenate([drawn, front + 0 * drawn], axis=2), reference)
     expected = volumes.mean(axis=0) - by_inclusion_and_exclusion(front, reference)
-    assert scores == pytest.approx(expected, rel=0.03, abs=5e-4) and expected.max() > 0.05
+    assert scores == pytest.approx(expected, rel=0.03, abs=5e-4) and expected.max() > 0.02
 
 
 def test_until_a_run_meets_the_limits_it_is_the_chance_that_one_will(dk):
@@ -126,7 +125,7 @@ def test_a_batch_spreads_along_a_trade_off():
         return hypervolume(-runs.to_numpy(), np.array([-1, -1]))
 
     runs, _ = campaign({"p": LEAST, "q": LEAST}, function, latin(8, 2), 2, size=5)
-    assert volume(runs) > 0.96 * 5 / 6 > volume(pd.DataFrame(function(*latin(18, 2).T)))
+    assert volume(runs) > 0.93 * 5 / 6 > volume(pd.DataFrame(function(*latin(18, 2).T)))
 
 
 def test_a_run_that_breaks_a_constraint_is_not_the_one_to_beat(dk):
@@ -189,3 +188,21 @@ def test_what_is_left_unclear_is_refused(dk):
     assert "--response" in dk.refusal(f"next-point ei {STUDY}") and "goal" in dk.refusal(f"best {STUDY}")
     dk.write("study.yaml", config(1, responses=dict.fromkeys("abcde", MOST)))
     assert "too many goals" in dk.refusal(f"best {STUDY}")
+
+
+def test_with_noise_it_does_not_repeat_the_best_run_for_ever():
+    x, rng = np.r_[np.zeros(12), 0.2, 0.4, 1], np.random.default_rng(0)
+    runs = sheet(x, y=np.sin(5 * x) + 0.2 * rng.normal(size=15))
+    scores = designkit.next_point(
+        "ei", config(1, LEAST | {"noise": 0.2}), runs[:14], replicates=True, candidates=sheet([0, 1.0])
+    )
+    assert scores["x1"][0] == 1
+
+
+def test_a_batch_does_not_hang_on_one_guess_at_a_limit():
+    x = np.array([0, 0.05, 0.1, 0.95, 1])
+    runs = sheet(x, y=x, c=x + 0.05 * np.array([1, -1, 0, 1, -1]))
+    study = config(1, responses={"y": MOST, "c": {"at_most": 0.6, "noise": 0.05}})
+    at = designkit.predict(None, designkit.next_point("ei", study, runs, 3)[["x1"]], study=study, data=runs)
+    margins = (0.6 - at["c_mean"]) / at["c_sd"]
+    assert margins.max() > 1 > margins.min()

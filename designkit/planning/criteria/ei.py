@@ -6,18 +6,19 @@ Either is multiplied by the chance of meeting the limits, and until some run mee
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from designkit.errors import InputError
+from designkit.gp.forecast import Forecast
 from designkit.messages import log
-from designkit.modelling.front import Room, is_on_front, reference_point
+from designkit.modelling.front import is_on_front, reference_point
 from designkit.modelling.goals import Goals
 from designkit.modelling.model import Model
 from designkit.numerics import Array
 from designkit.planning.criteria.icmse import Icmse
 from designkit.planning.criterion import Criterion
+from designkit.planning.incumbents import Incumbents
 from designkit.planning.plan import Plan
 from designkit.points import Points
 from designkit.study.aim import MINIMIZE
@@ -27,18 +28,25 @@ from designkit.study.wishes import Wishes
 
 _CLEARANCE = 1e-4  # closing in on an optimum takes runs that are close together
 _EVEN = np.log(0.5)  # a run meets the limits if that is more likely than not
-_LEADS = 4  # of one goal's runs, the best
+_SURVEY = 256  # settings that show what each goal's poor values are
 _NEGLIGIBLE, _OF_THE_NOISE = 1e-3, 0.02  # shares of what has been gained so far, and of the noise sd
 _RUNS_PER_FACTOR, _FEWEST_RUNS = 5, 10  # with fewer, a model's confidence is no sign of convergence
 
 
 @dataclass
 class ExpectedImprovement(Criterion):
-    goals: Goals
-    runs: Points  # finished or planned, of those that meet the limits
-    merits: Array  # (runs, goals), as predicted
-    typical: Array  # (goals,): the merit of a middling run
-    can_converge: bool
+    """Planned runs are believed to give just what is predicted, free of noise, which spreads a batch out.
+
+    But one on the border of a limit may well break it, and the whole batch must not hang on that. So a run is also
+    credited for what it gains if the planned ones have bad luck, in proportion to the chance of that.
+    """
+
+    before: Goals
+    goals: Goals  # with the planned runs counted
+    lucky: Incumbents  # with the planned runs that are expected to meet the limits
+    unlucky: Incumbents  # with those that meet them even after bad luck
+    log_risk: float  # the chance that those two differ
+    gained: Array | None  # by goal, from a middling run to the best; None if it is too early to say
     model: Model | None = None
     names: Names = None
 
@@ -54,76 +62,79 @@ class ExpectedImprovement(Criterion):
         finished = goals.finished()
         runs = study.points(_within_reach(study, finished))
         merits, log_chance = goals.prospects(runs)
-        merits = np.minimum(merits, [each.ceiling for each in goals.sought])
-        typical = np.median(merits, axis=0) if len(merits) else np.zeros(len(goals.sought))
-        enough = len(finished) >= max(_RUNS_PER_FACTOR * len(study.factors), _FEWEST_RUNS)
-        met, pending = log_chance >= _EVEN, plan.pending(wishes.names).any()
+        met = log_chance >= _EVEN
+        best = Incumbents(goals, runs[:0], merits[:0], _poor_merits(study, goals)).joined_by(runs[met], merits[met])
         if goals.limited and not met.any():
             log.info("No run meets the limits yet, so the first aim is to meet them.")
-        if len(goals.sought) == 1 and (merits[met] >= (only := goals.sought[0]).ceiling).any():
+        if len(goals.sought) == 1 and (best.merits >= (only := goals.sought[0]).ceiling).any():
             limit = only.fit.response.natural(np.array(only.sign * only.ceiling))
             log.warning(
                 f"The optimum of {only.name} is past its censoring limit of {limit:g}, where runs all read "
                 "alike. These runs are chosen as by icmse, to learn its surroundings. To find it, move the limit."
             )
             return Icmse.build(replace(plan, response=only.name, given_model=model))
-        found = cls(goals, runs[met], merits[met], typical, enough and not pending, model, wishes.names)
-        return found.informed(plan, wishes.names)
+        gained = None
+        is_early = len(finished) < max(_RUNS_PER_FACTOR * len(study.factors), _FEWEST_RUNS)
+        if met.any() and not (is_early and goals.sought) and not plan.pending(wishes.names).any():
+            top = best.merits.max(axis=0)
+            gained = top - reference_point(top[None], np.median(merits, axis=0), goals.spreads)
+        return cls(goals, goals, best, best, -np.inf, gained, model, wishes.names).informed(plan, wishes.names)
 
     @staticmethod
     def refuse(plan: Plan, responses: Sequence[Response]) -> None:
         _wishes(plan)
 
-    @cached_property
-    def _reference(self) -> Array:
-        behind = reference_point(self.merits[is_on_front(self.merits)], self.typical, self.goals.spreads)
-        return np.maximum(behind, [each.floor for each in self.goals.sought])
-
-    @cached_property
-    def _room(self) -> Room | None:
-        return Room.beyond(self.merits, self._reference) if self.merits.size else None
-
     def score(self, points: Points) -> Array:
-        log_chance, excesses = np.zeros(len(points)), list[Array]()
-        for each in self.goals.responses:
-            if each.aim.goal and self._room:
-                excesses.append(each.log_excess(each.surrogate.predict(points), self._room.levels[len(excesses)]))
-            elif each.aim.limits:
-                log_chance += each.log_chance(each.surrogate.predict(points))
-        return -log_chance - (self._room.log_gain(excesses) if self._room else 0)
+        sought, forecasts = self.goals.sought, self.goals.forecasts(points)
+        own = [forecasts[each.name] for each in sought]
+        limits = [each for each in self.goals.limited if not each.aim.goal]
+        lucky = self.lucky.log_gain(sought, points, own) + sum(each.log_chance(forecasts[each.name]) for each in limits)
+        if self.log_risk == -np.inf:
+            return -lucky
+        unlucky = self.unlucky.log_gain(sought, points, own) + self._log_chance_if_unlucky(points, forecasts)
+        return -np.logaddexp(np.log1p(-np.exp(self.log_risk)) + lucky, self.log_risk + unlucky)
+
+    def _log_chance_if_unlucky(self, points: Points, forecasts: dict[str, Forecast]) -> Array:
+        """Bad luck moves each limited response towards its limit, by one sd of what the planned runs will show."""
+        total = np.zeros(len(points))
+        for each in self.before.limited:
+            explained = np.maximum(each.surrogate.predict(points).variance - forecasts[each.name].variance, 0)
+            total += each.log_chance(forecasts[each.name], margin=np.sqrt(explained))
+        return total
 
     def value(self, points: Points) -> Array:
         return np.exp(-self.score(points))
 
     def leads(self) -> Points | None:
-        if not self.merits.size:
-            return None
-        return self.runs[
-            np.argsort(-self.merits[:, 0])[:_LEADS] if len(self.typical) == 1 else is_on_front(self.merits)
-        ]
+        return self.lucky.leaders() if self.lucky.merits.size else None
 
     def after(self, points: Points, failed: bool = False) -> "ExpectedImprovement":
-        """Planned runs are believed to give just what is predicted, free of noise, which spreads a batch out."""
         later, study = replace(self, goals=self.goals.after(points)), self.goals.fits[0].study
-        if failed:
+        points = points[points.physical & ~study.is_outside(study.space.decode(np.nan_to_num(points.settings)))]
+        if failed or not len(points):
             return later
-        points = points[points.physical]
-        points = points[~study.is_outside(study.space.decode(np.nan_to_num(points.settings)))]
-        merits, log_chance = later.goals.prospects(points)
-        merits, met = np.minimum(merits, [each.ceiling for each in self.goals.sought]), log_chance >= _EVEN
-        return replace(later, runs=self.runs.followed_by(points[met]), merits=np.vstack([self.merits, merits[met]]))
+        merits, log_chance = self.before.prospects(points)
+        hoped = log_chance >= _EVEN
+        safe = hoped & (later._log_chance_if_unlucky(points, later.goals.forecasts(points)) >= _EVEN)
+        risks = np.log(-np.expm1(log_chance[hoped & ~safe]) + 1e-300)
+        return replace(
+            later,
+            lucky=self.lucky.joined_by(points[hoped], merits[hoped]),
+            unlucky=self.unlucky.joined_by(points[safe], merits[safe]),
+            log_risk=risks.max(initial=self.log_risk),
+        )
 
     def has_converged(self, first: Points) -> bool:
-        if not self.goals.sought and len(self.runs):
+        if not self.goals.sought and self.gained is not None:
             log.info("ei has converged: a run meets the limits, and no response has a goal.")
             return True
-        if not self.can_converge or not self._room:
+        if self.gained is None:
             return False
         noise = _OF_THE_NOISE * np.array([each.fit.noise_sd for each in self.goals.sought])
-        gained = self.merits.max(axis=0) - self._reference
-        if self.value(first)[0] > np.prod(gained) * max(_NEGLIGIBLE / len(gained) ** 2, np.max(noise / gained)):
+        share = max(_NEGLIGIBLE / len(self.gained) ** 2, np.max(noise / self.gained))
+        if self.value(first)[0] > share * np.prod(self.gained):
             return False
-        what = self.goals.sought[0].name if len(gained) == 1 else "the trade-off"
+        what = self.goals.sought[0].name if len(self.gained) == 1 else "the trade-off"
         log.info(f"ei has converged: no run is expected to improve {what} noticeably. `best` gives the answer.")
         return True
 
@@ -153,3 +164,12 @@ def _within_reach(study: Study, values: Array) -> Array:
         return allowed
     space = study.space_for(physical=True)
     return study.widen(space.decode(space.fixed_sample(max(len(values), 1))[: len(values)]), physical=True)
+
+
+def _poor_merits(study: Study, goals: Goals) -> Array:
+    """Of a middling setting, or of the far end of a rough trade-off. The runs gather where it is good."""
+    space = study.space_for(physical=True)
+    if len(goals.sought) < 2 or not space.factors:
+        return np.full(len(goals.sought), np.inf)
+    merits = goals.prospects(Points.of(study.widen(space.fixed_sample(_SURVEY), physical=True))).merits
+    return np.minimum(np.median(merits, axis=0), merits[is_on_front(merits)].min(axis=0))
