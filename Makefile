@@ -13,9 +13,11 @@ $(VENV)/.installed: pyproject.toml
 	$(BIN)/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.dev: $(VENV)/.installed
-	$(BIN)/python -m pip install --quiet --editable '.[dev]'
-	touch $@
+# Compiling only the modules that the tests import is much quicker than compiling them all.
+$(VENV)/.dev: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install --quiet --no-compile --editable '.[dev]'
+	touch $@ $(VENV)/.installed
 
 # Everything in demo/ is simulated, so it is made afresh each time.
 STUDY = -c configs/branin.yaml
@@ -35,6 +37,7 @@ demo: install
 	@awk '$$1 == "test" { print "Test RMSE with " (++seen * 12) " runs: " $$4 }' demo/before.txt demo/after.txt
 	$(BIN)/python benchmarks/savings.py demo/savings.png
 
+test: export PYTHONDONTWRITEBYTECODE =
 test: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

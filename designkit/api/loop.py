@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from designkit import limits
@@ -15,6 +16,7 @@ from designkit.files.holding import Holds, shared_factors, with_holds
 from designkit.files.sheets.loading import load_runs
 from designkit.files.sheets.sheet import open_sheet
 from designkit.files.storage import PathLike, check_destination, locked
+from designkit.files.tables import deliver
 from designkit.messages import each_message_once, log
 from designkit.planning.criteria import CRITERIA
 from designkit.planning.plan import CriterionOptions
@@ -23,6 +25,7 @@ from designkit.running.loop import Loop
 from designkit.running.options import RunOptions
 from designkit.running.rounds import Rounds
 from designkit.study.seeds import choose_seed
+from designkit.study.study import Study
 from designkit.study.wishes import direction_of
 
 _BUDGET_PER_FACTOR, _INITIAL_PER_FACTOR = 20, 10
@@ -84,6 +87,8 @@ def loop(
         at_least(1 if value is None else value, 1, option)
     limits.check(budget, limits.FITTED_RUNS, "runs in the budget")
     limits.check(batch or 1, limits.BATCH_RUNS, "runs in one batch")
+    if shared and batch is None:
+        raise InputError("--shared needs --batch, the number of runs that share a value.")
     seed = choose_seed(seed, study)
     rounds = Rounds(
         study,
@@ -127,8 +132,8 @@ def loop(
     with locked(path, "run", may_be_new=True):
         if not os.path.exists(path):
             runs = min(initial or max(min(budget // 2, _INITIAL_PER_FACTOR * len(study.factors)), 2), budget)
-            if study.held or shared:
-                next_point("maxpro", study, None, runs, shared=shared, source=source, seed=seed, output=path)
+            if rounds.shared or study.held:
+                _start_by_batches(study, path, runs, batch if rounds.shared else None, shared, method, source, seed)
             else:
                 generate_lhd(study, runs, method=method, source=source, seed=seed, output=path)
             log.info(f"Started {path} with a design of {counted(runs, 'run')}, of {budget} in all.")
@@ -142,3 +147,25 @@ def loop(
     tally.add(runner.batch, runner.left_pending)
     tally.conclude("No runs were needed.")
     return {"rounds": rounds.history, "runs": rows, "unmet": rounds.unmet}
+
+
+def _start_by_batches(
+    study: Study,
+    path: PathLike,
+    runs: int,
+    batch: int | None,
+    shared: str | Sequence[str],
+    method: str,
+    source: str | None,
+    seed: int,
+) -> None:
+    """A Latin hypercube cannot hold or share a factor, so the first runs are proposed too."""
+    if method != "maxpro":
+        log.warning(f"With --hold or --shared the first runs are chosen by maxpro, not by --method {method}.")
+    propose, size = partial(next_point, "maxpro", study, shared=shared, seed=seed), batch or runs
+    first = propose(None, min(size, runs))
+    if source:
+        first.insert(len(study.factors) + 1, "source", source)
+    deliver([(name, first[name].tolist()) for name in first], study, path, force=False)
+    for start in range(size, runs, size):
+        propose(path, min(size, runs - start), source=source, append=True)

@@ -8,9 +8,10 @@ from designkit.diagnostics.propagation import propagate_through
 from designkit.files.holding import Holds, with_holds
 from designkit.files.output import guard
 from designkit.files.storage import PathLike
-from designkit.modelling.current import current_model
+from designkit.modelling.current import model_with
 from designkit.report.answers import propagation_summary
 from designkit.report.writing import write_document, write_pictures
+from designkit.study.wishes import limited_responses
 
 
 @one_thread()
@@ -32,7 +33,9 @@ def propagate(
     study, model = resolve(study, model, sheet)
     held = with_holds(study, hold)
     guard(output, study, force)
-    found = propagate_through(held, current_model(study, optional_runs(data, study), model, response, seed))
+    runs, limited = optional_runs(data, study), limited_responses(study, response).names
+    needed = tuple(name for name in limited if runs is not None and runs.results[name].done.any())
+    found = propagate_through(held, model_with(needed, study, runs, model, response, seed), response)
     result = found.describe()
     if plots is not None:
         from designkit.report.gallery import propagation_pictures

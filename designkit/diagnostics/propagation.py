@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from designkit.diagnostics.doubts import model_doubts, validations
-from designkit.errors import InputError
+from designkit.errors import InputError, listing
 from designkit.files.model_file import plain
 from designkit.messages import log
 from designkit.modelling.aimed import Aimed
@@ -25,6 +25,7 @@ _SETTINGS, _FEWEST_SETTINGS, _WORK = 32_768, 8192, 1e7  # the last is settings t
 _JOINT_SETTINGS, _MEAN_SETTINGS, _DRAWS, _MEMBERS = 800, 400, 1000, 16
 _ROUGH, _WIDE, _NEGLIGIBLE = 0.2, 10.0, 1e-6  # a relative error; an interval's upper end over its lower; a chance
 _OFTEN_FAILING = 0.01
+_UNSEEN = 3.7  # cases expected, where there is a 2.5% chance of seeing none
 
 
 class Chance(NamedTuple):
@@ -68,7 +69,7 @@ class Propagation:
         return plain(found | (self.of_any.describe() if self.of_any else {}))
 
 
-def propagate_through(study: Study, model: Model) -> Propagation:
+def propagate_through(study: Study, model: Model, response: str | None) -> Propagation:
     """The study gives the limits and the held factors. The sample is the same every time."""
     if not study.control_factors:
         raise InputError("propagate varies the control factors, and this study has none.")
@@ -79,18 +80,19 @@ def propagate_through(study: Study, model: Model) -> Propagation:
     for name, fit in model.fits.items():
         aimed = Aimed(fit, study.select(name)[0].aim, fit.surrogate.thinned(_MEMBERS))
         centres[name] = tails.centres(aimed)
-        chance = _chance([aimed], tails.sample(_size(fit), centres[name]), rng) if aimed.aim.limits else None
+        chance = _chance([aimed], tails, centres[name], rng) if aimed.aim.limits else None
         sample = tails.sample(_size(fit))
         values, summary = _distribution(aimed, sample, rng)
         warnings = [*model_doubts(checks[name], "these figures"), *_doubts(fit, sample, chance, rng)]
         for warning in warnings:
             log.warning(f"{name}: {warning}")
         found[name] = Propagated(aimed, values, sample.weights, summary, chance, warnings)
+    if missing := [each.name for each in study.select(response) if each.aim.limits and each.name not in found]:
+        log.warning(f"There is no model of {listing(missing)}, so the chances here leave out those limits.")
     limited = [each for each in found.values() if each.chance]
     if len(limited) < 2:
         return Propagation(found, limited[0].chance if limited else None)
-    sample = tails.sample(min(_size(each.aimed.fit) for each in limited), [*chain(*centres.values())])
-    return Propagation(found, _chance([each.aimed for each in limited], sample, rng))
+    return Propagation(found, _chance([each.aimed for each in limited], tails, [*chain(*centres.values())], rng))
 
 
 def _size(fit: Fit) -> int:
@@ -113,6 +115,7 @@ def _distribution(aimed: Aimed, sample: Sample, rng: Rng) -> tuple[Array, dict[s
     drawn = np.tensordot(
         response.natural(aimed.surrogate.draws(sample.points[rows], count, rng)), times * weights[rows], (1, 0)
     )
+    drawn += np.sqrt(weights**2 @ (means - mean) ** 2) * rng.normal(size=(count, 1))
     lower, upper = mean + np.quantile(drawn - drawn.mean(axis=0), [0.025, 0.975], axis=0)
 
     def shown(by_time: Array) -> Any:
@@ -129,9 +132,9 @@ def weighted_quantiles(values: Array, weights: Array, levels: Sequence[float]) -
     return values[order][np.minimum(np.searchsorted(np.cumsum(weights[order]), levels), len(values) - 1)]
 
 
-def _chance(limited: list[Aimed], sample: Sample, rng: Rng) -> Chance:
+def _chance(limited: list[Aimed], tails: Tails, centres: list[Array], rng: Rng) -> Chance:
     """Its interval is from whole surfaces that the results allow, drawn where they could be on either side."""
-    points, weights = sample
+    points, weights = tails.sample(min(_size(each.fit) for each in limited), centres)
     outside = np.empty(len(weights))
     for block in blocks(len(weights), 1, _FEWEST_SETTINGS):
         outside[block] = -np.expm1(sum(each.log_chance(each.surrogate.predict(points[block])) for each in limited))
@@ -146,7 +149,10 @@ def _chance(limited: list[Aimed], sample: Sample, rng: Rng) -> Chance:
             is_outside |= (drawn < each.limits[0]) | (drawn > each.limits[1])
         chances += (is_outside - outside[rows]) @ (times * weights[rows])
     lower, upper = np.clip(np.quantile(chances, [0.025, 0.975]), 0, 1).tolist()
-    if (weights @ outside) < 1e-300:
+    if not tails.can_be_followed:  # it could hold no case of a chance this small
+        unseen = _UNSEEN * float(weights @ weights)
+        upper, error = min(max(upper, value + unseen), 1.0), max(error, unseen / _UNSEEN)
+    if value < 1e-300:
         return Chance(0.0, 0.0, upper, error, 0.0)
     rows, times = by_importance(weights * outside, _JOINT_SETTINGS, rng)
     far = np.any([far_from_runs(each.fit, points[rows]) for each in limited], axis=0)
@@ -165,9 +171,9 @@ def _doubts(fit: Fit, sample: Sample, chance: Chance | None, rng: Rng) -> Iterat
         yield f"runs fail in about {share:.0%} of the factors' distribution, and there the response is a guess."
     if chance is None or chance.upper < _NEGLIGIBLE:
         return
-    if chance.share_far > 0.5:
+    if chance.sampling_error > _ROUGH * chance.value:
+        yield "few of the sampled settings pass the limit, if any, so that chance is rough. Go by its interval."
+    elif chance.share_far > 0.5:
         yield f"the limit is mostly passed far from any {kind_of_run(fit)}. `next-point contour` sends runs there."
     elif chance.upper > _WIDE * chance.lower:
         yield "the runs do not settle the chance of passing the limit. `next-point contour` narrows it."
-    if chance.sampling_error > _ROUGH * chance.value:
-        yield "few of the sampled settings pass the limit, so that chance is rough."

@@ -34,7 +34,11 @@ class Aimed:
 
     @property
     def limits(self) -> tuple[float, float]:
-        return self._modelled(self.aim.at_least), self._modelled(self.aim.at_most)
+        """One that the response's range guarantees is infinite."""
+        aim, (low, high) = self.aim, self.fit.response.range
+        return self._modelled(aim.at_least if aim.at_least > low else -np.inf), self._modelled(
+            aim.at_most if aim.at_most < high else np.inf
+        )
 
     def _modelled(self, value: float) -> float:
         return float(self.fit.response.modelled(np.array(value))) if np.isfinite(value) else value
@@ -49,11 +53,11 @@ class Aimed:
     @property
     def ceiling(self) -> float:
         """The merit past which runs cannot be told apart, because they are censored. Infinite until one has been."""
-        if self.aim.goal == TARGET or not np.any(
-            self.fit.training.side[np.isnan(self.fit.training.upper)] == self.sign
-        ):
-            return np.inf
-        return max(self.sign * limit for limit in self.fit.limits)
+        training, limit = self.fit.training, max(self.sign * limit for limit in self.fit.limits)
+        merits = self.sign * self.fit.response.modelled(training.values[:, 0])
+        reached = (training.side == self.sign) & np.isnan(training.upper) & (merits >= limit)
+        passed = training.physical & (training.side == 0) & (merits > limit)  # so that bound was one run's own
+        return limit if self.aim.goal != TARGET and reached.any() and not passed.any() else np.inf
 
     def merit(self, forecast: Forecast) -> Array:
         if self.aim.goal == TARGET:
@@ -65,10 +69,10 @@ class Aimed:
         least, most = self.limits
         margin = np.minimum(margin, 0.4 * (most - least))
         low, high = least + margin, most - margin
-        if len(self.aim.limits) == 2:
+        if np.isfinite(least) and np.isfinite(most):
             logs = log_mass(*np.clip([forecast.score(low), forecast.score(high)], -1e12, 1e12))
-        elif self.aim.limits:
-            logs = log_ndtr(forecast.score(high) if np.isfinite(self.aim.at_most) else -forecast.score(low))
+        elif np.isfinite(least) or np.isfinite(most):
+            logs = log_ndtr(forecast.score(high) if np.isfinite(most) else -forecast.score(low))
         else:
             logs = np.zeros_like(forecast.mean)
         return np.maximum(logs[:, 0], _LEAST_LOG)

@@ -50,7 +50,7 @@ def _fitted(study: Study, runs: Runs, names: Names, responses: Sequence[Response
     fits = fit_model(study, runs, study.responses if study.calibration.any() else responses, seed).fits
     if missing := [name for name in names if name not in fits]:
         raise TooFewResults(f"there are too few results for {listing(missing)}.")
-    return Model(study, {name: fits[name] for name in names})
+    return Model(study, {each.name: fits[each.name] for each in responses})
 
 
 def model_with(
@@ -62,8 +62,11 @@ def model_with(
     seed: int | None,
 ) -> Model:
     """Of the `needed` responses, and unless one `response` is named, of any others that there are results for."""
-    if response is not None or (model is not None and not model.fits.keys() >= set(needed)):
-        return current_model(study, runs, model, needed, seed)
+    if response is not None:
+        return current_model(study, runs, model, (response, *(name for name in needed if name != response)), seed)
+    if model is not None and not model.fits.keys() >= set(needed):
+        names = tuple(each.name for each in study.responses if each.name in (*needed, *model.fits))
+        return current_model(study, runs, model, names, seed)
     model = current_model(study, runs, model, None, seed)
     if missing := [name for name in needed if name not in model.fits]:
         raise TooFewResults(f"there are too few results for {listing(missing)}.")

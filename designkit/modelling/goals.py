@@ -53,6 +53,12 @@ class Goals:
         rows = {key: row for row, key in enumerate(keys[0]) if key in complete}
         return own[0][sorted(rows.values())]
 
+    def failed(self) -> Array:
+        """The settings, in the user's units, that have failed and never been finished."""
+        finished, width = {row.tobytes() for row in self.finished()}, len(self.fits[0].study.factors)
+        rows = [row for fit in self.fits for row in fit.training.failed if row.tobytes() not in finished]
+        return np.reshape(rows, (len(rows), width))
+
     def forecasts(self, points: Points) -> dict[str, Forecast]:
         return {each.name: each.surrogate.predict(points) for each in self.responses}
 

@@ -1,5 +1,6 @@
 """Choosing a batch of runs, one at a time, each counting those before it as planned."""
 
+from collections import Counter
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -18,10 +19,10 @@ from designkit.planning.criteria import SPACE_FILLING
 from designkit.planning.criterion import Criterion
 from designkit.planning.objective import Objective
 from designkit.planning.plan import Plan
-from designkit.planning.search import SCORED_IN_FULL, Search
+from designkit.planning.search import CLEAR_OF_FAILURE, SCORED_IN_FULL, Search
 from designkit.points import Points
 
-_SAME, _HAIR, _CLEAR_OF_FAILURE = 1e-9, 0.005, 0.02  # distances on the unit cube
+_SAME, _HAIR = 1e-9, 0.005  # distances on the unit cube
 _CANDIDATES_PER_RUN_AND_FACTOR, _FEWEST_RUNS_CATERED_FOR = 5, 20  # Wang's advice, for a criterion that does not polish
 _SHARED_TRIALS = 4
 
@@ -49,7 +50,8 @@ def choose_batch(plan: Plan, criterion: Criterion, candidates: Array | None, cou
     choose = partial(_choose, criterion, region, candidates, count, replicates)
     batch = choose(plan)
     if plan.shared and len(batch.values) > 1:
-        batches = [choose(replace(plan, study=plan.study.holding(held))) for held in _to_share(plan, batch.values)]
+        trials = _to_share(plan, batch.values) + _best_stocked(plan, candidates, replicates)
+        batches = [choose(replace(plan, study=plan.study.holding(held))) for held in trials]
         batch = max(batches, key=lambda each: (len(each.values), each.log_worth))
     if not len(batch.values):
         raise NothingLeft("no untried settings remain. Add candidates, or allow repeats with --replicates.")
@@ -71,6 +73,19 @@ def _to_share(plan: Plan, free: Array) -> list[dict[int, float]]:
     middling = np.argmin(squared_distances(points, points, plan.study.space.nominal[plan.shared]).sum(axis=1))
     distinct = list(dict.fromkeys(map(tuple, shared[np.r_[0, middling, : len(free)]].tolist())))
     return [dict(zip(plan.shared, values, strict=True)) for values in distinct[:_SHARED_TRIALS]]
+
+
+def _best_stocked(plan: Plan, candidates: Array | None, replicates: bool) -> list[dict[int, float]]:
+    """The shared values with the most untried settings, where those are listed, in case the others have too few."""
+    study = plan.study
+    if candidates is None:
+        every = study.space_for(plan.physical).every_setting(SCORED_IN_FULL)
+        candidates = plan.runs.values[:0] if every is None else study.widen(every, plan.physical)
+    tried = set() if replicates else {row.tobytes() for row in plan.runs.values[plan.runs.is_physical == plan.physical]}
+    stock = Counter(
+        tuple(row[plan.shared]) for row in candidates[study.is_held(candidates)] if row.tobytes() not in tried
+    )
+    return [dict(zip(plan.shared, values, strict=True)) for values, _ in stock.most_common(2)]
 
 
 def _choose(
@@ -95,7 +110,7 @@ def _choose(
     elif not criterion.polishes:
         wanted = _CANDIDATES_PER_RUN_AND_FACTOR * len(space.factors) * max(_FEWEST_RUNS_CATERED_FOR, 2 * count)
         candidates = spread_candidates(plan, wanted + len(plan.runs))
-    search = _search(plan, replicates, clearance, clearance if listed else max(clearance, _CLEAR_OF_FAILURE))
+    search = _search(plan, replicates, clearance, clearance if listed else max(clearance, CLEAR_OF_FAILURE))
     chosen, log_worth = np.zeros((0, len(study.factors))), -np.inf
     with progress(count, "Choosing") as bar:
         while (

@@ -1,7 +1,6 @@
 """What a criterion is built from: the study, its runs, and what the user asked for."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -43,7 +42,7 @@ class Plan:
     seed: int
     given_model: Model | None
     options: CriterionOptions
-    shared: Sequence[int] = ()  # the factors that have one value for the whole batch
+    shared: list[int] = field(default_factory=list)  # the factors that have one value for the whole batch
 
     def model(self, names: Names = None) -> Model:
         """The given one if it is current, or else a new fit. Raises TooFewResults."""

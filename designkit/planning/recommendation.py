@@ -9,21 +9,22 @@ import numpy as np
 from designkit.diagnostics.doubts import model_doubts
 from designkit.diagnostics.evaluation import Evaluation
 from designkit.diagnostics.held_out import Check
-from designkit.errors import InputError, counted
+from designkit.errors import InputError, counted, listing
 from designkit.files.model_file import plain
 from designkit.files.tables import Columns, settable_columns
+from designkit.messages import log
 from designkit.modelling.blind_spots import far_from_runs, kind_of_run
 from designkit.modelling.failures import FailingRegion
 from designkit.modelling.goals import Goals
 from designkit.modelling.model import Model
 from designkit.modelling.predictions import response_columns
-from designkit.numerics import Array
-from designkit.planning.recommending import Recommender, allowed
+from designkit.numerics import Array, squared_distances
+from designkit.planning.recommending import Recommender
 from designkit.study.study import Study
 from designkit.study.wishes import Wishes
 
 USUAL_CHANCE, _ALONG_A_TRADE_OFF = 0.95, 10
-_RISKY = 0.25  # a chance that a run fails
+_RISKY, _NEAR = 0.25, 0.05  # a chance that a run fails; a distance on the unit cube
 _UNSURE = 0.5  # a predicted sd, as a share of the results' own
 
 
@@ -78,11 +79,11 @@ def recommend(
     """`checks` are the responses' validations. By default there is one setting, or several along a trade-off."""
     goals = Goals.of(model, wishes)
     listed = goals.finished() if among_runs else candidates
-    if listed is not None and not len(listed := allowed(study, listed)):
+    if listed is not None and not len(listed := study.allowed(listed)):
         kind = "finished run" if among_runs else "candidate"
         raise InputError(f"no {kind} is within the ranges and constraints{' and as held' if study.held else ''}.")
     count = count or (_ALONG_A_TRADE_OFF if len(goals.sought) > 1 else 1)
-    values = Recommender(study, goals, chance, listed).settings(count)
+    values = Recommender(study, goals, chance, listed, among_runs).settings(count)
     chances = np.exp(goals.prospects(study.points(values)).log_chance)
     warnings = [f"{name}: {doubt}" for name in wishes.names for doubt in model_doubts(checks[name], "this answer")]
     if chances.max() < chance:
@@ -107,7 +108,13 @@ def _doubts(study: Study, goals: Goals, values: Array) -> Iterator[str]:
             yield f"{each.name} is very uncertain at {which(unsure)}. Confirm by a run before relying on it."
         if (each.merit(forecast) > each.ceiling).any():
             yield f"The optimum of {each.name} is past its censoring limit, so its place and size are extrapolated."
-    if (region := FailingRegion.known_to(goals.fits)) and (risky := region.chance_of_failure(points) > _RISKY).any():
+    control, region = ~study.calibration, FailingRegion.known_to(goals.fits)
+    failed = study.points(goals.failed()).settings[:, control]
+    gaps = squared_distances(points.settings[:, control], failed, study.space.nominal[control])
+    risky = gaps.min(axis=1, initial=np.inf) < _NEAR**2
+    if region is not None:
+        risky |= region.chance_of_failure(points) > _RISKY
+    if risky.any():
         yield f"Runs have failed near {which(risky)}, and one there may fail too."
 
 
@@ -116,7 +123,9 @@ def recommendation_in(evaluation: Evaluation, study: Study, response: str | None
     if not study.control_factors or not any(each.aim.is_set for each in study.select(response)):
         return None
     wishes = Wishes.of(study, response, None)
-    if not evaluation.model.fits.keys() >= set(wishes.names):
+    if missing := [name for name in wishes.names if name not in evaluation.model.fits]:
+        if evaluation.model.fits:
+            log.info(f"No setting is recommended, since that needs a model of {listing(missing)} too.")
         return None
     return recommend(
         study, evaluation.model, wishes, {name: each.left_out for name, each in evaluation.evidence.items()}

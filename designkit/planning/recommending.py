@@ -10,7 +10,7 @@ from designkit.modelling.front import Room, is_on_front, reference_point
 from designkit.modelling.goals import Goals
 from designkit.numerics import Array
 from designkit.planning.objective import FORBIDDEN, Objective, forbidding
-from designkit.planning.search import SCORED_IN_FULL, Search
+from designkit.planning.search import CLEAR_OF_FAILURE, SCORED_IN_FULL, Search
 from designkit.points import Points
 from designkit.study.study import Study
 
@@ -58,17 +58,18 @@ class _Preference(Objective):
 class Recommender:
     """Among the `listed` settings, or else anywhere. Values are in the user's units."""
 
-    def __init__(self, study: Study, goals: Goals, chance: float, listed: Array | None) -> None:
+    def __init__(self, study: Study, goals: Goals, chance: float, listed: Array | None, were_run: bool) -> None:
         self.study, self.goals, self.listed, self.space = study, goals, listed, study.space_for(physical=True)
         if not self.space.factors:
             raise InputError("with no control factor there is no setting to choose.")
-        region = FailingRegion.known_to(goals.fits) if listed is None else None
+        region = None if were_run else FailingRegion.known_to(goals.fits)
         self.preference = _Preference(goals, _AIM_OVER * np.log(chance), region)
         if listed is None and (every := self.space.every_setting(SCORED_IN_FULL)) is not None:
             self.listed = listed = study.widen(every, physical=True)
+        self.failed = goals.failed()[:, study.settable(physical=True)]
         if listed is None:
             spread = study.widen(self.space.decode(self.space.fixed_sample(_SURVEY)), physical=True)
-            finished = allowed(study, goals.finished())
+            finished = study.allowed(goals.finished())
             listed = np.vstack([finished, spread])
         self.survey = study.points(listed)
         self.merits, _, self.shortfall = self.preference.judge(self.survey)
@@ -79,20 +80,23 @@ class Recommender:
         search = Search(
             self.space,
             lambda settings: Points.of(self.study.widen(settings, physical=True)),
-            np.zeros((0, len(self.space.factors))),
-            np.zeros(0),
+            self.space.encode(self.failed),
+            np.full(len(self.failed), CLEAR_OF_FAILURE if self.listed is None else _SAME),
             np.random.default_rng(0),
             hair=1e-4,
         )
         first = self._pick(search, self._weighted(np.ones(len(self.typical))))
-        assert first is not None
-        if len(self.typical) > 1 and first[1] < FORBIDDEN:
+        if first is None:
+            raise InputError("every setting that could be chosen has failed.")
+        if first[1] >= FORBIDDEN:
+            return first[0][None]
+        if len(self.typical) > 1:
             return self._trade_off(search, first[0], count)
         chosen = [first[0]]
         while len(chosen) < count:
             self._take(search, chosen[-1], _SAME if self.listed is not None else _APART)
             found = self._pick(search, self._weighted(np.ones(len(self.typical))))
-            if found is None or (found[1] >= FORBIDDEN and first[1] < FORBIDDEN):
+            if found is None or found[1] >= FORBIDDEN:
                 break
             chosen.append(found[0])
         return np.array(chosen)
@@ -141,9 +145,3 @@ class Recommender:
             setting = search.anywhere(preference)
             values = None if setting is None else self.study.widen(self.space.decode(setting[None]), physical=True)
         return None if values is None else (values[0], float(preference.score(self.study.points(values))[0]))
-
-
-def allowed(study: Study, values: Array) -> Array:
-    """Those of these settings that could be used: within the ranges and constraints, and as held."""
-    values = np.where(study.calibration, np.nan, values)
-    return values[~study.is_outside(values) & study.is_held(values)]

@@ -14,12 +14,14 @@ from designkit.points import Points
 
 Score = Callable[[Points], Array]
 
+CLEAR_OF_FAILURE = 0.02  # a distance on the unit cube
 SCORED_AT_ONCE = 256
 SCORED_IN_FULL = 5000  # so few settings cost no more to score than to search
 _POOL_PER_FACTOR, _SMALLEST_POOL, _LARGEST_POOL = 150, 400, 1200  # enough to put a start in each promising basin
 _STARTS, _FINALISTS = 5, 2  # settings that get the coarse polish, and the fine one
 _FEWER_STARTS, _RESCORED_AT_ONCE = 3, 128
 _NEAR_LEADS = 256
+_FALL = 1.0  # a score that is worse by this much has gone over the edge of a ridge
 _BRANCH_STARTS = 10  # the most promising branches, whose best settings get the coarse polish too
 _SWAPS = 6  # trials per round that exchange two factors' values, which leads from one branch to another
 # When screening is only approximate, this many of its favourites are scored exactly: of the pool, or of candidates.
@@ -86,7 +88,10 @@ class Search:
         if criterion.has_ridges:
             try_out = partial(self._try_out, criterion.score, origins=setting[None])
             setting = follow_ridge(try_out, setting, best_scores.min(), self.rng)
-        return self._on_near_bounds(setting)
+        rounded = self._on_near_bounds(setting)
+        if criterion.has_ridges and np.diff(self._apply(criterion.score, np.array([setting, rounded])))[0] > _FALL:
+            return setting
+        return rounded
 
     def _try_out(self, score: Score, trials: Array, origins: Array) -> tuple[Array, Array]:
         """The nearest settings that can be run, and their scores; as many trials come from each of the origins."""

@@ -19,7 +19,7 @@ _SWEEP, _SIDE = 15, 61  # values per factor: to see which factors matter, and in
 def _runs(axes: Any, x: Array, y: Array, is_met: Array) -> None:
     axes.scatter(x[is_met], y[is_met], 16, BLUE, label="run", zorder=3)
     if (missed := ~is_met & np.isfinite(x + y)).any():
-        axes.scatter(x[missed], y[missed], 16, "none", edgecolors=GREY, label="outside a limit")
+        axes.scatter(x[missed], y[missed], 16, "none", edgecolors=GREY, label="not seen to meet the limits")
 
 
 def best_so_far(progress: Progress) -> Picture:
@@ -61,7 +61,7 @@ def trade_off(found: Recommendation, progress: Progress) -> Picture:
             getattr(axes, f"set_{which}label")(progress.goals[k].label)
             if progress.goals[k].log:
                 log_axis(axes, which)
-    caption = "No recommended setting is beaten in every goal by another. The bars are 95% intervals."
+    caption = "The recommended settings are as predicted, and their bars are 95% intervals."
     return finish(figure, "trade-off", "The trade-off", caption)
 
 
@@ -102,7 +102,7 @@ class Surroundings:
             if len(factors) == 1:
                 axes.plot(along[0], layer + blank, "o" if factors[0].levels else "-", color=BLUE)
                 axes.axvline(self.centre[self.columns[0]], color=RED, linewidth=1, label="recommended")
-                axes.set_ylabel(label)
+                axes.set(ylabel=label, **({"ylim": (-0.03, 1.03)} if layer is chance else {}))
             else:
                 look = {"cmap": "Greens", "vmin": 0, "vmax": 1} if layer is chance else {"cmap": "viridis"}
                 mesh = axes.pcolormesh(*along, (layer + blank).reshape(shape).T, shading="nearest", **look)

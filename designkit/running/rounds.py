@@ -34,7 +34,7 @@ class Rounds:
     tests: Runs | None
     candidates: Sheet | None
     replicates: bool
-    shared: Sequence[int]
+    shared: list[int]
     seed: int
     show: Callable[[dict[str, Any]], None]  # is given each line of the history
     history: list[dict[str, Any]] = field(default_factory=list)

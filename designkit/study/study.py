@@ -160,6 +160,11 @@ class Study:
         same: Array = np.isclose(values[:, list(self.held)], list(self.held.values()), rtol=1e-9, atol=0)
         return np.asarray(same.all(axis=1))
 
+    def allowed(self, values: Array) -> Array:
+        """Those of these settings that a physical run could have: within the ranges and constraints, and as held."""
+        values = np.where(self.calibration, np.nan, values)
+        return values[~self.is_outside(values) & self.is_held(values)]
+
     def widen(self, columns: Array, physical: bool) -> Array:
         """From the columns of `space_for(physical)` to one per factor, NaN for those that the source cannot set."""
         full = np.full((len(columns), len(self.factors)), np.nan)

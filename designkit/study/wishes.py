@@ -24,15 +24,16 @@ class Wishes:
         goals = [each for each in chosen if each.aim.goal]
         if direction is None and not any(each.aim.is_set for each in chosen):
             direction = default
+            if default is None:
+                raise InputError(
+                    f"nothing is asked of {response or 'the responses'}. Give a goal or a limit in the config, {_HOW}."
+                )
         if direction is not None:
             only = _the_only_goal(goals or [each for each in chosen if not each.aim.limits] or list(chosen))
             goals = [replace(only, aim=replace(only.aim, goal=direction))]
         by_name = {each.name: each for each in goals}
         aimed = (by_name.get(each.name, replace(each, aim=replace(each.aim, goal=None))) for each in study.responses)
-        found = cls(tuple(each for each in aimed if each.aim.is_set))
-        if not found.responses:
-            raise InputError(f"nothing is asked of the responses. Give one a goal or a limit in the config, {_HOW}.")
-        return found
+        return cls(tuple(each for each in aimed if each.aim.is_set))
 
     @property
     def goals(self) -> list[Response]:

@@ -198,7 +198,7 @@ def record():
 
 
 @pytest.mark.parametrize("part", PARTS)
-@pytest.mark.usefixtures("plain_models")
+@pytest.mark.usefixtures("brief_checks")
 def test_nothing_is_removed_or_moved(dk, record, part):
     assert breaks(record[part], surface(dk, part)) == []
 

@@ -10,7 +10,7 @@ from scipy import integrate, stats
 import designkit
 from designkit.testbed.formulas import four_branch
 
-pytestmark = pytest.mark.usefixtures("plain_models")
+pytestmark = pytest.mark.usefixtures("brief_checks")
 NORMAL = {"distribution": "normal", "mean": 0, "sd": 1, "low": -7, "high": 7}
 
 
@@ -107,3 +107,28 @@ def test_the_summary_and_the_pictures_of_numbers_and_curves(dk):
     assert "The chance that y is above 0.75 is 0.25" in text and len(list(Path("pictures").iterdir())) == 2
     curve = dk.json("propagate -c study.yaml -d runs.csv")["responses"]["v"]
     assert curve["mean"] == pytest.approx([0.5, 1, 1.5], abs=0.01) and "p_outside" not in curve
+
+
+def test_a_limit_that_the_range_guarantees_is_never_passed():
+    x = latin(20, 1)[:, 0]
+    runs = sheet(x, y=np.maximum(x - 0.5, 0))
+    assert holds(propagate(config(1, {"at_least": 0, "at_most": 0.3, "range": [0, 100]}), runs), 0.2, 0.02)
+    assert propagate(config(1, {"at_least": 0, "range": [0, 100]}), runs)["p_outside_upper"] == 0
+
+
+def test_a_chance_too_small_for_the_sample_of_a_mixture_is_not_called_nil():
+    x = np.vstack([np.eye(3), np.random.default_rng(0).dirichlet(np.ones(3), 12)])
+    found = propagate(config(3, {"at_most": 0.9968}, constraints=["x1 + x2 + x3 == 1"]), sheet(x, y=x[:, 0]))
+    assert found["p_outside_upper"] > 0.0032**2 and "rough" in found["responses"]["y"]["warnings"][-1]
+
+
+def test_a_limit_on_a_response_that_the_model_lacks_is_not_dropped(dk):
+    x = latin(12, 2)
+    dk.write("study.yaml", config(2, responses={"y": {"at_most": 0.9}, "g": {"at_most": 1}}))
+    dk.write("runs.csv", sheet(x, y=x[:, 0], g=x.sum(axis=1)))
+    dk("fit-gp -c study.yaml -d runs.csv --response y -o model.json")
+    assert "no model of g" in dk("propagate -m model.json").stderr
+    found = dk.json("propagate -m model.json -d runs.csv")
+    assert (
+        holds(found, 0.505, 0.02) and found["responses"]["g"]["mean_lower"] < 1 < found["responses"]["g"]["mean_upper"]
+    )

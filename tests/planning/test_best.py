@@ -11,7 +11,7 @@ from scipy.spatial.distance import pdist
 
 import designkit
 
-pytestmark = pytest.mark.usefixtures("plain_models")
+pytestmark = pytest.mark.usefixtures("brief_checks")
 STUDY = "-c study.yaml -d runs.csv"
 LEAST, MOST = {"goal": "minimize"}, {"goal": "maximize"}
 
@@ -114,3 +114,14 @@ def test_a_trade_off_is_drawn_from_a_model_alone(dk, factors, goals):
     dk(f"fit-gp {STUDY} -o model.json")
     dk("best -m model.json -n 4 --plots pictures")
     assert {path.stem for path in Path("pictures").iterdir()} == {"trade-off", "best-so-far", "around-the-best"}
+
+
+def test_an_answer_on_a_limit_beside_a_bound_stays_within_the_limit():
+    x = latin(16, 2)
+    found = best({"y": MOST, "g": {"at_most": 1}}, sheet(x, y=x @ [2, 1], g=x.sum(axis=1)))
+    assert found["p_feasible"][0] >= 0.95 and cube(found)[0] == pytest.approx([1, 0], abs=0.002)
+
+
+def test_a_response_of_which_nothing_is_asked_is_refused():
+    with pytest.raises(designkit.InputError, match="nothing is asked of y"):
+        best({"y": {}, "r": {"at_most": 1}}, in_a_disc(), response="y")

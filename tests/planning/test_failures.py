@@ -7,7 +7,7 @@ from helpers import config, cube, latin, sheet
 
 import designkit
 
-pytestmark = pytest.mark.usefixtures("plain_models")
+pytestmark = pytest.mark.usefixtures("brief_checks")
 
 
 def bowl(x, fails):
@@ -67,3 +67,13 @@ def test_the_scores_give_the_chance_of_failing_and_a_model_file_remembers_the_fa
     dk("fit-gp -c study.yaml -d runs.csv -o model.json")
     assert cube(dk.table("best -m model.json")).sum() == pytest.approx(1.3, abs=0.1)
     assert "runs fail in about" in dk("propagate -m model.json").stderr
+
+
+def test_best_never_gives_a_setting_that_has_failed(dk):
+    study = {"factors": {"x1": {"levels": [1, 2, 3, 4, 5]}}, "responses": {"y": {"goal": "maximize"}}}
+    assert designkit.best(None, study=study, data=sheet([1, 2, 3, 4, 5], y=[1, 2, 3, 4, "failed"]))["x1"][0] == 4
+    x = np.vstack([[0.9, 0.9], latin(20, 2)])
+    found = designkit.best(None, study=config(2, {"goal": "minimize"}), data=bowl(x, np.arange(21) == 0))
+    assert np.linalg.norm(cube(found) - 0.9) >= 0.02 and "have failed near" in found.attrs["warnings"][0]
+    dk.write("grid.csv", sheet(np.mgrid[:11, :11].reshape(2, -1).T / 10))
+    assert cube(dk.table(f"best {dk.case('failing-region')} --minimize --candidates grid.csv")).sum() <= 1.3

@@ -96,7 +96,7 @@ def test_until_a_run_meets_the_limits_it_is_the_chance_that_one_will(dk):
     wavy_study(dk, a=MOST, b={"at_least": 1.0})
     scores, _, b = scores_and_draws(dk)
     assert scores == pytest.approx(np.mean(b >= 1, axis=0), abs=0.005) and scores.max() > 0.1
-    assert "No run meets the limits" in dk(f"next-point ei {STUDY}").stderr
+    assert "No finished run meets the limits" in dk(f"next-point ei {STUDY}").stderr
 
 
 def campaign(responses, function, x, batches, size=1):
@@ -206,3 +206,24 @@ def test_a_batch_does_not_hang_on_one_guess_at_a_limit():
     at = designkit.predict(None, designkit.next_point("ei", study, runs, 3)[["x1"]], study=study, data=runs)
     margins = (0.6 - at["c_mean"]) / at["c_sd"]
     assert margins.max() > 1 > margins.min()
+
+
+def test_one_run_that_was_stopped_early_is_no_ceiling():
+    x = latin(24, 2)
+    y = (10 - 20 * np.sum((x - [0.8, 0.5]) ** 2, axis=1)).astype(object)
+    y[np.argmin(abs(y - 3))] = ">2"
+    assert cube(designkit.next_point("ei", config(2, MOST), sheet(x, y=y)))[0] == pytest.approx([0.8, 0.5], abs=0.02)
+
+
+def test_past_a_censoring_limit_the_other_limits_still_hold():
+    x = latin(24, 2)
+    study = config(2, responses={"y": MOST | {"censor_above": 1.1}, "g": {"at_most": 0.4}})
+    assert designkit.next_point("ei", study, sheet(x, y=x.sum(axis=1), g=x[:, 0]), 4)["x1"].max() < 0.41
+
+
+@pytest.mark.parametrize(("options", "rest"), [({"hold": "x1=0"}, {}), ({}, {"constraints": ["x1 + x2 <= 0.1"]})])
+def test_only_a_real_run_can_be_said_to_meet_the_limits(options, rest):
+    x = 0.1 + 0.9 * latin(14, 2)
+    x[0] = 0.1
+    new = designkit.next_point("ei", config(2, {"at_most": 0.15}, **rest), sheet(x, y=x.sum(axis=1)), **options)
+    assert not new.attrs["converged"] and cube(new).sum() < 0.15

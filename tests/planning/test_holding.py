@@ -8,7 +8,7 @@ from scipy.spatial.distance import pdist
 
 import designkit
 
-pytestmark = pytest.mark.usefixtures("plain_models")
+pytestmark = pytest.mark.usefixtures("brief_checks")
 STUDY = "-c study.yaml -d runs.csv"
 CRITERIA = ["imspe", "icmse", "maxpro", "ei", "smmd", "contour"]
 
@@ -81,3 +81,22 @@ def test_a_bad_hold_is_refused(dk, option, words):
     factors = {"x": {"low": 0, "high": 1, "step": 0.1}, "gas": {"levels": ["air", "argon"]}, "z": [0, 1]}
     dk.write("study.yaml", {"factors": factors, "constraints": ["x + z <= 0.8"], "seed": 0})
     assert words in dk.refusal(f"next-point maxpro -c study.yaml {option}")
+
+
+def test_a_loop_shares_a_value_within_each_batch(dk):
+    loop = "loop --factors 2 -d runs.csv --function branin --budget 12 --initial 9 --shared x1 --seed 0"
+    assert "--batch" in dk.refusal(loop)
+    dk(f"{loop} --batch 3")
+    plates = pd.read_csv("runs.csv")["x1"].to_numpy().reshape(4, 3)
+    assert not np.ptp(plates, axis=1).any() and pdist(plates[:3, :1]).min() > 0.1
+
+
+def test_a_shared_value_is_one_with_enough_candidates():
+    listed = sheet(np.vstack([latin(40, 2, seed=1), [[0.1, 0.5], [0.4, 0.5], [0.7, 0.5]]]))
+    new = designkit.next_point("imspe", config(2), valley(latin(10, 2)), 3, candidates=listed, shared="x2")
+    assert new["x2"].tolist() == [0.5] * 3
+
+
+def test_the_config_may_hold_a_factor(dk):
+    dk.write("study.yaml", config(2, **{"next-point": {"hold": {"x1": 0.2}}}))
+    assert dk.table("next-point maxpro -c study.yaml")["x1"][0] == 0.2

@@ -15,7 +15,7 @@ def drawn(dk, command):
 
 
 @pytest.mark.parametrize(("name", "extra"), [("chen-1d", set()), ("chen-2d", {"y-discrepancy"})])
-@pytest.mark.usefixtures("plain_models")
+@pytest.mark.usefixtures("brief_checks")
 def test_a_report_is_self_contained_with_the_verdict_first(dk, name, extra):
     assert (
         drawn(dk, f"evaluate -c {ROOT}/configs/{name}.yaml -d {ROOT}/sample_data/{name}.csv --report r.html")
@@ -26,7 +26,7 @@ def test_a_report_is_self_contained_with_the_verdict_first(dk, name, extra):
     assert page.count("src=") == page.count('src="data:image/png') == len(COMMON | extra)
 
 
-@pytest.mark.usefixtures("plain_models")
+@pytest.mark.usefixtures("brief_checks")
 def test_pictures_of_calibration_and_curves(dk):
     fixtures = ROOT / "tests/fixtures/v1"
     assert "y-calibration" in drawn(dk, f"evaluate -m {fixtures}/calibrated/model.json")
@@ -34,7 +34,7 @@ def test_pictures_of_calibration_and_curves(dk):
     assert {"y-curves", "y-eigen-errors"} <= found
 
 
-@pytest.mark.usefixtures("plain_models")
+@pytest.mark.usefixtures("brief_checks")
 def test_pictures_of_a_mixture_with_two_responses(dk):
     dk.write("study.yaml", config(3, constraints=["x1 + x2 + x3 == 1"]) | {"responses": ["y", "z"]})
     x = np.random.default_rng(0).dirichlet([1] * 3, 12)
@@ -46,6 +46,7 @@ def test_pictures_of_a_mixture_with_two_responses(dk):
 def test_sensitivity_pictures_and_a_design_without_results(dk):
     assert drawn(dk, f"sensitivity -m {ROOT}/tests/fixtures/v1/kriging/model.json") == {
         "y-sobol",
+        "y-interaction-functions",
         "y-main-effects",
         "y-interactions",
     }

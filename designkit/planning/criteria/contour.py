@@ -50,6 +50,8 @@ class Contour(Criterion):
         study, wishes = plan.study, limited_responses(plan.study, plan.response)
         model = plan.model(wishes.names)
         limited, rng = Goals.of(model, wishes).thinned().limited, np.random.default_rng([plan.seed, len(plan.runs)])
+        if not (limited := [each for each in limited if np.isfinite(each.limits).any()]):
+            raise InputError("contour needs a limit that can be passed, and these are at the ends of the ranges.")
         controls = {k: value for k, value in study.held.items() if not study.calibration[k]}
         tails = Tails(replace(study, held=controls), rng)
         points, weights = tails.sample(_SAMPLE, [centres for each in limited for centres in tails.centres(each)])

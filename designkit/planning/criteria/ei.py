@@ -16,7 +16,7 @@ from designkit.modelling.front import is_on_front, reference_point
 from designkit.modelling.goals import Goals
 from designkit.modelling.model import Model
 from designkit.numerics import Array
-from designkit.planning.criteria.icmse import Icmse
+from designkit.planning.criteria.past_the_limit import PastTheLimit
 from designkit.planning.criterion import Criterion
 from designkit.planning.incumbents import Incumbents
 from designkit.planning.plan import Plan
@@ -65,19 +65,16 @@ class ExpectedImprovement(Criterion):
         met = log_chance >= _EVEN
         best = Incumbents(goals, runs[:0], merits[:0], _poor_merits(study, goals)).joined_by(runs[met], merits[met])
         if goals.limited and not met.any():
-            log.info("No run meets the limits yet, so the first aim is to meet them.")
+            log.info("No finished run meets the limits yet, so the first aim is to meet them.")
         if len(goals.sought) == 1 and (best.merits >= (only := goals.sought[0]).ceiling).any():
             limit = only.fit.response.natural(np.array(only.sign * only.ceiling))
             log.warning(
                 f"The optimum of {only.name} is past its censoring limit of {limit:g}, where runs all read "
                 "alike. These runs are chosen as by icmse, to learn its surroundings. To find it, move the limit."
             )
-            return Icmse.build(replace(plan, response=only.name, given_model=model))
-        gained = None
-        is_early = len(finished) < max(_RUNS_PER_FACTOR * len(study.factors), _FEWEST_RUNS)
-        if met.any() and not (is_early and goals.sought) and not plan.pending(wishes.names).any():
-            top = best.merits.max(axis=0)
-            gained = top - reference_point(top[None], np.median(merits, axis=0), goals.spreads)
+            others = Goals(tuple(each for each in goals.limited if each is not only))
+            return replace(PastTheLimit.build(replace(plan, response=only.name, given_model=model)), limits=others)
+        gained = None if plan.pending(wishes.names).any() else _gained(study, goals)
         return cls(goals, goals, best, best, -np.inf, gained, model, wishes.names).informed(plan, wishes.names)
 
     @staticmethod
@@ -135,7 +132,7 @@ class ExpectedImprovement(Criterion):
         if self.value(first)[0] > share * np.prod(self.gained):
             return False
         what = self.goals.sought[0].name if len(self.gained) == 1 else "the trade-off"
-        log.info(f"ei has converged: no run is expected to improve {what} noticeably. `best` gives the answer.")
+        log.info(f"ei has converged: no run on offer is expected to improve {what} noticeably. See `best`.")
         return True
 
     def clearance(self, runs: int, factors: int) -> float:
@@ -173,3 +170,15 @@ def _poor_merits(study: Study, goals: Goals) -> Array:
         return np.full(len(goals.sought), np.inf)
     merits = goals.prospects(Points.of(study.widen(space.fixed_sample(_SURVEY), physical=True))).merits
     return np.minimum(np.median(merits, axis=0), merits[is_on_front(merits)].min(axis=0))
+
+
+def _gained(study: Study, goals: Goals) -> Array | None:
+    """Only real physical runs that could be chosen again are a ground for stopping."""
+    finished = study.allowed(goals.finished())
+    merits, log_chance = goals.prospects(study.points(finished))
+    enough = max(_RUNS_PER_FACTOR * (len(study.factors) - len(study.held)), _FEWEST_RUNS) if goals.sought else 1
+    is_real = all(fit.training.physical.any() for fit in goals.fits)
+    if not is_real or len(finished) < enough or not (met := log_chance >= _EVEN).any():
+        return None
+    top = merits[met].max(axis=0)
+    return top - reference_point(top[None], np.median(merits, axis=0), goals.spreads)

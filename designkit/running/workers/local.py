@@ -37,7 +37,9 @@ class LocalWorkers(Workers):
             except OSError as error:
                 self.outcomes.put(Outcome(job.about, UNABLE, reason=f"it could not be started ({error})"))
                 continue
-            if self.closing:
+            if self.closing:  # the keeper still gets the job, in case it has to stop an earlier command's run of it
+                handle.stop()
+                handle.run(job)
                 break
             self.outcomes.put(outcome := handle.run(job))
             if outcome.end == STOPPED:
