@@ -1,13 +1,14 @@
 """`next-point ei` beside BoTorch, one run at a time from the same 2d + 2 random runs with the same noise."""
 
+import subprocess
 import sys
-import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from importlib.util import find_spec
 
 import numpy as np
-from harness import in_parallel, publish, sheet
+from harness import ROOT, in_parallel, one_core, publish, sheet, timed
 from problems.goals import GOALS, GoalProblem
 
 import designkit
@@ -16,10 +17,11 @@ SEEDS = 10
 Propose = Callable[[GoalProblem, np.ndarray, np.ndarray, int], np.ndarray]
 
 
-def ours(problem: GoalProblem, x: np.ndarray, y: np.ndarray, seed: int) -> np.ndarray:
+def ours(problem: GoalProblem, x: np.ndarray, y: np.ndarray, seed: int, effort: str = "normal") -> np.ndarray:
     """It is not told the reference point."""
     responses = {f"y{k}": {"goal": "minimize"} if k < problem.goals else {"at_most": 0} for k in range(y.shape[1])}
-    study = {"factors": {f"x{k + 1}": [0, 1] for k in range(problem.factors)}, "responses": responses}
+    factors = {f"x{k + 1}": [0, 1] for k in range(problem.factors)}
+    study = {"factors": factors, "responses": responses} | ({"model": {"effort": effort}} if effort != "normal" else {})
     new = designkit.next_point("ei", study, sheet(x, **dict(zip(responses, y.T, strict=True))), seed=seed)
     return new.filter(regex=r"^x\d").to_numpy()
 
@@ -65,26 +67,46 @@ def shortfall(problem: GoalProblem, x: np.ndarray) -> float:
     return problem.best - moocore.hypervolume(y, ref=problem.reference)
 
 
-def campaign(propose: Propose, problem: GoalProblem, seed: int) -> tuple[float, float]:
-    """The shortfall at the end, and the median processor seconds of a step."""
-    rng, seconds = np.random.default_rng(seed), []
+def campaign(propose: Propose, problem: GoalProblem, seed: int) -> float:
+    rng = np.random.default_rng(seed)
     x = rng.random((2 * problem.factors + 2, problem.factors))
     noise = problem.noise * rng.normal(size=(problem.runs, problem.function(x).shape[1]))
     while len(x) < problem.runs:
-        start = time.process_time()
         x = np.vstack([x, propose(problem, x, problem.function(x) + noise[: len(x)], seed)])
-        seconds.append(time.process_time() - start)
-    return shortfall(problem, x), float(np.median(seconds))
+    return shortfall(problem, x)
 
 
-def row(problem: GoalProblem) -> list[object]:
+def outcome(problem: GoalProblem) -> list[object]:
     own, peer = (np.array(in_parallel(campaign, [(who, problem, s) for s in range(SEEDS)])) for who in (ours, botorch))
-    (error, seconds), (peer_error, peer_seconds) = np.median(own, axis=0), np.median(peer, axis=0)
-    return [problem.name, problem.runs, error, peer_error, int(np.sum(own[:, 0] <= peer[:, 0])), seconds, peer_seconds]
+    return [problem.name, problem.runs, np.median(own), np.median(peer), int(np.sum(own <= peer))]
+
+
+def step(propose: Propose, problem: GoalProblem, seed: int) -> None:
+    """From as many random runs as a campaign has half way."""
+    rng = np.random.default_rng(seed)
+    y = problem.function(x := rng.random((problem.factors + 1 + problem.runs // 2, problem.factors)))
+    propose(problem, x, y + problem.noise * rng.normal(size=y.shape), seed)
+
+
+def speed(number: int) -> list[object]:
+    """The methods take turns, so that they meet the same machine."""
+    problem, methods = GOALS[number], (ours, botorch, partial(ours, effort="quick"))
+    within = [[timed(step, who, problem, seed)[1] for who in methods] for seed in range(5)]
+    programs = (f"from goals import *; step({who}, GOALS[{number}], 0)" for who in ("ours", "botorch"))
+    whole = [
+        timed(subprocess.run, [sys.executable, "-c", each], check=True, cwd=ROOT / "benchmarks")[1] for each in programs
+    ]
+    return [problem.name, *whole, *np.median(within, axis=0)]
+
+
+def speeds() -> None:
+    one_core()
+    header = ["problem", "whole process", "BoTorch's", "in a running process", "BoTorch's", "with `effort: quick`"]
+    publish("goals-time", header, map(speed, range(len(GOALS))))
 
 
 if __name__ == "__main__":
     if not find_spec("botorch"):
         sys.exit("This needs BoTorch: run it as `make bench`.")
-    header = ["problem", "runs", "designkit", "BoTorch", f"seeds won, of {SEEDS}", "seconds a step", "BoTorch's"]
-    publish("goals", header, map(row, GOALS))
+    publish("goals", ["problem", "runs", "designkit", "BoTorch", f"seeds won, of {SEEDS}"], map(outcome, GOALS))
+    speeds()

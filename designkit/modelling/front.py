@@ -7,6 +7,7 @@ from scipy.special import logsumexp
 
 from designkit.numerics import Array, blocks
 
+OTHER_GOALS = 0.03  # their weight at one goal's end of a trade-off: a slight gain in it is not worth a great loss
 _MARGIN = 0.1  # of the front's extent, by which the reference point lies behind it
 _MOST_LEVELS = {1: 1, 2: 256, 3: 64, 4: 24}  # per goal, by the number of goals; the boxes go as a power of this
 

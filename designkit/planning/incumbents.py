@@ -7,7 +7,7 @@ import numpy as np
 
 from designkit.gp.forecast import Forecast
 from designkit.modelling.aimed import Aimed
-from designkit.modelling.front import Room, is_on_front, reference_point
+from designkit.modelling.front import OTHER_GOALS, Room, is_on_front, reference_point
 from designkit.modelling.goals import Goals
 from designkit.numerics import Array
 from designkit.points import Points
@@ -29,7 +29,9 @@ class Incumbents:
 
     @cached_property
     def reference(self) -> Array:
-        behind = reference_point(self.merits[is_on_front(self.merits)], self.poor, self.goals.spreads)
+        scaled = self.merits / self.goals.spreads
+        proper = is_on_front(scaled + OTHER_GOALS * scaled.sum(axis=1, keepdims=True))
+        behind = reference_point(self.merits[proper], self.poor, self.goals.spreads)
         return np.maximum(behind, [each.floor for each in self.goals.sought])
 
     @cached_property

@@ -12,12 +12,13 @@ import numpy as np
 from designkit.errors import InputError
 from designkit.gp.forecast import Forecast
 from designkit.messages import log
-from designkit.modelling.front import is_on_front, reference_point
+from designkit.modelling.front import reference_point
 from designkit.modelling.goals import Goals
 from designkit.modelling.model import Model
 from designkit.numerics import Array
 from designkit.planning.criteria.past_the_limit import PastTheLimit
 from designkit.planning.criterion import Criterion
+from designkit.planning.far_ends import far_ends
 from designkit.planning.incumbents import Incumbents
 from designkit.planning.plan import Plan
 from designkit.points import Points
@@ -28,7 +29,6 @@ from designkit.study.wishes import Wishes
 
 _CLEARANCE = 1e-4  # closing in on an optimum takes runs that are close together
 _EVEN = np.log(0.5)  # a run meets the limits if that is more likely than not
-_SURVEY = 256  # settings that show what each goal's poor values are
 _NEGLIGIBLE, _OF_THE_NOISE = 1e-3, 0.02  # shares of what has been gained so far, and of the noise sd
 _RUNS_PER_FACTOR, _FEWEST_RUNS = 5, 10  # with fewer, a model's confidence is no sign of convergence
 
@@ -63,7 +63,7 @@ class ExpectedImprovement(Criterion):
         runs = study.points(_within_reach(study, finished))
         merits, log_chance = goals.prospects(runs)
         met = log_chance >= _EVEN
-        best = Incumbents(goals, runs[:0], merits[:0], _poor_merits(study, goals)).joined_by(runs[met], merits[met])
+        best = Incumbents(goals, runs[:0], merits[:0], far_ends(study, goals, runs)).joined_by(runs[met], merits[met])
         if goals.limited and not met.any():
             log.info("No finished run meets the limits yet, so the first aim is to meet them.")
         if len(goals.sought) == 1 and (best.merits >= (only := goals.sought[0]).ceiling).any():
@@ -161,15 +161,6 @@ def _within_reach(study: Study, values: Array) -> Array:
         return allowed
     space = study.space_for(physical=True)
     return study.widen(space.decode(space.fixed_sample(max(len(values), 1))[: len(values)]), physical=True)
-
-
-def _poor_merits(study: Study, goals: Goals) -> Array:
-    """Of a middling setting, or of the far end of a rough trade-off. The runs gather where it is good."""
-    space = study.space_for(physical=True)
-    if len(goals.sought) < 2 or not space.factors:
-        return np.full(len(goals.sought), np.inf)
-    merits = goals.prospects(Points.of(study.widen(space.fixed_sample(_SURVEY), physical=True))).merits
-    return np.minimum(np.median(merits, axis=0), merits[is_on_front(merits)].min(axis=0))
 
 
 def _gained(study: Study, goals: Goals) -> Array | None:
