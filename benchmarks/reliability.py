@@ -32,7 +32,7 @@ def estimate(name: str, criterion: str | None, seed: int) -> list[float]:
     function, d = LIMIT_STATES[name]
     factors = {f"x{k + 1}": NORMAL for k in range(d)}
     study = designkit.load_study({"factors": factors, "responses": {"y": {"at_least": 0}}})
-    x = settings(designkit.generate_lhd(study, FIRST if criterion else RUNS, seed=seed), study)
+    x = settings(designkit.generate_lhd(study, FIRST if criterion else RUNS, method="random", seed=seed), study)
     while criterion and len(x) < RUNS:
         new = designkit.next_point(criterion, study, sheet(x, y=function(x)), BATCH, seed=seed)
         x = np.vstack([x, settings(new, study)])
@@ -63,7 +63,7 @@ FAILING: dict[str, tuple[int, Callable[[np.ndarray], np.ndarray], float]] = {
 def beside_failures(name: str, seed: int) -> tuple[float, int]:
     """The bowl has its bottom at 0.9 in every factor."""
     d, fails, best = FAILING[name]
-    x = settings(designkit.generate_lhd(d, 15, seed=seed), study := designkit.Study.unit_cube(d))
+    x = settings(designkit.generate_lhd(d, 15, method="random", seed=seed), study := designkit.Study.unit_cube(d))
     while True:
         y = np.where(fails(x), np.inf, np.sum((x - 0.9) ** 2, axis=1))
         if len(x) == 30:

@@ -72,6 +72,8 @@ def cases(k: int) -> dict[str, str]:
     command(f"fit-gp {bore} -o model{k}.json")
     command(f"generate-lhd --factors 8 -n {10_000 * k} --method random -o at.csv")
     command(f"generate-lhd --factors 1 -n {100 * k} --method random -o echo{k}.csv")
+    factors = {f"x{j + 1}": [0, 1] for j in range(8)}
+    Path("limited.yaml").write_text(json.dumps({"factors": factors, "responses": {"y": {"at_most": 200}}}))
     sizes = f"--physical {10 * k} --simulator {15 * k}"
     return {
         "`generate-lhd`, 100 runs × 10": f"generate-lhd --factors 10 -n {100 * k}",
@@ -90,6 +92,9 @@ def cases(k: int) -> dict[str, str]:
         "`sensitivity`, 80 runs": f"sensitivity -m model{k}.json",
         "`next-point imspe`, 80 runs": f"next-point imspe {bore}",
         "`next-point ei`, 80 runs": f"next-point ei {bore}",
+        "`next-point contour`, 80 runs": f"next-point contour -c limited.yaml -d bore{80 * k}.csv",
+        "`best`, 80 runs": f"best -m model{k}.json --maximize",
+        "`propagate` with a limit, 80 runs": f"propagate -m model{k}.json -c limited.yaml",
         "`next-point maxpro`, 80 runs": f"next-point maxpro {bore}",
         "`next-point icmse`, 40 runs": f"next-point icmse {censored}",
         "`next-point smmd`, 80 runs": f"next-point smmd {wang}",

@@ -2,12 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
 
+from designkit.diagnostics.chances import Chance, chance_doubts, chance_outside, sample_size
 from designkit.diagnostics.doubts import model_doubts, validations
 from designkit.errors import InputError, listing
 from designkit.files.model_file import plain
@@ -17,28 +17,13 @@ from designkit.modelling.blind_spots import MUCH_FAR, far_from_runs, kind_of_run
 from designkit.modelling.failures import FailingRegion
 from designkit.modelling.model import Fit, Model
 from designkit.modelling.tails import Sample, Tails, by_importance
-from designkit.numerics import Array, Rng, blocks, halton
+from designkit.numerics import Array, Rng, halton
 from designkit.study.study import Study
 
 QUANTILES = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99)
-_SETTINGS, _FEWEST_SETTINGS, _WORK = 32_768, 8192, 1e7  # the last is settings times runs or times
-_JOINT_SETTINGS, _MEAN_SETTINGS, _DRAWS, _MEMBERS = 800, 400, 1000, 16
-_ROUGH, _WIDE, _NEGLIGIBLE = 0.2, 10.0, 1e-6  # a relative error; an interval's upper end over its lower; a chance
+_MEAN_SETTINGS, _PROBES, _DRAWS, _MEMBERS = 400, 2048, 1000, 16
+_MOST_DRAWN = 1e7  # values at once
 _OFTEN_FAILING = 0.01
-_UNSEEN = 3.7  # cases expected, where there is a 2.5% chance of seeing none
-
-
-class Chance(NamedTuple):
-    """The interval is for the model's uncertainty and the sampling error together."""
-
-    value: float
-    lower: float
-    upper: float
-    sampling_error: float
-    share_far: float  # of that chance, which lies far from any run
-
-    def describe(self) -> dict[str, float]:
-        return {"p_outside": self.value, "p_outside_lower": self.lower, "p_outside_upper": self.upper}
 
 
 @dataclass(frozen=True)
@@ -76,14 +61,14 @@ def propagate_through(study: Study, model: Model, response: str | None) -> Propa
     if not any(factor.distribution for k, factor in enumerate(study.factors) if k not in study.held):
         log.info("No factor has a distribution, so each is taken as uniform over its range.")
     rng, checks = np.random.default_rng(0), validations(model, model.fits)
-    tails, found, centres = Tails(study, rng), {}, {}
+    tails, found = Tails(study, rng), {}
     for name, fit in model.fits.items():
         aimed = Aimed(fit, study.select(name)[0].aim, fit.surrogate.thinned(_MEMBERS))
-        centres[name] = tails.centres(aimed)
-        chance = _chance([aimed], tails, centres[name], rng) if aimed.aim.limits else None
-        sample = tails.sample(_size(fit))
+        chance = chance_outside([aimed], tails, rng) if aimed.aim.limits else None
+        sample = tails.sample(sample_size(fit))
         values, summary = _distribution(aimed, sample, rng)
-        warnings = [*model_doubts(checks[name], "these figures"), *_doubts(fit, sample, chance, rng)]
+        warnings = [*model_doubts(checks[name], "these figures"), *_doubts(fit, sample, rng)]
+        warnings += chance_doubts(aimed, chance) if chance else []
         for warning in warnings:
             log.warning(f"{name}: {warning}")
         found[name] = Propagated(aimed, values, sample.weights, summary, chance, warnings)
@@ -92,12 +77,7 @@ def propagate_through(study: Study, model: Model, response: str | None) -> Propa
     limited = [each for each in found.values() if each.chance]
     if len(limited) < 2:
         return Propagation(found, limited[0].chance if limited else None)
-    return Propagation(found, _chance([each.aimed for each in limited], tails, [*chain(*centres.values())], rng))
-
-
-def _size(fit: Fit) -> int:
-    times = len(fit.response.times)
-    return int(min(max(_WORK / len(fit.training), _FEWEST_SETTINGS), _SETTINGS, max(_WORK / 10 / max(times, 1), 256)))
+    return Propagation(found, chance_outside([each.aimed for each in limited], tails, rng))
 
 
 def _distribution(aimed: Aimed, sample: Sample, rng: Rng) -> tuple[Array, dict[str, Any]]:
@@ -111,7 +91,7 @@ def _distribution(aimed: Aimed, sample: Sample, rng: Rng) -> tuple[Array, dict[s
     values = np.clip(response.natural(median + z * np.where(z > 0, above - median, median - below)), *response.range)
     quantiles = np.column_stack([weighted_quantiles(column, weights, QUANTILES) for column in values.T])
     rows, times = by_importance(weights, _MEAN_SETTINGS, rng)
-    count = max(min(_DRAWS, int(_WORK / _MEAN_SETTINGS / values.shape[1])), 40)
+    count = max(min(_DRAWS, int(_MOST_DRAWN / _MEAN_SETTINGS / values.shape[1])), 40)
     drawn = np.tensordot(
         response.natural(aimed.surrogate.draws(sample.points[rows], count, rng)), times * weights[rows], (1, 0)
     )
@@ -132,48 +112,11 @@ def weighted_quantiles(values: Array, weights: Array, levels: Sequence[float]) -
     return values[order][np.minimum(np.searchsorted(np.cumsum(weights[order]), levels), len(values) - 1)]
 
 
-def _chance(limited: list[Aimed], tails: Tails, centres: list[Array], rng: Rng) -> Chance:
-    """Its interval is from whole surfaces that the results allow, drawn where they could be on either side."""
-    points, weights = tails.sample(min(_size(each.fit) for each in limited), centres)
-    outside = np.empty(len(weights))
-    for block in blocks(len(weights), 1, _FEWEST_SETTINGS):
-        outside[block] = -np.expm1(sum(each.log_chance(each.surrogate.predict(points[block])) for each in limited))
-    value = float(np.clip(weights @ outside, 0, 1))
-    error = float(np.sqrt(weights**2 @ (outside - value) ** 2))
-    chances = value + error * rng.normal(size=_DRAWS)
-    if (doubt := weights * np.sqrt(outside * (1 - outside))).sum() > 1e-6 * error:
-        rows, times = by_importance(doubt, _JOINT_SETTINGS, rng)
-        is_outside = np.zeros((_DRAWS, len(rows)), bool)
-        for each in limited:
-            drawn = each.surrogate.draws(points[rows], _DRAWS, rng)[:, :, 0]
-            is_outside |= (drawn < each.limits[0]) | (drawn > each.limits[1])
-        chances += (is_outside - outside[rows]) @ (times * weights[rows])
-    lower, upper = np.clip(np.quantile(chances, [0.025, 0.975]), 0, 1).tolist()
-    if not tails.can_be_followed:  # it could hold no case of a chance this small
-        unseen = _UNSEEN * float(weights @ weights)
-        upper, error = min(max(upper, value + unseen), 1.0), max(error, unseen / _UNSEEN)
-    if value < 1e-300:
-        return Chance(0.0, 0.0, upper, error, 0.0)
-    rows, times = by_importance(weights * outside, _JOINT_SETTINGS, rng)
-    far = np.any([far_from_runs(each.fit, points[rows]) for each in limited], axis=0)
-    return Chance(
-        value, min(lower, value), max(upper, value), error, float((times * weights[rows] * outside[rows]) @ far / value)
-    )
-
-
-def _doubts(fit: Fit, sample: Sample, chance: Chance | None, rng: Rng) -> Iterator[str]:
-    rows, times = by_importance(sample.weights, _FEWEST_SETTINGS // 4, rng)
+def _doubts(fit: Fit, sample: Sample, rng: Rng) -> Iterator[str]:
+    rows, times = by_importance(sample.weights, _PROBES, rng)
     points, weights = sample.points[rows], times * sample.weights[rows]
     if (share := weights @ far_from_runs(fit, points)) > MUCH_FAR:
         yield f"about {share:.0%} of the factors' distribution is far from any {kind_of_run(fit)}."
     region = FailingRegion.known_to([fit])
     if region and (share := weights @ (region.outlook(points)[1] > 0)) > _OFTEN_FAILING:
         yield f"runs fail in about {share:.0%} of the factors' distribution, and there the response is a guess."
-    if chance is None or chance.upper < _NEGLIGIBLE:
-        return
-    if chance.sampling_error > _ROUGH * chance.value:
-        yield "few of the sampled settings pass the limit, if any, so that chance is rough. Go by its interval."
-    elif chance.share_far > 0.5:
-        yield f"the limit is mostly passed far from any {kind_of_run(fit)}. `next-point contour` sends runs there."
-    elif chance.upper > _WIDE * chance.lower:
-        yield "the runs do not settle the chance of passing the limit. `next-point contour` narrows it."

@@ -126,7 +126,13 @@ def _contents(data: bytes, study: Study) -> _Contents:
     names = [fold(cell) for cell in sheet.header.cells]
     stems = [name.removesuffix("_mean") for name in names if name.endswith("_mean")]
     stems = [stem for stem in stems if {stem + suffix for suffix in _ALWAYS_PREDICTED} <= set(names)]
-    computed = {*RESERVED, "criterion", *(stem + suffix for stem in stems for suffix in _PREDICTED)}
+    computed = {
+        *RESERVED,
+        "criterion",
+        "p_fail",
+        "p_feasible",
+        *(stem + suffix for stem in stems for suffix in _PREDICTED),
+    }
     if names[0] == "run" and names[-1] == "y":  # an earlier design, made with a larger --factors
         computed |= {f"x{k}" for k in range(len(names))}
     results = {column for columns in sheet.response_columns.values() for column in columns}

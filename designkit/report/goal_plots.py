@@ -40,9 +40,7 @@ def best_so_far(progress: Progress) -> Picture:
     for axes in grid:
         axes.set_xlabel("runs")
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    caption = (
-        "Results as measured, in the sheet's order. With noise the best is partly luck; the recommendation is not."
-    )
+    caption = "Results as measured, in the sheet's order. With noise the best is partly luck, so go by the model's."
     return finish(figure, "best-so-far", "The best so far", caption)
 
 

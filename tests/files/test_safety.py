@@ -78,9 +78,10 @@ def test_force_keeps_a_copy_and_computed_files_can_be_made_again(dk, tmp_path):
         dk("fit-gp --factors 1 -d runs.csv -o model.json")
         dk("predict -m model.json --at runs.csv -o predicted.csv")
         dk("next-point imspe --factors 1 -d runs.csv --scores scores.csv -o next.csv")
-        for command in ("evaluate", "sensitivity"):
+        for command in ("evaluate", "sensitivity", "propagate"):
             dk(f"{command} -m model.json -o {command}.txt")
             dk(f"{command} -m model.json --json -o {command}.json")
+        dk("best -m model.json --minimize -o best.csv")
         dk("evaluate -m model.json --report report.html --plots plots")
     dk.write("typed.csv", pd.read_csv("predicted.csv").assign(y=7))
     assert "--force" in dk.refusal("predict -m model.json --at runs.csv -o typed.csv")

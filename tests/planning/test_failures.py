@@ -61,7 +61,8 @@ def test_the_scores_give_the_chance_of_failing_and_a_model_file_remembers_the_fa
     x = latin(40, 2)
     dk.write("runs.csv", bowl(x, past_the_line(x)))
     dk.write("study.yaml", config(2, {"goal": "minimize"}))
-    dk("next-point maxpro -c study.yaml -d runs.csv --scores scores.csv")
+    for _ in range(2):
+        dk("next-point maxpro -c study.yaml -d runs.csv --scores scores.csv")
     scores = pd.read_csv("scores.csv")
     assert np.mean((scores["p_fail"] - past_the_line(cube(scores))) ** 2) < 0.03  # a constant would give 0.18
     dk("fit-gp -c study.yaml -d runs.csv -o model.json")

@@ -1,0 +1,109 @@
+"""The chance that responses pass their limits, under the factors' distributions."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from designkit.modelling.aimed import Aimed
+from designkit.modelling.blind_spots import far_from_runs, kind_of_run
+from designkit.modelling.fitting import fit_response
+from designkit.modelling.model import Fit
+from designkit.modelling.tails import Tails, by_importance
+from designkit.numerics import Rng, blocks
+
+_SETTINGS, _FEWEST_SETTINGS, _WORK = 32_768, 8192, 1e7  # the last is settings times runs
+_JOINT_SETTINGS, _DRAWS = 800, 1000
+_ROUGH, _WIDE, _NEGLIGIBLE = 0.2, 10.0, 1e-6  # a relative error; an interval's upper end over its lower; a chance
+_UNSEEN = 3.7  # cases expected, where there is a 2.5% chance of seeing none
+
+
+class Chance(NamedTuple):
+    """The interval is for the model's uncertainty and the sampling error together."""
+
+    value: float
+    lower: float
+    upper: float
+    sampling_error: float
+    share_far: float  # of that chance, which lies far from any run
+
+    def describe(self) -> dict[str, float]:
+        return {"p_outside": self.value, "p_outside_lower": self.lower, "p_outside_upper": self.upper}
+
+
+def sample_size(fit: Fit) -> int:
+    times = len(fit.response.times)
+    return int(min(max(_WORK / len(fit.training), _FEWEST_SETTINGS), _SETTINGS, max(_WORK / 10 / max(times, 1), 256)))
+
+
+def chance_outside(limited: list[Aimed], tails: Tails, rng: Rng) -> Chance:
+    """That any of them is outside its limits.
+
+    A warp can put a limit out of reach, as a logarithm does 0, on no evidence from near it. So if no run has passed
+    a limit, the interval also holds what a plain model finds.
+    """
+    found = _chance(limited, tails, rng)
+    rivals = [each if _is_reached(each) else _plain(each) for each in limited]
+    if all(rival is each for rival, each in zip(rivals, limited, strict=True)):
+        return found
+    other = _chance(rivals, tails, rng)
+    return found._replace(lower=min(found.lower, other.lower), upper=max(found.upper, other.upper))
+
+
+def _is_reached(response: Aimed) -> bool:
+    """Whether each of its limits has runs on both sides."""
+    training = response.fit.training
+    values = response.fit.response.modelled(training.values[:, 0])
+    return all(values.min() <= limit <= values.max() for limit in response.limits if np.isfinite(limit))
+
+
+def _plain(response: Aimed) -> Aimed:
+    fit, study = response.fit, response.fit.study
+    if study.model.is_plain or study.calibration.any():
+        return response
+    plain = fit_response(replace(study, model=replace(study.model, effort="quick")), fit.response, fit.training)
+    return replace(response, fit=plain, surrogate=plain.surrogate)
+
+
+def _chance(limited: list[Aimed], tails: Tails, rng: Rng) -> Chance:
+    """Its interval is from whole surfaces that the results allow, drawn where they could be on either side."""
+    centres = [*chain(*(tails.centres(each) for each in limited))]
+    points, weights = tails.sample(min(sample_size(each.fit) for each in limited), centres)
+    outside = np.empty(len(weights))
+    for block in blocks(len(weights), 1, _FEWEST_SETTINGS):
+        outside[block] = -np.expm1(sum(each.log_chance(each.surrogate.predict(points[block])) for each in limited))
+    value = float(np.clip(weights @ outside, 0, 1))
+    error = float(np.sqrt(weights**2 @ (outside - value) ** 2))
+    chances = value + error * rng.normal(size=_DRAWS)
+    if (doubt := weights * np.sqrt(outside * (1 - outside))).sum() > 1e-6 * error:
+        rows, times = by_importance(doubt, _JOINT_SETTINGS, rng)
+        is_outside = np.zeros((_DRAWS, len(rows)), bool)
+        for each in limited:
+            drawn = each.surrogate.draws(points[rows], _DRAWS, rng)[:, :, 0]
+            is_outside |= (drawn < each.limits[0]) | (drawn > each.limits[1])
+        chances += (is_outside - outside[rows]) @ (times * weights[rows])
+    lower, upper = np.clip(np.quantile(chances, [0.025, 0.975]), 0, 1).tolist()
+    if not tails.can_be_followed:  # it could hold no case of a chance this small
+        unseen = _UNSEEN * float(weights @ weights)
+        upper, error = min(max(upper, value + unseen), 1.0), max(error, unseen / _UNSEEN)
+    if value < 1e-300:
+        return Chance(0.0, 0.0, upper, error, 0.0)
+    rows, times = by_importance(weights * outside, _JOINT_SETTINGS, rng)
+    far = np.any([far_from_runs(each.fit, points[rows]) for each in limited], axis=0)
+    return Chance(
+        value, min(lower, value), max(upper, value), error, float((times * weights[rows] * outside[rows]) @ far / value)
+    )
+
+
+def chance_doubts(response: Aimed, chance: Chance) -> Iterator[str]:
+    advice = "`next-point contour` sends runs there."
+    if chance.sampling_error > _ROUGH * chance.value and chance.sampling_error > _NEGLIGIBLE:
+        yield "few of the sampled settings pass the limit, if any, so that chance is rough. Go by its interval."
+    elif not _is_reached(response):
+        yield f"no run has reached the limit, so the chance of passing it is extrapolated. {advice}"
+    elif chance.upper > _NEGLIGIBLE and chance.share_far > 0.5:
+        yield f"the limit is mostly passed far from any {kind_of_run(response.fit)}. {advice}"
+    elif chance.upper > max(_WIDE * chance.lower, _NEGLIGIBLE):
+        yield f"the runs do not settle where the limit is passed. {advice}"
