@@ -6,6 +6,7 @@ import pytest
 from helpers import config, cube, latin, sheet
 
 import designkit
+from designkit.testbed import formulas
 
 AT = latin(300, 2, seed=9)
 
@@ -101,3 +102,27 @@ def test_curves_in_other_units_or_unrelated(is_related):
     runs = pd.concat([curves(x, low, source="low"), curves(few, truth(few), source="high")])
     found = designkit.predict(designkit.fit_gp(config(2, {"times": times.tolist()}), runs), sheet(AT))
     assert np.std(found["y@0.25_mean"] - truth(AT)[:, 2]) < 0.03 * truth(AT)[:, 2].std()
+
+
+@pytest.mark.parametrize("response", [{"censor_above": 10}, {"noise": 1}], ids=["a sensor", "known noise"])
+@pytest.mark.parametrize(
+    "readings",
+    [
+        [(0.00, 0.09, 2.62), (0.65, 0.76, 6.25), (0.00, 0.03, 3.89)],
+        [(0.51, 0.51, 6.22), (0.00, 0.08, 2.27), (0.00, 0.15, 2.11)],
+        [(0.51, 0.51, 6.22), (0.00, 0.08, 2.27), (0.00, 0.15, 2.11), (0.67, 0.51, 7.03), (0.67, 0.59, 5.94)],
+    ],
+    ids=["three", "two alike", "five near a plane"],
+)
+def test_a_few_noisy_readings_do_not_discredit_a_good_simulator(response, readings):
+    """Each is within 1.2 noise sds of the truth. Without the simulator's runs the error would be 1 or more."""
+    x = designkit.generate_lhd(2, 12, method="maxpro", seed=10)[["x1", "x2"]].to_numpy()
+    measured = np.array(readings)
+    runs = pd.concat(
+        [
+            sheet(x, source="simulator", y=formulas.chen_2d_simulator(x)),
+            sheet(measured[:, :2], source="physical", y=measured[:, 2]),
+        ]
+    )
+    study = {"factors": {"x1": [0, 1], "x2": [0, 1]}, "responses": {"y": response}}
+    assert error(designkit.fit_gp(study, runs), formulas.chen_2d) < 0.55

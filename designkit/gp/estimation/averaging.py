@@ -23,13 +23,9 @@ def representatives(ranked: list[Candidate], most: int) -> list[tuple[Candidate,
     probes, ranked = _between_runs(ranked[0].data.points), ranked[:_MOST_WEIGHED]
     errors, sds, bands, wildness = map(np.array, zip(*(_behaviour(c.process(), probes) for c in ranked), strict=True))
     costs = np.array([each.cost for each in ranked]) + wildness
-    # How two sources are related rests on few runs, whose evidence is weak enough as it is.
-    best_of_link = np.array(
-        [min(other.cost for other in ranked if other.form.link == each.form.link) for each in ranked]
-    )
-    costs += (_TEMPERING - 1) * (best_of_link - best_of_link.min())
     needless = np.log1p((_USEFUL_PRECISION * errors[:_LEADERS].min() / sds) ** 2).sum(axis=1) / 2
     weights = (1 - _HEDGE) * softmax(-costs / _TEMPERING) + _HEDGE * softmax(-(costs + needless) / _TEMPERING)
+    weights = _shared_by_link(ranked, costs, weights)
     order = np.argsort(-weights, kind="stable")[:_MOST_CONSIDERED]
     order = order[weights[order] > _LEAST_WEIGHT]
     weights, distances = weights[order], np.mean((bands[order, None] - bands[order]) ** 2, axis=2)
@@ -39,6 +35,19 @@ def representatives(ranked: list[Candidate], most: int) -> list[tuple[Candidate,
         kept.append(int(np.argmin(weights @ np.minimum(nearest[:, None], distances))))
     shares = np.bincount(distances[:, kept].argmin(axis=1), weights, len(kept))
     return [(ranked[order[k]], float(share / shares.sum())) for k, share in zip(kept, shares, strict=True) if share]
+
+
+def _shared_by_link(ranked: list[Candidate], costs: Array, weights: Array) -> Array:
+    """How two sources are related rests on few runs, whose evidence is weak enough without tempering.
+
+    Each link gets the share that its best form earns, however many of its forms the search happened to try.
+    """
+    links = list(dict.fromkeys(each.form.link for each in ranked))
+    if len(links) == 1:
+        return weights
+    link_of = np.array([links.index(each.form.link) for each in ranked])
+    best = np.array([costs[link_of == k].min() for k in range(len(links))])
+    return weights * (softmax(-best) / np.maximum(np.bincount(link_of, weights), 1e-300))[link_of]
 
 
 def _wildness(process: Process) -> float:

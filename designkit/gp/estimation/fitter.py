@@ -72,6 +72,8 @@ class Fitter:
         # Laplace's method lets forms with more parameters compete fairly.
         volume = np.linalg.slogdet(estimate.curvature / (2 * np.pi))[1] / 2
         odds = form.handicap - self.scan.log_prior(form.warp)
+        if self.spec.expects_noise(self.data(None)):
+            odds += form.link.handicap_beside_noise(int(data.points.physical.sum()), int(np.sum(~self.spec.nominal)))
         odds += (
             _BOUNDS_WITHOUT_NOISE
             if self.spec.has_a_sensor(data) and not form.noisy and Noise in parameters.slots

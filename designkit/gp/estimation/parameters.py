@@ -30,6 +30,7 @@ from designkit.gp.trend import polynomial_powers
 from designkit.numerics import Array
 
 _TREND_PRECISION_FOR_BOUNDS = 0.25  # bounds alone cannot fix a trend, so then its prior has to be proper
+_MARKED_NOISE = 0.01  # of the results' variance
 _OWN_TREND_SD = 3.0  # of the physical source's own coefficients, over the results' spread
 
 
@@ -58,6 +59,10 @@ class Spec:
 
     def has_a_sensor(self, data: Observations) -> bool:
         return bool(data.side.any()) or (self.has_limits and self.two_sources)
+
+    def expects_noise(self, data: Observations) -> bool:
+        """On the physical runs, before any fit."""
+        return self.has_a_sensor(data) or bool(np.any(data.known_noise[data.points.physical] > _MARKED_NOISE))
 
     @property
     def degree(self) -> int:
@@ -136,7 +141,8 @@ class Parameters:
         if form.modulated and self.bases.amplitude:
             features.append(Amplitude(self.bases.amplitude, settings))
         if spec.two_sources:
-            features.append(Discrepancy(form.family, spec.nominal, form.noisy, is_all=form.link.kind == UNRELATED))
+            beside_noise = form.noisy or spec.expects_noise(data)
+            features.append(Discrepancy(form.family, spec.nominal, beside_noise, is_all=form.link.kind == UNRELATED))
         if form.link.kind == SCALED:
             features.append(SourceRatio(data.points.physical, self.spreads[1] / self.spreads[0]))
         if form.polynomial:

@@ -1,5 +1,6 @@
 """The ways in which two sources may be related, and the ratio ρ between them where that is estimated."""
 
+from math import comb
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 ALIKE, SCALED, UNRELATED = "alike", "scaled", "unrelated"  # ρ is 1, estimated, or 0
 _RATIO = Belief(centre=0.0, sd=1.5, start=1.0, least=-30.0, greatest=30.0)  # in units of the sources' spreads
 _HANDICAPS = {ALIKE: 0.0, SCALED: 1.0, UNRELATED: 0.0}
+_LUCK = 3.0  # log odds for each unknown of a link, over the physical runs that it leaves spare
 
 
 class Link(NamedTuple):
@@ -24,6 +26,13 @@ class Link(NamedTuple):
     @property
     def handicap(self) -> float:
         return _HANDICAPS[self.kind] + (self.degree > 0)
+
+    def handicap_beside_noise(self, runs: int, ordered_factors: int) -> float:
+        """A few noisy physical runs can lie on a plane, or all read alike, by chance."""
+        unknowns = comb(ordered_factors + self.degree, self.degree) if self.degree >= 0 else 0
+        unknowns += self.kind != ALIKE  # the physical source's own spread
+        unknowns += ordered_factors * (self.kind == UNRELATED)  # and its own lengthscales
+        return _LUCK * unknowns / max(runs - unknowns, 1)
 
     def spreads(self, data: Observations) -> tuple[float, float]:
         """The sizes that priors are relative to, for the simulator and the physical source, whose units may differ."""
