@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from designkit.diagnostics.chances import Chance, chance_doubts, chance_outside, sample_size
+from designkit.diagnostics.chances import Chance, chance_doubts, chance_outside, rival_of, sample_size
 from designkit.diagnostics.doubts import model_doubts, validations
 from designkit.errors import InputError, listing
 from designkit.files.model_file import plain
@@ -61,10 +61,13 @@ def propagate_through(study: Study, model: Model, response: str | None) -> Propa
     if not any(factor.distribution for k, factor in enumerate(study.factors) if k not in study.held):
         log.info("No factor has a distribution, so each is taken as uniform over its range.")
     rng, checks = np.random.default_rng(0), validations(model, model.fits)
-    tails, found = Tails(study, rng), {}
+    tails, found, rivals = Tails(study, rng), {}, []
     for name, fit in model.fits.items():
         aimed = Aimed(fit, study.select(name)[0].aim, fit.surrogate.thinned(_MEMBERS))
-        chance = chance_outside([aimed], tails, rng) if aimed.aim.limits else None
+        chance = None
+        if aimed.aim.limits:
+            rivals.append(rival_of(aimed))
+            chance = chance_outside([aimed], rivals[-1:], tails, rng)
         sample = tails.sample(sample_size(fit))
         values, summary = _distribution(aimed, sample, rng)
         warnings = [*model_doubts(checks[name], "these figures"), *_doubts(fit, sample, rng)]
@@ -77,7 +80,7 @@ def propagate_through(study: Study, model: Model, response: str | None) -> Propa
     limited = [each for each in found.values() if each.chance]
     if len(limited) < 2:
         return Propagation(found, limited[0].chance if limited else None)
-    return Propagation(found, chance_outside([each.aimed for each in limited], tails, rng))
+    return Propagation(found, chance_outside([each.aimed for each in limited], rivals, tails, rng))
 
 
 def _distribution(aimed: Aimed, sample: Sample, rng: Rng) -> tuple[Array, dict[str, Any]]:

@@ -36,9 +36,9 @@ class Aimed:
     def limits(self) -> tuple[float, float]:
         """One that the response's range guarantees is infinite."""
         aim, (low, high) = self.aim, self.fit.response.range
-        return self._modelled(aim.at_least if aim.at_least > low else -np.inf), self._modelled(
-            aim.at_most if aim.at_most < high else np.inf
-        )
+        least = aim.at_least if aim.at_least > low else -np.inf
+        most = aim.at_most if aim.at_most < high else np.inf
+        return self._modelled(least), self._modelled(most)
 
     def _modelled(self, value: float) -> float:
         return float(self.fit.response.modelled(np.array(value))) if np.isfinite(value) else value

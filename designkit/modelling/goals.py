@@ -13,6 +13,8 @@ from designkit.numerics import Array
 from designkit.points import Points
 from designkit.study.wishes import Wishes
 
+LOG_EVEN_CHANCE = np.log(0.5)  # a run meets the limits if that is more likely than not
+
 
 class Prospects(NamedTuple):
     merits: Array  # (points, goals)

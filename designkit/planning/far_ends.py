@@ -7,7 +7,7 @@ trade-off, and if it lay far behind, they would all go to its ends.
 import numpy as np
 
 from designkit.modelling.front import OTHER_GOALS
-from designkit.modelling.goals import Goals
+from designkit.modelling.goals import LOG_EVEN_CHANCE, Goals
 from designkit.numerics import Array
 from designkit.points import Points
 from designkit.study.study import Study
@@ -25,7 +25,7 @@ def far_ends(study: Study, goals: Goals, runs: Points) -> Array:
 
     def leaders(settings: Array) -> tuple[Array, Array]:
         merits, log_chance = goals.prospects(Points.of(study.widen(settings, physical=True)))
-        shortfall = np.maximum(np.log(0.5) - log_chance, 0)
+        shortfall = np.maximum(LOG_EVEN_CHANCE - log_chance, 0)
         rows = [np.lexsort([-worth, shortfall])[0] for worth in (merits @ weights).T]
         return settings[rows], merits[rows]
 

@@ -71,15 +71,17 @@ class Fitter:
         height = estimate.value - self.scan.log_jacobian(data.scale)
         # Laplace's method lets forms with more parameters compete fairly.
         volume = np.linalg.slogdet(estimate.curvature / (2 * np.pi))[1] / 2
+        return self.keep(Candidate(estimate, data, height, height + volume + self._odds_against(parameters)))
+
+    def _odds_against(self, parameters: Parameters) -> float:
+        """The log prior odds against a form."""
+        form, spec, data = parameters.form, self.spec, self.data(None)
         odds = form.handicap - self.scan.log_prior(form.warp)
-        if self.spec.expects_noise(self.data(None)):
-            odds += form.link.handicap_beside_noise(int(data.points.physical.sum()), int(np.sum(~self.spec.nominal)))
-        odds += (
-            _BOUNDS_WITHOUT_NOISE
-            if self.spec.has_a_sensor(data) and not form.noisy and Noise in parameters.slots
-            else 0
-        )
-        return self.keep(Candidate(estimate, data, height, height + volume + odds))
+        if spec.expects_noise(data):
+            odds += form.link.handicap_beside_noise(int(data.points.physical.sum()), int(np.sum(~spec.nominal)))
+        if spec.has_a_sensor(data) and not form.noisy and Noise in parameters.slots:
+            odds += _BOUNDS_WITHOUT_NOISE
+        return odds
 
     def keep(self, candidate: Candidate) -> Candidate:
         if candidate.form not in self.found or candidate.height < self.found[candidate.form].height:

@@ -29,7 +29,7 @@ class Link(NamedTuple):
 
     def handicap_beside_noise(self, runs: int, ordered_factors: int) -> float:
         """A few noisy physical runs can lie on a plane, or all read alike, by chance."""
-        unknowns = comb(ordered_factors + self.degree, self.degree) if self.degree >= 0 else 0
+        unknowns = comb(ordered_factors + self.degree, self.degree) if self.degree >= 0 else 0  # the trend's terms
         unknowns += self.kind != ALIKE  # the physical source's own spread
         unknowns += ordered_factors * (self.kind == UNRELATED)  # and its own lengthscales
         return _LUCK * unknowns / max(runs - unknowns, 1)

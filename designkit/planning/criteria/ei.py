@@ -13,7 +13,7 @@ from designkit.errors import InputError
 from designkit.gp.forecast import Forecast
 from designkit.messages import log
 from designkit.modelling.front import reference_point
-from designkit.modelling.goals import Goals
+from designkit.modelling.goals import LOG_EVEN_CHANCE, Goals
 from designkit.modelling.model import Model
 from designkit.numerics import Array
 from designkit.planning.criteria.past_the_limit import PastTheLimit
@@ -28,7 +28,6 @@ from designkit.study.study import Names, Study
 from designkit.study.wishes import Wishes
 
 _CLEARANCE = 1e-4  # closing in on an optimum takes runs that are close together
-_EVEN = np.log(0.5)  # a run meets the limits if that is more likely than not
 _NEGLIGIBLE, _OF_THE_NOISE = 1e-3, 0.02  # shares of what has been gained so far, and of the noise sd
 _RUNS_PER_FACTOR, _FEWEST_RUNS = 5, 10  # with fewer, a model's confidence is no sign of convergence
 
@@ -62,7 +61,7 @@ class ExpectedImprovement(Criterion):
         finished = goals.finished()
         runs = study.points(_within_reach(study, finished))
         merits, log_chance = goals.prospects(runs)
-        met = log_chance >= _EVEN
+        met = log_chance >= LOG_EVEN_CHANCE
         best = Incumbents(goals, runs[:0], merits[:0], far_ends(study, goals, runs)).joined_by(runs[met], merits[met])
         if goals.limited and not met.any():
             log.info("No finished run meets the limits yet, so the first aim is to meet them.")
@@ -111,8 +110,8 @@ class ExpectedImprovement(Criterion):
         if failed or not len(points):
             return later
         merits, log_chance = self.before.prospects(points)
-        hoped = log_chance >= _EVEN
-        safe = hoped & (later._log_chance_if_unlucky(points, later.goals.forecasts(points)) >= _EVEN)
+        hoped = log_chance >= LOG_EVEN_CHANCE
+        safe = hoped & (later._log_chance_if_unlucky(points, later.goals.forecasts(points)) >= LOG_EVEN_CHANCE)
         risks = np.log(-np.expm1(log_chance[hoped & ~safe]) + 1e-300)
         return replace(
             later,
@@ -169,7 +168,7 @@ def _gained(study: Study, goals: Goals) -> Array | None:
     merits, log_chance = goals.prospects(study.points(finished))
     enough = max(_RUNS_PER_FACTOR * (len(study.factors) - len(study.held)), _FEWEST_RUNS) if goals.sought else 1
     is_real = all(fit.training.physical.any() for fit in goals.fits)
-    if not is_real or len(finished) < enough or not (met := log_chance >= _EVEN).any():
+    if not is_real or len(finished) < enough or not (met := log_chance >= LOG_EVEN_CHANCE).any():
         return None
     top = merits[met].max(axis=0)
     return top - reference_point(top[None], np.median(merits, axis=0), goals.spreads)
