@@ -6,6 +6,9 @@ import pytest
 from helpers import config, cube, latin, sheet
 
 import designkit
+from designkit.gp.estimation.parameters import Spec
+from designkit.gp.observations import Sample
+from designkit.points import Points
 from designkit.testbed import formulas
 
 AT = latin(300, 2, seed=9)
@@ -126,3 +129,50 @@ def test_a_few_noisy_readings_do_not_discredit_a_good_simulator(response, readin
     )
     study = {"factors": {"x1": [0, 1], "x2": [0, 1]}, "responses": {"y": response}}
     assert error(designkit.fit_gp(study, runs), formulas.chen_2d) < 0.55
+
+
+def noisy_pair(low, n, noise, seed, d=2):
+    """Runs of a simulator, and n readings of `gentle`, whose sd is about 1."""
+    x, few = latin(16, d, seed=seed), latin(n, d, seed=100 + seed)
+    readings = gentle(few) + noise * np.random.default_rng(seed).normal(size=n)
+    return pd.concat([sheet(x, source="low", y=low(x)), sheet(few, source="high", y=readings)])
+
+
+def gentle(x):
+    return 1.5 * np.sin(3 * x[:, 0] + 0.5) + 2 * x[:, -1] ** 2
+
+
+def test_stated_noise_does_not_hide_a_real_discrepancy():
+    def held(seed):
+        runs = noisy_pair(lambda x: gentle(x) - 0.7 * np.sin(5 * x[:, 0] + 1), 6, 0.5, seed)
+        found = designkit.predict(designkit.fit_gp(config(2, {"noise": 0.5}), runs, effort="quick"), sheet(AT))
+        return np.mean((found["y_lower"] <= gentle(AT)) & (gentle(AT) <= found["y_upper"]))
+
+    assert np.mean([held(seed) for seed in range(8)]) > 0.7
+
+
+def test_a_limit_out_of_reach_does_not_make_precise_readings_noisy():
+    runs = noisy_pair(lambda x: -gentle(x), 3, 0.01, seed=0)
+    without, limited = (
+        error(designkit.fit_gp(config(2, {"noise": 0.01} | limit), runs, effort="quick"), gentle)
+        for limit in ({}, {"censor_above": 1000})
+    )
+    assert limited == pytest.approx(without, rel=0.05) and limited < 0.1
+
+
+def test_slight_stated_noise_does_not_favour_an_unrelated_simulator():
+    def error_of(runs):
+        model = designkit.fit_gp(config(1, {"noise": 0.15}), runs, effort="quick")
+        return np.std(designkit.predict(model, sheet(AT[:, :1]))["y_mean"] - gentle(AT[:, :1]))
+
+    sheets = [noisy_pair(lambda x: np.cos(7 * x[:, 0] + 1), 4, 0.15, seed, d=1) for seed in range(4)]
+    alone = [error_of(runs[runs["source"] == "high"].drop(columns="source")) for runs in sheets]
+    assert np.mean([error_of(runs) for runs in sheets]) <= 1.15 * np.mean(alone)
+
+
+@pytest.mark.parametrize("offset", [0, 3, 273])
+def test_noise_is_weighed_against_the_physical_results_whatever_the_offset(offset):
+    y, physical = np.array([0, 1, 2, offset - 1, offset + 1.0]), np.arange(5) > 2
+    sample = Sample(Points(latin(5, 1), physical), y, np.zeros(5), np.where(physical, 0.5, 0))
+    spec = Spec("auto", np.zeros((1, 1), int), np.array([False]), two_sources=True)
+    assert spec.share_of_noise(sample.standardised()) == pytest.approx(0.25)

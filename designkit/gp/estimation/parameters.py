@@ -30,7 +30,6 @@ from designkit.gp.trend import polynomial_powers
 from designkit.numerics import Array
 
 _TREND_PRECISION_FOR_BOUNDS = 0.25  # bounds alone cannot fix a trend, so then its prior has to be proper
-_MARKED_NOISE = 0.01  # of the results' variance
 _OWN_TREND_SD = 3.0  # of the physical source's own coefficients, over the results' spread
 
 
@@ -60,9 +59,17 @@ class Spec:
     def has_a_sensor(self, data: Observations) -> bool:
         return bool(data.side.any()) or (self.has_limits and self.two_sources)
 
-    def expects_noise(self, data: Observations) -> bool:
-        """On the physical runs, before any fit."""
-        return self.has_a_sensor(data) or bool(np.any(data.known_noise[data.points.physical] > _MARKED_NOISE))
+    def has_unknown_noise(self, data: Observations) -> bool:
+        return self.noise_to_come or bool(np.isnan(data.known_noise[data.points.physical]).any())
+
+    def share_of_noise(self, data: Observations) -> float:
+        """In the physical results' variance, before any fit. A sensor's unknown noise could be all of it."""
+        if self.has_a_sensor(data) and self.has_unknown_noise(data):
+            return 1.0
+        physical = data.points.physical
+        if not (stated := np.nan_to_num(data.known_noise[physical])).any():
+            return 0.0
+        return float(stated.mean() / max(data.y[physical].var(), stated.mean()))
 
     @property
     def degree(self) -> int:
@@ -141,7 +148,7 @@ class Parameters:
         if form.modulated and self.bases.amplitude:
             features.append(Amplitude(self.bases.amplitude, settings))
         if spec.two_sources:
-            beside_noise = form.noisy or spec.expects_noise(data)
+            beside_noise = spec.has_unknown_noise(data) and (form.noisy or spec.has_a_sensor(data))
             features.append(Discrepancy(form.family, spec.nominal, beside_noise, is_all=form.link.kind == UNRELATED))
         if form.link.kind == SCALED:
             features.append(SourceRatio(data.points.physical, self.spreads[1] / self.spreads[0]))
@@ -149,7 +156,7 @@ class Parameters:
             features.append(PolynomialTrend(~spec.nominal))
         if form.noisy_simulator or data.repeats[~data.points.physical].any():
             features.append(SimulatorNoise())
-        if np.isnan(data.known_noise[data.points.physical]).any() or spec.noise_to_come:
+        if spec.has_unknown_noise(data):
             features.append(Noise(spec.two_sources, form.noisy or spec.varying_noise, spec.has_a_sensor(data)))
             if self.bases.noise:
                 features.append(VaryingNoise(self.bases.noise, data.points))

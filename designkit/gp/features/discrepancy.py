@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 # of the results' standard deviation.
 _LOG_LENGTHSCALE = Belief(centre=-0.3, sd=1.0, start=-0.3, least=-4.0, greatest=5.0)
 _LOG_VARIANCE = Belief(centre=-3.0, sd=2.5, start=-3.0, least=-20.0, greatest=14.0)
-# A few noisy runs cannot tell a discrepancy from their noise. Then it has to be evident before it is believed.
+# A few runs cannot tell a discrepancy from noise of unknown size. Then it has to be evident before it is believed.
 _BESIDE_NOISE = Belief(centre=-6.0, sd=2.5, start=-5.0, least=-20.0, greatest=14.0)
 # Where the simulator explains nothing, it is the whole response.
 _WHOLE_LENGTHSCALE = Belief(centre=0.5, sd=1.5, start=0.0, least=-4.0, greatest=5.0)
