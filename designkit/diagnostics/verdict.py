@@ -61,7 +61,7 @@ def judge(evidence: Evidence) -> dict[str, Any]:
     findings += _reach(fit, tested)
     if not tested and checks and all(finding.level == GOOD for finding in findings):
         findings += _luck(evidence, list(checks.values())[-1])
-    reasons = [finding.reason for finding in findings] + [_sentence(warning) for warning in fit_warnings(fit)]
+    reasons = [finding.reason for finding in findings] + [_sentence(warning, fit) for warning in fit_warnings(fit)]
     if evidence.left_out is not None and (uneven := advice.for_uneven_noise(fit, evidence.left_out)):
         reasons.append(uneven)
     if test is not None and not test.about["independent"]:
@@ -83,11 +83,10 @@ def _headline(level: str, fault: str) -> str:
     return f"{'Use the model with care' if level == ROUGH else 'Do not trust this model'}: {fault}."
 
 
-def _sentence(warning: str) -> str:
+def _sentence(warning: str, fit: Fit) -> str:
     """A factor's name keeps its case."""
-    return (
-        warning[0].upper() + warning[1:] if warning.startswith(("the ", "there ", "every ", "some pairs ")) else warning
-    )
+    names = tuple(factor.name + after for factor in fit.study.factors for after in " ,")
+    return warning if warning.startswith(names) else warning[0].upper() + warning[1:]
 
 
 def _suspects(fit: Fit, suspects: list[Suspect]) -> Iterator[Finding]:
@@ -148,7 +147,7 @@ def _reach(fit: Fit, tested: bool) -> Iterator[Finding]:
     """Runs left out can only vouch for the region that the runs are in."""
     spots, partly = blind_spots(fit.study, fit.points), "the runs cover only part of the factor space"
     for warning in spots.warnings:
-        yield Finding(ROUGH, partly, _sentence(warning))
+        yield Finding(ROUGH, partly, _sentence(warning, fit))
     if not spots.warnings and (share := share_far_from_runs(fit)) > MUCH_FAR:
         yield Finding(ROUGH, partly, f"About {share:.0%} of the factor space is far from any {kind_of_run(fit)}.")
     ends, open_range = fit.describe().get("levels_off"), not np.isfinite(fit.response.range).all()

@@ -113,7 +113,9 @@ class Mixture(Forecast):
             if known is not None:
                 noise = np.where(np.isnan(known), noise, known * part.scale.slope(level) ** 2)
             parts.append(replace(part, mean=mean, variance=part.variance + noise, reading_mean=mean, noise=0 * noise))
-        return Mixture.of(parts, np.zeros_like(self.noise))
+        noise = self.noise if known is None else np.where(np.isnan(known), self.noise, known)
+        mean, variance = _pooled(parts, UNBOUNDED)
+        return _Reading(mean, variance, np.zeros_like(self.noise), parts, UNBOUNDED, self.bounds, np.sqrt(noise))
 
     def exponential_moments(self) -> tuple[Array, Array]:
         mean, variance = _pooled(self.parts, self.bounds, exponential=True)
@@ -122,6 +124,17 @@ class Mixture(Forecast):
     def log_improvement(self, best: Array | float, sign: float, least_sd: float) -> Array:
         logs = [np.log(part.weight) + part.log_improvement(best, sign, self.bounds) for part in self.parts]
         return logsumexp(logs, axis=0)
+
+
+@dataclass(frozen=True)
+class _Reading(Mixture):
+    response_bounds: Bounds
+    noise_sd: Array
+
+    def quantile(self, z: float) -> Array:
+        """Only the noise takes it past a bound, however unsure the model is."""
+        low, high = self.response_bounds
+        return np.clip(super().quantile(z), low + z * self.noise_sd, high + z * self.noise_sd)
 
 
 def within(bounds: Bounds, normal: Forecast) -> Forecast:

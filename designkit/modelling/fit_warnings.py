@@ -64,7 +64,8 @@ def _about_layers(fit: Fit, linked: Linked) -> list[str]:
         ]
     if fit.response.noise is None and fit.noise_sd > _NOTABLE_NOISE * linked.spread:
         return [
-            f"its inputs leave a scatter of {fit.noise_sd:.3g}. If it has no noise, an input is missing or it jumps."
+            f"its inputs leave a scatter of {fit.noise_sd:.3g}. If it has no noise, an input is missing, or it changes "
+            "faster than the runs can follow."
         ]
     return []
 

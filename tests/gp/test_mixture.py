@@ -5,7 +5,8 @@ import pytest
 from scipy import stats
 
 from designkit.gp.features.output_warp import Logit, Power, candidate_warps
-from designkit.gp.mixture import UNBOUNDED, Mixture, Part
+from designkit.gp.forecast import Forecast
+from designkit.gp.mixture import UNBOUNDED, Mixture, Part, within
 from designkit.gp.observations import Scale
 
 Y = np.array([0.5, 3, 20, 90, 95, 97, 99.0])
@@ -42,3 +43,12 @@ def test_a_mixture_matches_its_draws(bounds):
     for sign, best in ((1, 4.0), (-1, -2.0)):
         expected = np.maximum(sign * draws - best, 0).mean()
         assert np.exp(forecast.log_improvement(best, sign, 0)).item() == pytest.approx(expected, rel=0.04)
+
+
+@pytest.mark.parametrize("noise_sd", [0.0, 0.5])
+def test_only_noise_takes_a_reading_past_the_range(noise_sd):
+    rng, cell = np.random.default_rng(0), np.ones((1, 1))
+    reading = within((0, 100), Forecast(95 * cell, 400 * cell, noise_sd**2 * cell)).reading()
+    drawn = np.clip(rng.normal(95, 20, 100_000), 0, 100) + noise_sd * rng.normal(size=100_000)
+    found = [reading.quantile(z).item() for z in (-1.96, 1.96)]
+    assert found == pytest.approx(np.quantile(drawn, [0.025, 0.975]), abs=0.4)

@@ -113,3 +113,11 @@ def test_the_outer_simulator_is_given_the_inner_results(dk):
 def test_bad_inputs_are_refused(responses, words):
     with pytest.raises(designkit.InputError, match=words):
         designkit.load_study({"factors": FACTORS, "responses": responses})
+
+
+@pytest.mark.usefixtures("plain_models")
+def test_the_verdict_points_out_an_input_that_is_missing():
+    x = latin(25, 2)
+    study = {"factors": {"x1": [0, 1], "x2": [0, 1]}, "responses": {"h": {"noise": "none"}, "y": {"inputs": ["h"]}}}
+    found = designkit.evaluate(study, sheet(x, h=x[:, 0] ** 2, y=3 * x[:, 0] ** 2 + x[:, 1]))
+    assert any(each.startswith("Its inputs leave a scatter") for each in found["responses"]["y"]["verdict"]["reasons"])
