@@ -111,6 +111,7 @@ class Process:
     def watch(self, is_to_stop: Callable[[], bool]) -> str:
         """Until it has ended. Returns how."""
         self._attend_until(lambda: self.has_exited or is_to_stop(), self.job.timeout)
+        self._attend_until(lambda: self.has_exited, _TICK)  # what woke us may have been its last line
         end = EXITED if self.child.returncode is not None else STOPPED if is_to_stop() else TIMED_OUT
         if end != EXITED:
             self._ask_to_stop()
