@@ -4,7 +4,7 @@ BIN = $(abspath $(VENV))/bin
 DESIGNKIT = $(BIN)/designkit
 PEERS = .venv-peers
 
-.PHONY: install demo test reference samples bench bench-model bench-papers bench-running bench-data clean
+.PHONY: install demo test lint pytest reference samples bench bench-model bench-papers bench-running bench-data clean
 
 install: $(VENV)/.installed
 
@@ -39,10 +39,15 @@ demo: install
 
 test: export PYTHONDONTWRITEBYTECODE =
 test: $(VENV)/.dev
+	$(MAKE) -j2 lint pytest
+
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+pytest: $(VENV)/.dev
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --dist worksteal
 
 reference: install
