@@ -66,7 +66,12 @@ def pinned_model(factors, constraints=(), runs=14):
 
 
 def assert_mpv_is_the_mean_variance(study, runs, settings, rel):
-    expected = np.mean(designkit.predict(None, pd.DataFrame(settings), study=study, data=runs)["y_sd"] ** 2)
+    """So many rows would be slow to read as a sheet, so only some go through `predict`."""
+    model, settings = designkit.fit_gp(study, runs), pd.DataFrame(settings)
+    fit = model.fits["y"]
+    variances = fit.surrogate.predict(fit.study.points(settings.to_numpy(float))).variance.ravel()
+    assert designkit.predict(model, settings[:100])["y_sd"].to_numpy() ** 2 == pytest.approx(variances[:100])
+    expected = variances.mean()
     assert designkit.evaluate(study, runs)["responses"]["y"]["mpv"] == pytest.approx(expected, rel=rel)
 
 
