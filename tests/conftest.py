@@ -1,4 +1,3 @@
-import gc
 import io
 import json
 import shlex
@@ -49,18 +48,6 @@ class Shell:
             content = json.dumps(content)
         Path(name).write_bytes(content.encode() if isinstance(content, str) else content)
         return Path(name)
-
-
-@pytest.fixture(autouse=True)
-def one_core_each(request, monkeypatch):
-    """The tests fill the cores already, so workers would only cost their start-up. Subprocesses still use them."""
-    if not request.node.get_closest_marker("all_cores"):
-        monkeypatch.setattr("designkit.cores.available_cores", lambda: 1)
-
-
-def pytest_collection_finish():
-    """What has been imported stays, so the garbage collector need not go through it again and again."""
-    gc.freeze()
 
 
 @pytest.fixture

@@ -6,8 +6,6 @@ import pytest
 
 from designkit.cores import available_cores, on_all_cores
 
-pytestmark = pytest.mark.all_cores
-
 
 def test_results_come_back_in_order_from_several_processes():
     def task(k):

@@ -35,8 +35,10 @@ class Forecast:
 
     def reading(self, known: Array | None = None) -> "Forecast":
         """With the noise: a new physical run's, except where a point has a `known` variance that is not NaN."""
-        noise = self.noise if known is None else np.where(np.isnan(known), self.noise, known)
-        return Forecast(self.mean, self.variance + noise, np.zeros_like(self.noise))
+        return Forecast(self.mean, self.variance + self._noise_given(known), np.zeros_like(self.noise))
+
+    def _noise_given(self, known: Array | None) -> Array:
+        return self.noise if known is None else np.where(np.isnan(known), self.noise, known)
 
     def exponential_moments(self) -> tuple[Array, Array]:
         """Mean and standard deviation of e to the power of this."""

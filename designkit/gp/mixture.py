@@ -113,9 +113,9 @@ class Mixture(Forecast):
             if known is not None:
                 noise = np.where(np.isnan(known), noise, known * part.scale.slope(level) ** 2)
             parts.append(replace(part, mean=mean, variance=part.variance + noise, reading_mean=mean, noise=0 * noise))
-        noise = self.noise if known is None else np.where(np.isnan(known), self.noise, known)
+        noise_sd = np.sqrt(self._noise_given(known))
         mean, variance = _pooled(parts, UNBOUNDED)
-        return _Reading(mean, variance, np.zeros_like(self.noise), parts, UNBOUNDED, self.bounds, np.sqrt(noise))
+        return _Reading(mean, variance, np.zeros_like(self.noise), parts, UNBOUNDED, self.bounds, noise_sd)
 
     def exponential_moments(self) -> tuple[Array, Array]:
         mean, variance = _pooled(self.parts, self.bounds, exponential=True)

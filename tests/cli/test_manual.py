@@ -14,7 +14,6 @@ import designkit
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.all_cores
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_a_pages_examples_work_and_its_links_lead_somewhere(dk, page, request):
     if page.name not in ("README.md", "tutorial.md"):

@@ -40,7 +40,6 @@ def test_with_no_control_factor_the_posterior_is_prior_times_likelihood(monkeypa
     assert [found["mean"], found["lower"], found["upper"]] == pytest.approx(expected, abs=0.012)
 
 
-@pytest.mark.usefixtures("brief_checks")
 def test_every_command_works_with_no_control_factor(dk):
     dk.write("study.yaml", {"factors": {"a": UNKNOWN, "b": UNKNOWN}, "responses": ["u", "v"], "seed": 0})
     runs = dk.table("generate-lhd -c study.yaml -n 12 --method random").assign(

@@ -163,7 +163,7 @@ def test_a_limit_out_of_reach_does_not_make_precise_readings_noisy():
 def test_slight_stated_noise_does_not_favour_an_unrelated_simulator():
     def error_of(runs):
         model = designkit.fit_gp(config(1, {"noise": 0.15}), runs, effort="quick")
-        return np.std(designkit.predict(model, sheet(AT[:, :1]))["y_mean"] - gentle(AT[:, :1]))
+        return np.sqrt(np.mean((designkit.predict(model, sheet(AT[:, :1]))["y_mean"] - gentle(AT[:, :1])) ** 2))
 
     sheets = [noisy_pair(lambda x: np.cos(7 * x[:, 0] + 1), 4, 0.15, seed, d=1) for seed in range(4)]
     alone = [error_of(runs[runs["source"] == "high"].drop(columns="source")) for runs in sheets]

@@ -77,8 +77,9 @@ class Fitter:
         """The log prior odds against a form."""
         form, spec, data = parameters.form, self.spec, self.data(None)
         odds = form.handicap - self.scan.log_prior(form.warp)
-        runs, ordered_factors = int(data.points.physical.sum()), int(np.sum(~spec.nominal))
-        odds += spec.share_of_noise(data) * form.link.handicap_beside_noise(runs, ordered_factors)
+        if spec.two_sources:
+            runs, ordered_factors = int(data.points.physical.sum()), int(np.sum(~spec.nominal))
+            odds += spec.share_of_noise(data) * form.link.handicap_beside_noise(runs, ordered_factors)
         if spec.has_a_sensor(data) and not form.noisy and Noise in parameters.slots:
             odds += _BOUNDS_WITHOUT_NOISE
         return odds
