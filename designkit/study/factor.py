@@ -5,7 +5,7 @@ in the value or its logarithm. Designs see `probability`, which differs only for
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 
 import numpy as np
@@ -16,6 +16,17 @@ from designkit.study.roles import CONTROL, Role
 
 FULL_DIGITS = 10  # of a continuous factor's range: finer than any instrument, and too few to show a float's tail
 PROPOSED_DIGITS = 6  # of the range, for a value that a search or a sample gives
+
+
+@dataclass(frozen=True)
+class Wobble:
+    """The normal error with which a chosen value arrives."""
+
+    size: float
+    is_relative: bool = False
+
+    def sd_at(self, values: Array) -> Array:
+        return self.size * (np.abs(values) if self.is_relative else np.ones_like(values))
 
 
 @dataclass(frozen=True)
@@ -31,6 +42,8 @@ class Factor:
     distribution: Distribution | None = None
     unit: str = ""
     column: str = ""
+    hard_to_change: bool = False  # so it is set once for each whole plot
+    wobble: Wobble | None = field(default=None, compare=False)  # a model stays current when only this changes
 
     @property
     def header(self) -> str:

@@ -1,7 +1,7 @@
 """The rows of one or more run sheets, as numbers."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import compress
 
 import numpy as np
@@ -23,6 +23,7 @@ class Runs:
     results: dict[str, Results]
     places: list[str]  # where each row came from, for messages
     source_names: SourceNames = PHYSICAL_SIMULATOR
+    labels: dict[str, list[str]] = field(default_factory=dict)  # of each block factor, and of `WHOLE_PLOT`; "" if none
 
     def __len__(self) -> int:
         return len(self.values)
@@ -69,6 +70,7 @@ class Runs:
                 name: Results(*(part[kept] for part in vars(each).values())) for name, each in self.results.items()
             },
             places=list(compress(self.places, kept)),
+            labels={name: list(compress(each, kept)) for name, each in self.labels.items()},
         )
 
     def name(self, rows: Array) -> str:
@@ -90,4 +92,8 @@ class Runs:
             results={name: Results.joined([part.results[name] for part in parts]) for name in parts[0].results},
             places=[place for part in parts for place in part.places],
             source_names=(sourced or parts)[0].source_names,
+            labels={
+                name: [label for part in parts for label in part.labels.get(name, [""] * len(part))]
+                for name in dict.fromkeys(name for part in parts for name in part.labels)
+            },
         )

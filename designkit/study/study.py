@@ -14,6 +14,7 @@ from designkit.numerics import Array
 from designkit.points import TARGET, Points
 from designkit.study.factor import Factor
 from designkit.study.formula_response import FormulaResponse
+from designkit.study.groups import Block
 from designkit.study.response import Response
 from designkit.study.runs import Runs
 from designkit.study.simulator import ClusterOptions, SimulatorOptions
@@ -74,6 +75,7 @@ class Study:
     config: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)  # as plain data, for model files
     held: Mapping[int, float] = field(default_factory=dict, compare=False)  # by position: fixed in new settings
     formulas: tuple[FormulaResponse, ...] = field(default=(), compare=False)  # `responses` are the measured ones
+    blocks: tuple[Block, ...] = ()
 
     @classmethod
     def unit_cube(cls, factors: int) -> "Study":

@@ -6,11 +6,31 @@ from designkit import capacity
 from designkit.files.config.document import Node
 from designkit.files.text import tidy
 from designkit.study.distributions import PARAMETERS, Distribution
-from designkit.study.factor import Factor
-from designkit.study.roles import CONTROL, ROLES
+from designkit.study.factor import Factor, Wobble
+from designkit.study.groups import BLOCK, Block
+from designkit.study.roles import CONTROL, RANDOM, ROLES
 
 _RANGE_KEYS = ("low", "high", "step", "distribution", "mean", "sd", "mode")
-_KEYS = (*_RANGE_KEYS, "levels", "ordered", "scale", "role", "unit", "column")
+_KEYS = (*_RANGE_KEYS, "levels", "ordered", "scale", "role", "unit", "column", "wobble", "hard_to_change")
+
+
+def read_factors(node: Node) -> tuple[tuple[Factor, ...], tuple[Block, ...]]:
+    entries = node.mapping()
+    blocks = {name: _block(name, entry) for name, entry in entries.items() if _is_block(entry)}
+    factors = tuple(read_factor(name, entry) for name, entry in entries.items() if name not in blocks)
+    if not factors:
+        raise node.error("a study needs a factor that is not a block.")
+    return factors, tuple(blocks.values())
+
+
+def _is_block(node: Node) -> bool:
+    role = node.value.get("role") if isinstance(node.value, dict) else None
+    return role is not None and role.choice((*ROLES, BLOCK)) == BLOCK
+
+
+def _block(name: str, node: Node) -> Block:
+    keys = node.mapping(("role", "column"))
+    return Block(name, keys["column"].text() if "column" in keys else "")
 
 
 def read_factor(name: str, node: Node) -> Factor:
@@ -23,7 +43,9 @@ def read_factor(name: str, node: Node) -> Factor:
     factor = Factor(
         name,
         log="scale" in keys and keys["scale"].choice(("linear", "log")) == "log",
-        role=ROLES[keys["role"].choice(ROLES)] if "role" in keys else CONTROL,
+        role=ROLES[keys["role"].choice(ROLES)] if "role" in keys else RANDOM if "distribution" in keys else CONTROL,
+        hard_to_change="hard_to_change" in keys and keys["hard_to_change"].truth(),
+        wobble=_wobble(keys["wobble"]) if "wobble" in keys else None,
         unit=keys["unit"].text() if "unit" in keys else "",
         column=keys["column"].text() if "column" in keys else "",
     )
@@ -32,7 +54,25 @@ def read_factor(name: str, node: Node) -> Factor:
         raise node.error("scale: log needs values that are greater than 0.")
     if factor.calibration and factor.levels:
         raise node.error("a calibration factor needs a range (low and high), not levels.")
+    if factor.wobble and (factor.nominal or factor.is_text):
+        raise keys["wobble"].error("only a factor with numbers for values can wobble.")
+    if factor.wobble and not factor.role.is_chosen:
+        raise keys["wobble"].error(
+            f"only a factor that is chosen can wobble, and this one has role: {factor.role.name}. "
+            "Give it low and high with no distribution, or remove wobble."
+        )
+    if factor.hard_to_change and not factor.role.is_set_in_target_runs:
+        raise keys["hard_to_change"].error(f"nobody sets a {factor.role.name} factor, so it is not hard to change.")
     return factor
+
+
+def _wobble(node: Node) -> Wobble | None:
+    """An sd, or a share of the value such as "2%". An sd of 0 is no wobble."""
+    is_relative = node.text().rstrip().endswith("%")
+    size = replace(node, value=node.text().rstrip()[:-1].strip(), quoted=False) if is_relative else node
+    if size.number() < 0:
+        raise node.error("a standard deviation cannot be negative.")
+    return Wobble(size.number() / (100 if is_relative else 1), is_relative) if size.number() else None
 
 
 def _with_levels(factor: Factor, keys: dict[str, Node], node: Node) -> Factor:

@@ -12,7 +12,7 @@ from designkit import capacity
 from designkit.errors import InputError, suggest
 from designkit.files.config.cluster import read_cluster
 from designkit.files.config.document import Node, from_data, read_document
-from designkit.files.config.factors import read_factor
+from designkit.files.config.factors import read_factors
 from designkit.files.config.formulas import read_formula, split_formulas
 from designkit.files.config.objective import OBJECTIVE_KEYS, read_objective
 from designkit.files.config.sheet import read_sheet_options, sheet_config
@@ -78,7 +78,7 @@ def build_study(document: Node, home: PathLike = ".") -> Study:
     if "factors" not in top or not top["factors"].mapping():
         raise document.error("the config needs 'factors', such as factors: {power: [10, 60]}.")
     capacity.check(len(top["factors"].mapping()), capacity.FACTORS, f"factors in {document.where}")
-    factors = tuple(read_factor(name, node) for name, node in top["factors"].mapping().items())
+    factors, blocks = read_factors(top["factors"])
     missing = Node(None, document.where)
     model = _model(top.get("model", missing), factors)
     # A calibration's simulator, or that of a model which is pinned, is deterministic unless the config says otherwise.
@@ -93,6 +93,7 @@ def build_study(document: Node, home: PathLike = ".") -> Study:
         constraints=tuple(_constraint(node, factors) for node in top.get("constraints", missing).items()),
         model=model,
         formulas=formulas,
+        blocks=blocks,
         seed=top["seed"].whole() if top.get("seed", missing).value is not None else None,
         sheet=read_sheet_options(top.get("sheet", missing)),
         simulator=read_simulator(top["simulator"], responses, Path(home).absolute()) if "simulator" in top else None,
