@@ -12,6 +12,8 @@ import designkit
 @click.option("--among-runs", is_flag=True, help="Choose among the settings that have been run.")
 @click.option("--candidates", type=shared.FILE, help="Choose among this sheet's settings only.")
 @click.option("--chance", type=float, default=0.95, show_default=True, help="The least chance of meeting the limits.")
+@click.option("--readings", is_flag=True, help="Judge a new result, noise included.")
+@click.option("--window", is_flag=True, help="Add ranges within which every setting has that chance.")
 @shared.hold
 @shared.direction
 @shared.plots

@@ -26,7 +26,12 @@ _of_smmd = shared.options(
     click.option("--pca/--no-pca", default=True, help="--no-pca models each output by itself."),
     click.option("--deterministic", is_flag=True, help="Ignore the models' uncertainty."),
 )
-criterion_options = shared.options(shared.direction, _of_imspe, _of_smmd)
+_of_ei = shared.options(
+    shared.direction,
+    click.option("--chance", type=float, help="Where factors vary, the one that `best` will be asked for."),
+    click.option("--readings", is_flag=True, help="Aim at goals and limits for a new result, noise included."),
+)
+criterion_options = shared.options(_of_ei, _of_imspe, _of_smmd)
 _common = shared.options(
     shared.study,
     shared.data,
@@ -63,7 +68,7 @@ def _criterion(name: str, summary: str, *own: shared.Decorator) -> click.Command
 _criterion("imspe", "Lower the model's average variance the most.", _of_imspe)
 _criterion("icmse", "As imspe, but allowing for the chance that a run is censored.")
 _criterion("maxpro", "Fill the space in every projection; needs no results.")
-_criterion("ei", "Seek the config's goals within its limits, or else the least response.", shared.direction)
+_criterion("ei", "Seek the config's goals within its limits, or else the least response.", _of_ei)
 _criterion("contour", "Sharpen the border where a response passes its at_most or at_least.")
 command.add_command(
     _criterion("smmd", "Spread the outputs of an inner simulator (also called smdd).", _of_smmd), "smdd"

@@ -11,5 +11,5 @@ CALIBRATIONS = ("mcmc", "plugin")
 MODEL_CHOICES = {"kernel": KERNELS, "trend": TRENDS, "calibration": CALIBRATIONS, "effort": EFFORTS}
 COMBINED_METHODS = ("imspe", "anlhd", "i-optimal")
 COMBINED_PARTS = ("both", "physical", "simulator")
-TEMPLATES = ("basic", "two-layer", "censored", "calibration", "multi-fidelity", "simulator", "optimize")
+TEMPLATES = ("basic", "two-layer", "censored", "calibration", "multi-fidelity", "simulator", "optimize", "reliable")
 CRITERION_NAMES = ("imspe", "icmse", "maxpro", "ei", "smmd", "smdd", "contour")

@@ -13,10 +13,12 @@ from designkit.files.storage import PathLike
 from designkit.files.tables import Frame, deliver
 from designkit.messages import log
 from designkit.modelling.current import model_with
+from designkit.planning.in_use.conditions import Conditions
 from designkit.planning.labels import Labels
-from designkit.planning.recommendation import USUAL_CHANCE, recommend
+from designkit.planning.recommendation import USUAL_CHANCE, Request, recommend
+from designkit.report.answers import risk_words
 from designkit.report.writing import write_pictures
-from designkit.study.problem import Problem, direction_of
+from designkit.study.problem import Problem, check_chance, direction_of
 
 
 @one_thread()
@@ -38,28 +40,38 @@ def best(
     sheet: Worksheets = None,
     output: PathLike | None = None,
     force: bool = False,
+    readings: bool = False,
+    window: bool = False,
 ) -> Frame:
     """The setting to use, or `runs` of them, with `predict`'s columns and the chance of meeting the limits.
 
     With several goals they lie along the trade-off. Each has at least that `chance`, if any setting does.
+    Where factors vary in use, all of that is over their variation, and with `readings` over the noise too.
+    `window` adds the ranges within which every setting has that chance.
     `attrs["warnings"]` of the frame lists the reasons for doubt.
     """
     at_least(1 if runs is None else runs, 1, "-n")
     capacity.check(runs or 1, capacity.BEST_SETTINGS, "settings to recommend")
-    if not 0 < chance < 1:
-        raise InputError(f"--chance must be between 0 and 1, such as 0.99, not {chance:g}.")
+    check_chance(chance)
     if among_runs and candidates is not None:
         raise InputError("give either --among-runs or --candidates, not both.")
     study, model = resolve(study, model, sheet)
     study = with_holds(study, hold)
     problem = Problem.of(study, response, direction_of(maximize, minimize))
+    if window and not problem.constrained:
+        raise InputError("--window needs a limit to stay within. Give a response at_most or at_least in the config.")
     guard(output, study, force)
-    labels = Labels(None if candidates is None else open_settings(candidates, study))
+    conditions = Conditions.of(study, readings)
+    as_listed = conditions.of_settings if conditions else study
+    labels = Labels(None if candidates is None else open_settings(candidates, as_listed))
     listed = None if labels.sheet is None else read_settings(labels.sheet)
     so_far = optional_runs(data, study)
     model = model_with(problem.names, study, so_far, model, response, seed)
     log.info(f"Seeking {problem}.")
-    found = recommend(study, model, problem, validations(model, problem.names), runs, chance, among_runs, listed)
+    request = Request(runs, chance, readings, window, among_runs, listed)
+    found = recommend(study, model, problem, validations(model, problem.names), request)
+    if len(found.in_use) == 1 and problem.constrained:
+        log.info(risk_words(found.in_use[0].risk.describe()))
     for warning in found.warnings:
         log.warning(warning)
     if runs and len(found.values) < runs:

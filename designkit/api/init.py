@@ -26,6 +26,7 @@ _STEPS = {
     "calibration": _Steps(design="combined-design", criterion="imspe", function="leatherman-kriging-50"),
     "multi-fidelity": _Steps(design="generate-lhd", criterion="imspe", function="slider-crank"),
     "optimize": _Steps(design="generate-lhd", criterion="ei", function="reaction"),
+    "reliable": _Steps(design="generate-lhd", criterion="ei", function="cantilever"),
     "simulator": _Steps(design="generate-lhd", criterion="imspe", function="", files=("rlc.cir.in",)),
 }
 

@@ -82,6 +82,8 @@ def loop(
     sheet: Worksheets = None,
     on_round: Callable[[dict[str, Any]], None] | None = None,
     among_pending: bool = False,
+    chance: float | None = None,
+    readings: bool = False,
 ) -> dict[str, Any]:
     """Design, run, refit and propose until the sheet has `budget` rows or every `require` holds.
 

@@ -59,13 +59,16 @@ def next_point(
     hold: Holds = (),
     shared: str | Sequence[str] = (),
     among_pending: bool = False,
+    chance: float | None = None,
+    readings: bool = False,
 ) -> Frame:
     """The next `runs` rows by `criterion`, with the sheet's columns and the candidates' other ones.
 
     With `among_pending` they are chosen among the sheet's own pending rows, which then do not count as planned.
     With `source="auto"`, `cost` is that of a physical run over a simulator run.
     `hold` fixes factors, as `{"speed": 40}` does, and those in `shared` get one value for the whole batch.
-    `maximize` and `minimize` are for ei, `impute` for imspe, and `weight` to `deterministic` are for smmd.
+    `maximize`, `minimize`, `chance` and `readings` are for ei, `impute` for imspe, and `weight` to `deterministic`
+    are for smmd.
     `attrs["converged"]` of the frame says whether ei has. Where results can be censored, `attrs["p_censored"]` gives
     each row's chance of that, by response.
     """

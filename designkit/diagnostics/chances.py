@@ -51,7 +51,7 @@ def chance_outside(constrained: list[OutcomeModel], rivals: list[OutcomeModel], 
     return found._replace(lower=min(found.lower, other.lower), upper=max(found.upper, other.upper))
 
 
-def _is_reached(response: OutcomeModel) -> bool:
+def is_reached(response: OutcomeModel) -> bool:
     """Whether each of its limits has runs on both sides, or needs none: the response is exact, or made of chances."""
     if all(fit.response.kind == BINARY for fit in response.fit.rests_on):  # true of no inputs too
         return True
@@ -66,7 +66,7 @@ def rival_of(response: OutcomeModel) -> OutcomeModel:
     A warp can put a limit out of reach, as a logarithm does 0, on no evidence from near it.
     """
     fit, study = response.fit, response.fit.study
-    if _is_reached(response) or study.model.is_plain or study.calibration.any() or fit.response.kind != NUMBER:
+    if is_reached(response) or study.model.is_plain or study.calibration.any() or fit.response.kind != NUMBER:
         return response
     quick = replace(study, model=replace(study.model, effort="quick"))
     refits = [fit_response(quick, each.response, each.training) for each in fit.rests_on]
@@ -119,7 +119,7 @@ def chance_caveats(response: OutcomeModel, chance: Chance) -> Iterator[str]:
     advice = "`next-point contour` sends runs there."
     if chance.sampling_error > _ROUGH * chance.value and chance.sampling_error > _NEGLIGIBLE:
         yield "few of the sampled settings pass the limit, if any, so that chance is rough. Go by its interval."
-    elif not _is_reached(response):
+    elif not is_reached(response):
         yield f"no run has reached the limit, so the chance of passing it is extrapolated. {advice}"
     elif chance.upper > _NEGLIGIBLE and chance.share_far > 0.5:
         yield f"the limit is mostly passed far from any {kind_of_run(response.fit)}. {advice}"

@@ -62,6 +62,14 @@ class Objectives:
         rows = np.vstack([fit.training.failed.reshape(-1, len(study.factors)) for fit in self.fits])
         return rows[~study.is_among(rows, self.finished())]
 
+    def in_full(self, points: Points) -> Points:
+        """With a typical value for any factor that a setting leaves open."""
+        return points
+
+    def goal_figures(self, points: Points) -> list[Array]:
+        """What each goal is judged by, in its response's units."""
+        return [each.fit.moments(each.surrogate.predict(points))[0][:, 0] for each in self.with_goals]
+
     def forecasts(self, points: Points) -> dict[str, Forecast]:
         return {each.name: each.surrogate.predict(points) for each in self.responses}
 

@@ -9,6 +9,7 @@ from designkit.modelling.current import current_model
 from designkit.modelling.failures import FailingRegion
 from designkit.modelling.model import Model
 from designkit.numerics import Array
+from designkit.study.problem import check_chance
 from designkit.study.response import DONE, FAILED, PENDING
 from designkit.study.runs import Runs
 from designkit.study.study import Names, Study
@@ -19,6 +20,8 @@ class CriterionOptions:
     """Each belongs to one criterion, whose file says what it means. The defaults are those of `next_point`."""
 
     direction: str | None  # of --maximize or --minimize
+    chance: float | None = None  # of meeting the limits in use, for ei
+    readings: bool = False
     impute: bool
     weight: float
     q: float
@@ -31,6 +34,8 @@ class CriterionOptions:
             raise InputError(
                 "--weight must be from 0 to 1, --variance-kept above 0 and at most 1, and --q from 0 to 1000."
             )
+        if self.chance is not None:
+            check_chance(self.chance)
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,10 @@ class Plan:
     def model(self, names: Names = None) -> Model:
         """The given one if it is current, or else a new fit. Raises TooFewResults."""
         return current_model(self.study, self.runs, self.given_model, names or self.response, self.seed)
+
+    @property
+    def readings(self) -> bool:
+        return self.options.readings or self.study.assurance.readings
 
     @property
     def of_source(self) -> Array:

@@ -21,6 +21,12 @@ def _digits(value: float, width: float) -> int:
     return min(max(4, math.ceil(extra) + 2), 8)
 
 
+def percentage(chance: float, places: int = 0) -> str:
+    """With enough further places to tell 99.9% from 99.99%, up to 99.9999%."""
+    needed = math.ceil(-math.log10(max(1 - chance, 1e-5))) - 1 if chance < 1 - 1e-7 else 0
+    return f"{chance:.{max(places, needed)}%}"
+
+
 def shown_figures(mean: float, lower: float, upper: float) -> list[str]:
     """The three as a report shows them: to the same number of digits, so that they keep their order."""
     figures, width = (mean, lower, upper), max(upper - lower, 1e-3 * abs(mean))

@@ -1,6 +1,6 @@
 """A recommendation as the user gets it: the settings, what is expected there, and the caveats."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,24 +11,42 @@ from designkit.diagnostics.evaluation import Evaluation
 from designkit.diagnostics.held_out import Check
 from designkit.errors import InputError, counted, listing
 from designkit.files.model_file import plain
-from designkit.files.tables import Columns, settable_columns
+from designkit.files.tables import Columns
 from designkit.messages import log
 from designkit.modelling.blind_spots import far_from_runs, kind_of_run
 from designkit.modelling.failures import failed_runs
 from designkit.modelling.formulas import undefined_part
-from designkit.modelling.model import Model
+from designkit.modelling.model import Fit, Model
 from designkit.modelling.predictions import model_columns
 from designkit.numerics import Array, squared_distances
 from designkit.objectives.objectives import Objectives
+from designkit.planning.in_use.answer import AnswerInUse
+from designkit.planning.in_use.conditions import Conditions, say_what_varies
+from designkit.planning.in_use.objectives import ObjectivesInUse
+from designkit.planning.in_use.recommending import RecommenderInUse
 from designkit.planning.labels import Labels
-from designkit.planning.printed_front import undominated
+from designkit.planning.printed_front import percentage
 from designkit.planning.recommending import Recommender
+from designkit.planning.window import Window
+from designkit.points import Points
+from designkit.study.factor import Factor
 from designkit.study.problem import Problem
 from designkit.study.study import Study
 
 USUAL_CHANCE, _ALONG_A_TRADE_OFF = 0.95, 10
 _RISKY, _NEAR = 0.1, 0.05  # a chance that a run fails; a distance on the unit cube
+_ONLY_IN_USE = ("quantile", "variation_sd", "model_sd")
 _UNSURE = 0.5  # a predicted sd, as a share of the results' own
+
+
+@dataclass(frozen=True)
+class Request:
+    count: int | None = None  # by default one setting, or several along a trade-off
+    chance: float = USUAL_CHANCE
+    readings: bool = False
+    window: bool = False
+    among_runs: bool = False
+    candidates: Array | None = None
 
 
 @dataclass(frozen=True)
@@ -36,27 +54,72 @@ class Recommendation:
     study: Study
     model: Model
     problem: Problem
+    request: Request
     objectives: Objectives
-    values: Array
+    values: Array  # NaN for a factor that is not chosen
     chances: Array  # of meeting the limits, and of not failing where failed runs mark a region
     warnings: list[str]
+    in_use: Sequence[AnswerInUse] = ()  # for each setting, if anything varies
+    windows: Sequence[Window] = ()
+
+    @property
+    def points(self) -> Points:
+        return self.objectives.in_full(self.study.points(self.values))
+
+    def summaries(self, fit: Fit) -> dict[str, Array]:
+        """By the suffix of its column, (settings, times)."""
+        if not self.in_use:
+            return fit.summarise(fit.surrogate.predict(self.points))
+        each = [answer.summaries[fit.response.name] for answer in self.in_use]
+        return {key: np.array([found[key] for found in each]) for key in each[0]}
 
     def columns(self, labels: Labels) -> Columns:
-        leading, trailing = model_columns(self.model, self.study.points(self.values))
-        own = [*settable_columns(self.study, self.values), *leading, ("p_feasible", self.chances.tolist())]
-        return [*labels.after(own, self.values), *trailing]
+        leading, trailing = model_columns(self.model, self.points)
+        figures, added = self._figures_in_use()
+        leading, trailing = ([(name, figures.get(name, cells)) for name, cells in part] for part in (leading, trailing))
+        own = [*self._settings(), *leading, ("p_feasible", self.chances.tolist())]
+        return [*labels.after(own, self.values), *trailing, *added, *self._window_columns()]
+
+    def _settings(self) -> Columns:
+        pairs = zip(self.study.factors, self.values.T, strict=True)
+        return [(factor.header, _cells(factor, column)) for factor, column in pairs if not factor.calibration]
+
+    def _figures_in_use(self) -> tuple[dict[str, list[float]], Columns]:
+        """Those that take the place of the figures at one point, by column; and the columns that only they have."""
+        figures, added = dict[str, list[float]](), Columns()
+        for fit in self.model.reported.values() if self.in_use else ():
+            summaries = self.summaries(fit)
+            for time, stem in enumerate(fit.response.columns(fit.response.name)):
+                figures |= {f"{stem}_{key}": part[:, time].tolist() for key, part in summaries.items()}
+                added += [(f"{stem}_{key}", figures[f"{stem}_{key}"]) for key in _ONLY_IN_USE if key in summaries]
+        risks = [answer.risk.describe() for answer in self.in_use if self.problem.constrained]
+        return figures, added + [(key, [risk[key] for risk in risks]) for key in (risks[0] if risks else ())]
+
+    def _window_columns(self) -> Columns:
+        if not self.windows:
+            return []
+        ends = {
+            "low": np.array([each.low for each in self.windows]),
+            "high": np.array([each.high for each in self.windows]),
+        }
+        return [
+            (f"{factor.name}_{end}", _cells(factor, values[:, k]))
+            for k, factor in enumerate(self.study.factors)
+            if not factor.calibration
+            for end, values in ends.items()
+        ]
 
     def describe(self) -> dict[str, Any]:
-        points, settings = self.study.points(self.values), settable_columns(self.study, self.values)
-        summaries = {fit.response.name: fit.summarise(fit.surrogate.predict(points)) for fit in self.objectives.fits}
+        summaries = {fit.response.name: self.summaries(fit) for fit in self.objectives.fits}
         rows = [
             {
-                "factors": {name: cells[row] for name, cells in settings},
+                "factors": {name: cells[row] for name, cells in self._settings()},
                 "responses": {
                     name: {key: part[row, 0] for key, part in each.items()} for name, each in summaries.items()
                 },
                 "p_feasible": chance,
             }
+            | (self.in_use[row].risk.describe() if self.in_use and self.problem.constrained else {})
             for row, chance in enumerate(self.chances)
         ]
         return plain(
@@ -65,47 +128,70 @@ class Recommendation:
                 "has_limits": bool(self.problem.constrained),
                 "settings": rows,
                 "warnings": self.warnings,
+                "in_use": bool(self.in_use),
             }
         )
 
 
+def _cells(factor: Factor, values: Array) -> Sequence[Any]:
+    return values.tolist() if np.isnan(values).any() else factor.cells(values)
+
+
 def recommend(
-    study: Study,
-    model: Model,
-    problem: Problem,
-    checks: Mapping[str, Check | None],
-    count: int | None = None,
-    chance: float = USUAL_CHANCE,
-    among_runs: bool = False,
-    candidates: Array | None = None,
+    study: Study, model: Model, problem: Problem, checks: Mapping[str, Check | None], request: Request
 ) -> Recommendation:
-    """`checks` are the responses' validations. By default there is one setting, or several along a trade-off."""
-    objectives = Objectives.of(model, problem)
-    listed = objectives.finished() if among_runs else candidates
-    if listed is not None and not len(listed := study.allowed(listed)):
-        kind = "finished run" if among_runs else "candidate"
-        raise InputError(f"no {kind} is within the ranges and constraints{' and as held' if study.held else ''}.")
-    count = count or (_ALONG_A_TRADE_OFF if len(objectives.with_goals) > 1 else 1)
-    recommender = Recommender(study, objectives, chance, listed, among_runs)
-    values, region = recommender.settings(count), recommender.region
-    values = values[undominated(objectives, study.points(values))]
-    chances = np.exp(objectives.prospects(study.points(values)).log_chance)
+    """`checks` are the responses' validations."""
+    say_what_varies(study, problem, request.readings)
+    recommender = _recommender(study, Objectives.of(model, problem), request)
+    count = request.count or (_ALONG_A_TRADE_OFF if len(problem.goals) > 1 else 1)
+    values = recommender.undominated(recommender.settings(count))
+    windows = [window for row in values if request.window and (window := recommender.window(row))]
+    warnings = _about_windows(values, windows) if request.window else []
+    values = np.array([each.setting for each in windows]) if windows else values
+    objectives, region, in_use = recommender.objectives, recommender.region, []
+    if isinstance(recommender, RecommenderInUse):
+        in_use = [AnswerInUse.at(row, model, recommender.exact_at(row), region, request.chance) for row in values]
+        chances, failing = np.array([(1 - each.risk.total, each.failing) for each in in_use]).T
+    else:
+        chances = np.exp(objectives.prospects(study.points(values)).log_chance)
+        failing = np.zeros(len(values)) if region is None else region.chance_of_failure(study.points(values))
     measured = [each.name for each in study.measured_for(problem.names)]
-    warnings = [f"{name}: {caveat}" for name in measured for caveat in model_caveats(checks[name], "this answer")]
+    warnings += [f"{name}: {caveat}" for name in measured for caveat in model_caveats(checks[name], "this answer")]
     warnings += filter(None, (undefined_part(fit, *study.domain.nodes()) for fit in objectives.fits if study.formulas))
-    if chances.max() < chance:
+    if chances.max() < request.chance:
+        what = "choice" if request.among_runs or request.candidates is not None else "setting"
         warnings.append(
-            f"No {'setting' if listed is None else 'choice'} has a {100 * chance:g}% chance of meeting the limits; "
-            f"this is the likeliest, at {chances.max():.0%}. `next-point ei` looks for one."
+            f"No {what} has a {100 * request.chance:g}% chance of meeting the limits; "
+            f"this is the likeliest, at {percentage(chances.max())}. `next-point ei` looks for one."
         )
-    failing = np.zeros(len(values)) if region is None else region.chance_of_failure(study.points(values))
-    warnings += _caveats(study, objectives, values, failing)
-    return Recommendation(study, model, problem, objectives, values, chances * (1 - failing), warnings)
+    warnings += _caveats(study, objectives, objectives.in_full(study.points(values)), failing)
+    warnings += dict.fromkeys(warning for each in in_use for warning in each.warnings)
+    chances = chances * (1 - failing)
+    return Recommendation(study, model, problem, request, objectives, values, chances, warnings, in_use, windows)
 
 
-def _caveats(study: Study, objectives: Objectives, values: Array, failing: Array) -> Iterator[str]:
-    points = study.points(values)
+def _recommender(study: Study, objectives: Objectives, request: Request) -> Recommender:
+    if conditions := Conditions.of(study, request.readings):
+        study, objectives = conditions.of_settings, ObjectivesInUse.over(objectives, conditions, request.chance)
+    listed = objectives.finished() if request.among_runs else request.candidates
+    if listed is not None and not len(listed := study.allowed(listed)):
+        kind = "finished run" if request.among_runs else "candidate"
+        raise InputError(f"no {kind} is within the ranges and constraints{' and as held' if study.held else ''}.")
+    kind_of_search = RecommenderInUse if conditions else Recommender
+    return kind_of_search(study, objectives, request.chance, listed, request.among_runs)
 
+
+def _about_windows(values: Array, windows: Sequence[Window]) -> list[str]:
+    if not windows:
+        return ["There is no window, since no setting has the chance that was asked for."]
+    if np.array_equal(values, [each.setting for each in windows], equal_nan=True):
+        return []
+    return [
+        "The best setting is hemmed in by the limits, so the window lies beside it, and this is its nearest setting."
+    ]
+
+
+def _caveats(study: Study, objectives: Objectives, points: Points, failing: Array) -> Iterator[str]:
     def which(rows: Array) -> str:
         return "this setting" if len(rows) == 1 else f"{rows.sum()} of these {counted(len(rows), 'setting')}"
 
@@ -129,15 +215,13 @@ def _caveats(study: Study, objectives: Objectives, values: Array, failing: Array
 
 def recommendation_in(evaluation: Evaluation, study: Study, response: str | None) -> Recommendation | None:
     """For a report: None unless the config asks something of the responses, and each of those has a model."""
-    if not any(f.role.is_chosen for f in study.factors) or not any(
-        each.objective.is_set for each in study.reported(response)
-    ):
+    if not study.control_factors or not any(each.objective.is_set for each in study.reported(response)):
         return None
     problem = Problem.of(study, response, None)
     if missing := [name for name in problem.names if name not in evaluation.model.reported]:
         if evaluation.model.fits:
             log.info(f"No setting is recommended, since that needs a model of {listing(missing)} too.")
         return None
-    return recommend(
-        study, evaluation.model, problem, {name: each.left_out for name, each in evaluation.evidence.items()}
-    )
+    checks = {name: each.left_out for name, each in evaluation.evidence.items()}
+    request = Request(chance=study.assurance.chance or USUAL_CHANCE, readings=study.assurance.readings)
+    return recommend(study, evaluation.model, problem, checks, request)

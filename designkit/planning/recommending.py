@@ -3,18 +3,21 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtri, ndtri_exp
 
 from designkit.errors import InputError
 from designkit.modelling.failures import FailingRegion, failed_runs
 from designkit.numerics import Array, squared_distances
 from designkit.objectives.front import Room, is_on_front, reference_point
 from designkit.objectives.objectives import Objectives
+from designkit.planning.printed_front import undominated
 from designkit.planning.scorer import FORBIDDEN, Scorer, forbidding
 from designkit.planning.search import CLEAR_OF_FAILURE, SCORED_IN_FULL, Search
+from designkit.planning.window import Window, WindowSearch
 from designkit.points import Points
 from designkit.study.study import Study
 
-_SURVEY, _LEADS = 1024, 16
+_LEADS = 16
 _APART, _SAME = 0.1, 1e-9  # on the unit cube: between alternatives for one goal, and between listed settings
 _TIE_BREAK = 1e-3  # the weight of the other goals, at the end of a trade-off where one has its best
 _WORTH_LISTING = 1e-4  # of the hypervolume
@@ -23,7 +26,7 @@ _AIM_OVER = 0.99  # on the logarithm of the chance, so that rounding leaves it a
 
 
 @dataclass(frozen=True)
-class _Preference(Scorer):
+class Preference(Scorer):
     """A weighted sum of the predicted utilities, or else what they add to a front."""
 
     objectives: Objectives
@@ -41,6 +44,7 @@ class _Preference(Scorer):
         utilities, log_chance = self.objectives.prospects(points)
         shortfall = np.log1p(np.maximum(self.least_log_chance - log_chance, 0))
         if self.region is not None:
+            points = self.objectives.in_full(points)
             heeded = True if self.only_at is None else self._is_at(points, self.only_at)
             shortfall = shortfall + 100 * heeded * self.region.outlook(points, _RELIABLE)[1]
         return utilities, log_chance, shortfall
@@ -68,20 +72,23 @@ class _Preference(Scorer):
 class Recommender:
     """Among the `listed` settings, or else anywhere. Values are in the user's units."""
 
+    survey_size = 1024
+
     def __init__(
         self, study: Study, objectives: Objectives, chance: float, listed: Array | None, were_run: bool
     ) -> None:
         self.study, self.objectives, self.listed, self.space = study, objectives, listed, study.space_for()
         if not self.space.factors:
             raise InputError("with no control factor there is no setting to choose.")
+        self.chance = chance
         self.region = FailingRegion.known_to(objectives.fits)
         only_at = failed_runs(objectives.fits) if were_run else None  # a run that has never failed speaks for itself
-        self.preference = _Preference(objectives, _AIM_OVER * np.log(chance), self.region, only_at=only_at)
+        self.preference = Preference(objectives, _AIM_OVER * np.log(chance), self.region, only_at=only_at)
         if listed is None and (every := self.space.every_setting(SCORED_IN_FULL)) is not None:
             self.listed = listed = study.widen(every)
         self.failed = objectives.failed()[:, study.settable()]
         if listed is None:
-            spread = study.widen(self.space.decode(self.space.fixed_sample(_SURVEY)))
+            spread = study.widen(self.space.decode(self.space.fixed_sample(self.survey_size)))
             finished = study.allowed(objectives.finished())
             listed = np.vstack([finished, spread])
         self.survey = study.points(listed)
@@ -114,7 +121,27 @@ class Recommender:
             chosen.append(found[0])
         return np.array(chosen)
 
-    def _weighted(self, shares: Array) -> _Preference:
+    def undominated(self, values: Array) -> Array:
+        return values[undominated(self.objectives, self.study.points(values))]
+
+    def window(self, values: Array) -> Window | None:
+        """Round one of the `settings`; None if that falls short itself."""
+        settable = self.study.settable()
+        if self._exact_slack(values[None, settable])[0] < 0:
+            return None
+        found = WindowSearch(self.space, self._slack, self._exact_slack).round(values[settable])
+        return Window(*self.study.widen(np.array(found)))
+
+    def _slack(self, settings: Array) -> Array:
+        """By how much each has more than the chance that is asked for, in normal scores; −∞ where runs fail."""
+        preference = replace(self.preference, objectives=self.objectives, least_log_chance=-np.inf)
+        _, log_chance, shortfall = preference.judge(self.study.points(self.study.widen(settings)))
+        return np.where(shortfall > 0, -np.inf, ndtri_exp(np.minimum(log_chance, -1e-100)) - ndtri(self.chance))
+
+    def _exact_slack(self, settings: Array) -> Array:
+        return self._slack(settings)
+
+    def _weighted(self, shares: Array) -> Preference:
         weights = shares / self.objectives.spreads
         order = np.lexsort([-self.utilities @ weights, self.shortfall])
         return replace(self.preference, weights=weights, near=self.survey[order[:_LEADS]])
@@ -149,7 +176,7 @@ class Recommender:
     def _take(self, search: Search, values: Array, clearance: float) -> None:
         search.take(self.space.encode(values[None, self.study.settable()]), clearance)
 
-    def _pick(self, search: Search, preference: _Preference) -> tuple[Array, float] | None:
+    def _pick(self, search: Search, preference: Preference) -> tuple[Array, float] | None:
         """The values and their score."""
         if self.listed is not None:
             row = search.among(preference, self.space.encode(self.listed[:, self.study.settable()]))

@@ -35,6 +35,7 @@ class _Polish(NamedTuple):
 
 _COARSE, _FINE = _Polish(radius=0.1, rounds=8), _Polish(radius=0.03, rounds=18)
 _COARSE_BUT_BRIEF, _FINE_BUT_BRIEF = _Polish(radius=0.1, rounds=4), _Polish(radius=0.04, rounds=6)
+_NUDGE = _Polish(radius=0.02, rounds=6)
 
 
 @dataclass
@@ -83,7 +84,16 @@ class Search:
         top = np.argsort(best_scores, kind="stable")[: _FINALISTS if criterion.needs_precision else 1]
         is_fine = criterion.needs_precision and not criterion.screens and not criterion.has_ridges
         fine = _FINE if is_fine else _FINE_BUT_BRIEF
-        best, best_scores = self._polish(criterion.score, best[top], best_scores[top], pool, fine)
+        return self._finished(criterion, *self._polish(criterion.score, best[top], best_scores[top], pool, fine))
+
+    def near(self, criterion: Scorer, start: Array) -> Array:
+        """The best setting close to `start`, for a criterion that has changed a little since that was the best."""
+        starts = start[None]
+        return self._finished(
+            criterion, *self._polish(criterion.score, starts, self._apply(criterion.score, starts), starts, _NUDGE)
+        )
+
+    def _finished(self, criterion: Scorer, best: Array, best_scores: Array) -> Array:
         setting = best[np.argmin(best_scores)]
         if criterion.has_ridges:
             try_out = partial(self._try_out, criterion.score, origins=setting[None])

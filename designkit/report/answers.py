@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from designkit.planning.printed_front import in_context, shown_figures
+from designkit.planning.printed_front import in_context, percentage, shown_figures
 from designkit.report.section import Section, layout, number
 
 _SHOWN_QUANTILES, _SHOWN_TIMES = ("0.01", "0.05", "0.5", "0.95", "0.99"), 12
@@ -10,15 +10,33 @@ _SHOWN_QUANTILES, _SHOWN_TIMES = ("0.01", "0.05", "0.5", "0.95", "0.99"), 12
 
 def best_section(best: dict[str, Any]) -> Section:
     first = best["settings"][0]
-    header = [*first["factors"], *(f"{name} (95% interval)" for name in first["responses"]), "meets the limits"]
+    interval = "95% range in use" if best["in_use"] else "95% interval"
+    header = [*first["factors"], *(f"{name} ({interval})" for name in first["responses"]), "meets the limits"]
     rows = []
     for each in best["settings"]:
-        cells = [f"{value:.6g}" if isinstance(value, float) else str(value) for value in each["factors"].values()]
+        cells = [_setting(value) for value in each["factors"].values()]
         for found in each["responses"].values():
             cells.append("{} ({} to {})".format(*shown_figures(found["mean"], found["lower"], found["upper"])))
-        rows.append([*cells, f"{each['p_feasible']:.1%}"])
+        rows.append([*cells, percentage(each["p_feasible"], 1) if best["in_use"] else f"{each['p_feasible']:.1%}"])
+    notes = [risk_words(first)] if "p_outside" in first and len(rows) == 1 else []
+    notes += [
+        f"The quantile that {name} is judged by is {in_context(found['quantile'], found['sd'])}."
+        for name, found in first["responses"].items()
+        if "quantile" in found and len(rows) == 1
+    ] + best["warnings"]
     shown = None if best["has_limits"] else -1
-    return Section(f"For {best['aim']}", [row[:shown] for row in (header, *rows)], " ".join(best["warnings"]))
+    return Section(f"For {best['aim']}", [row[:shown] for row in (header, *rows)], " ".join(notes))
+
+
+def _setting(value: float | str | None) -> str:
+    return "varies" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def risk_words(found: dict[str, Any]) -> str:
+    return (
+        f"The chance of breaking a limit is {chance_words(found)}: {found['p_outside_variation']:.2g} from what "
+        f"varies in use, and {found['p_outside_model']:.2g} more from the model's uncertainty."
+    )
 
 
 def chance_words(found: dict[str, Any]) -> str:

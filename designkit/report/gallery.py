@@ -85,7 +85,7 @@ def goal_pictures(found: Recommendation, runs: Runs | None) -> Iterator[Picture]
     if len(progress.goals) > 1:
         yield goal_plots.trade_off(found, progress)
     yield goal_plots.Surroundings(found).picture()
-    if progress.goals:
+    if progress.goals and not found.in_use:  # one run's result says little of a setting in use
         yield goal_plots.best_so_far(progress)
 
 

@@ -4,16 +4,20 @@ from itertools import combinations
 from typing import Any
 
 import numpy as np
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
+from scipy.special import ndtri, ndtri_exp
 
 from designkit.diagnostics.progress import Progress
 from designkit.modelling.failures import FailingRegion
 from designkit.numerics import Array, cartesian
+from designkit.objectives.outcome import OutcomeModel
+from designkit.planning.in_use.objectives import ObjectivesInUse
 from designkit.planning.recommendation import Recommendation
 from designkit.report.canvas import BLUE, GREY, RED, Picture, factor_axis, finish, log_axis, panels, settings_along
 from designkit.study.objective import ON_TARGET
 
-_SWEEP, _SIDE = 15, 61  # values per factor: to see which factors matter, and in a map
+_SWEEP, _SIDE, _SIDE_IN_USE = 15, 61, 31  # values per factor: to see which factors matter, and in a map
 
 
 def _runs(axes: Any, x: Array, y: Array, is_met: Array) -> None:
@@ -45,8 +49,8 @@ def best_so_far(progress: Progress) -> Picture:
 
 
 def trade_off(found: Recommendation, progress: Progress) -> Picture:
-    pairs, points = list(combinations(range(len(progress.goals)), 2)), found.study.points(found.values)
-    expected = [each.fit.summarise(each.surrogate.predict(points)) for each in found.objectives.with_goals]
+    pairs = list(combinations(range(len(progress.goals)), 2))
+    expected = [found.summaries(each.fit) for each in found.objectives.with_goals]
     figure, grid = panels(len(pairs), 3, *((6.5, 4.2) if len(pairs) == 1 else (3.4, 3.0)))
     for axes, pair in zip(grid, pairs, strict=True):
         _runs(axes, progress.results[:, pair[0]], progress.results[:, pair[1]], progress.is_met)
@@ -59,7 +63,8 @@ def trade_off(found: Recommendation, progress: Progress) -> Picture:
             getattr(axes, f"set_{which}label")(progress.goals[k].label)
             if progress.goals[k].log:
                 log_axis(axes, which)
-    caption = "The recommended settings are as predicted, and their bars are 95% intervals."
+    bars_are = "hold 95% of what varies in use" if found.in_use else "are 95% intervals"
+    caption = f"The recommended settings are as predicted, and their bars {bars_are}."
     return finish(figure, "trade-off", "The trade-off", caption)
 
 
@@ -68,9 +73,15 @@ class Surroundings:
 
     def __init__(self, found: Recommendation) -> None:
         self.found, self.study, self.objectives = found, found.study, found.objectives.thinned()
-        self.centre = found.values[len(found.values) // 2 if len(found.objectives.with_goals) > 1 else 0]
+        self.row = len(found.values) // 2 if len(found.objectives.with_goals) > 1 else 0
+        self.centre, self.level = found.values[self.row], found.request.chance if found.in_use else 0.5
+        if isinstance(self.objectives, ObjectivesInUse):
+            self.study, self.objectives = (
+                self.objectives.conditions.of_settings,
+                self.objectives.in_all_directions(self.centre),
+            )
         self.space, self.region = self.study.space, FailingRegion.known_to(self.objectives.fits)
-        free = [k for k, f in enumerate(self.study.factors) if not (f.calibration or k in self.space.solved)]
+        free = [k for k, is_set in enumerate(self.study.settable()) if is_set and k not in self.space.solved]
         free = [k for k in free if k not in self.study.held] or free or [0]
         self.columns = sorted(sorted(free, key=self._sway, reverse=True)[:2])
 
@@ -81,19 +92,20 @@ class Surroundings:
 
     def _sway(self, k: int) -> float:
         points = self.study.points(self._values([k], [settings_along(self.study.factors[k], _SWEEP)]))
-        surrogates = [each.surrogate for each in self.objectives.responses]
+        points, surrogates = self.objectives.in_full(points), [each.surrogate for each in self.objectives.responses]
         return float(sum(np.ptp(each.predict(points).mean) / each.spread for each in surrogates))
 
     def picture(self) -> Picture:
         factors = [self.study.factors[k] for k in self.columns]
-        along = [settings_along(factor, _SIDE if len(factors) > 1 else 4 * _SIDE) for factor in factors]
+        side = _SIDE_IN_USE if self.found.in_use else _SIDE
+        along = [settings_along(factor, side if len(factors) > 1 else 4 * side) for factor in factors]
         values, shape = self._values(self.columns, along), [len(axis) for axis in along]
         points, blank = self.study.points(values), np.where(self.space.violation(values) > 0, np.nan, 0)
-        layers = {
-            each.fit.response.label: each.fit.moments(each.surrogate.predict(points))[0][:, 0]
-            for each in self.objectives.with_goals
-        }
-        chance = np.exp(self.objectives.prospects(points).log_chance)
+        labels = [self._label(each) for each in self.objectives.with_goals]
+        layers = dict(zip(labels, self.objectives.goal_figures(points), strict=True))
+        log_chance = self.objectives.prospects(points).log_chance
+        chance, past_level = np.exp(log_chance), ndtri_exp(np.minimum(log_chance, -1e-100)) - ndtri(self.level)
+        border = past_level if self.found.in_use else chance - self.level  # the first is straighter on a coarse grid
         layers |= {"chance of meeting the limits": chance} if self.objectives.constrained else {}
         figure, grid = panels(len(layers), 2, 4.7 if len(layers) > 1 else 6.0, 3.6)
         for axes, (label, layer) in zip(grid, layers.items(), strict=True):
@@ -105,17 +117,47 @@ class Surroundings:
                 look = {"cmap": "Greens", "vmin": 0, "vmax": 1} if layer is chance else {"cmap": "viridis"}
                 mesh = axes.pcolormesh(*along, (layer + blank).reshape(shape).T, shading="nearest", **look)
                 figure.colorbar(mesh, ax=axes, label=label)
-                axes.contour(*along, (chance + blank).reshape(shape).T, [0.5], colors=RED, linewidths=1.2)
+                axes.contour(*along, (border + blank).reshape(shape).T, [0], colors=RED, linewidths=1.2)
                 if self.region:
-                    failing = (self.region.outlook(points)[1] > 0).reshape(shape).T
+                    failing = (self.region.outlook(self.objectives.in_full(points))[1] > 0).reshape(shape).T
                     axes.contourf(*along, failing, [0.5, 2], colors="none", hatches=["xx"])
                 self._mark(axes)
                 factor_axis(axes, "y", factors[1])
+            self._outline_window(axes)
             factor_axis(axes, "x", factors[0])
         title = "The feasible region" if self.objectives.constrained else "Around the best setting"
         return finish(
             figure, "feasible-region" if self.objectives.constrained else "around-the-best", title, self._caption()
         )
+
+    def _label(self, goal: OutcomeModel) -> str:
+        level, label = goal.objective.quantile, goal.fit.response.label
+        return (
+            label
+            if not self.found.in_use
+            else f"mean {label}"
+            if level is None
+            else f"{100 * level:g}% quantile of {label}"
+        )
+
+    def _outline_window(self, axes: Any) -> None:
+        if not self.found.windows:
+            return
+        low, high = (end[self.columns] for end in self.found.windows[self.row][1:])
+        if len(self.columns) == 1:
+            axes.axvspan(low[0], high[0], color="gold", alpha=0.25, linewidth=0, label="window")
+        else:
+            axes.add_patch(
+                Rectangle(
+                    (low[0], low[1]),
+                    *(high - low),
+                    fill=False,
+                    edgecolor="darkorange",
+                    linewidth=2,
+                    label="window",
+                    zorder=4,
+                )
+            )
 
     def _mark(self, axes: Any) -> None:
         training, outline = (
@@ -131,9 +173,13 @@ class Surroundings:
 
     def _caption(self) -> str:
         is_map = len(self.columns) > 1
+        on_the_line = (
+            f"the chance is {100 * self.level:g}%" if self.found.in_use else "the limits are as likely met as not"
+        )
         sentences = {
             "As predicted.": True,
-            "On the red line the limits are as likely met as not.": is_map and self.objectives.constrained,
+            "Figures are over all that varies in use.": self.found.in_use,
+            f"On the red line {on_the_line}.": is_map and self.objectives.constrained,
             "Runs are expected to fail in the hatched area.": is_map and self.region,
             "The other factors are as recommended, and all runs are drawn.": len(self.study.control_factors) > 2,
             "Blank areas break the constraints.": self.study.constraints,

@@ -16,6 +16,7 @@ from designkit.numerics import Array
 from designkit.planning.candidates import read_candidates
 from designkit.planning.choosing import NothingLeft, build_or_fill_space, choose_batch
 from designkit.planning.criterion import Criterion
+from designkit.planning.in_use.conditions import Conditions
 from designkit.planning.plan import CriterionOptions, Plan
 from designkit.study.problem import Problem
 from designkit.study.runs import Runs
@@ -104,6 +105,8 @@ class Rounds:
         names = [goal.name for goal in responses.goals]
         if name not in names:
             return {"best": None} if names else {}
+        if Conditions.of(self.study):  # one run's result says little of a setting in use
+            return {"best": None}
         best = Progress.of(self.study, runs, responses).best_so_far(names.index(name))[-1]
         return {"best": None if np.isnan(best) else float(best)}
 

@@ -7,6 +7,14 @@ MAXIMIZE, MINIMIZE, ON_TARGET = "maximize", "minimize", "target"
 
 
 @dataclass(frozen=True)
+class Assurance:
+    """How surely the limits are to be met, as the config's `best` section says. `ei` and the report follow it too."""
+
+    chance: float | None = None
+    readings: bool = False
+
+
+@dataclass(frozen=True)
 class Objective:
     """In the response's units."""
 
@@ -14,6 +22,7 @@ class Objective:
     target: float = math.nan
     at_least: float = -math.inf
     at_most: float = math.inf
+    quantile: float | None = None  # over what varies in use, by which the goal is judged; None for the mean
 
     @property
     def limits(self) -> list[float]:
@@ -24,6 +33,7 @@ class Objective:
         return bool(self.goal or self.limits)
 
     def goal_words(self, name: str) -> str:
+        name = name if self.quantile is None else f"{100 * self.quantile:g}% quantile of {name}"
         words = {MAXIMIZE: f"the greatest {name}", MINIMIZE: f"the least {name}"}
         return words.get(str(self.goal), f"{name} nearest {self.target:g}")
 

@@ -62,6 +62,11 @@ def constrained_responses(study: Study, response: str | None) -> Problem:
     return Problem(tuple(replace(each, objective=replace(each.objective, goal=None)) for each in chosen))
 
 
+def check_chance(chance: float) -> None:
+    if not 0 < chance < 1:
+        raise InputError(f"--chance must be between 0 and 1, such as 0.99, not {chance:g}.")
+
+
 def direction_of(maximize: bool, minimize: bool) -> str | None:
     if maximize and minimize:
         raise InputError("give either maximize or minimize, not both.")

@@ -15,6 +15,7 @@ from designkit.points import TARGET, Points
 from designkit.study.factor import Factor
 from designkit.study.formula_response import FormulaResponse
 from designkit.study.groups import Block
+from designkit.study.objective import Assurance
 from designkit.study.response import Response
 from designkit.study.runs import Runs
 from designkit.study.simulator import ClusterOptions, SimulatorOptions
@@ -76,6 +77,7 @@ class Study:
     held: Mapping[int, float] = field(default_factory=dict, compare=False)  # by position: fixed in new settings
     formulas: tuple[FormulaResponse, ...] = field(default=(), compare=False)  # `responses` are the measured ones
     blocks: tuple[Block, ...] = ()
+    assurance: Assurance = field(default_factory=Assurance, compare=False)
 
     @classmethod
     def unit_cube(cls, factors: int) -> "Study":

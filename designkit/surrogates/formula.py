@@ -88,6 +88,23 @@ class FormulaSurrogate(Surrogate):
     def predict(self, points: Points) -> Forecast:
         return self._through(self._settings(points), self._forecasts(points))
 
+    def sketch(self, points: Points) -> Forecast:
+        """The formula at its inputs' means, with the variance that its slopes give."""
+        settings, forecasts = self._settings(points), [each.sketch(points) for each in self.inner]
+        centres = [each.mean for each in forecasts]
+        mean, variance, noise = (
+            self._apply(settings, centres),
+            *(
+                np.sum(
+                    self._changes(settings, centres, [np.sqrt(getattr(f, part)) for f in forecasts]) ** 2, axis=(0, 2)
+                )
+                for part in ("variance", "noise")
+            ),
+        )
+        return _Sketched(
+            np.nan_to_num(mean, nan=self.typical), variance[:, None] / 2, noise[:, None] / 2, ~np.isnan(mean[:, 0])
+        )
+
     def _through(self, settings: Array, forecasts: list[Forecast]) -> Tabulated:
         """The distribution of the formula, given those of its inputs."""
         if forecasts:
@@ -193,6 +210,15 @@ class FormulaSurrogate(Surrogate):
 
     def describe(self, names: Sequence[str]) -> dict[str, Any]:
         return {"formula": self.formula.text, "rests_on": list(self.formula.measured)}
+
+
+@dataclass(frozen=True)
+class _Sketched(Forecast):
+    is_defined: Array
+
+    @property
+    def chance_defined(self) -> Array:
+        return self.is_defined.astype(float)
 
 
 @cache

@@ -38,6 +38,10 @@ class Surrogate(ABC):
     def condition_on(self, points: Points) -> "Surrogate":
         """Given runs here that turn out just as predicted, free of noise: the same mean, and less variance."""
 
+    def sketch(self, points: Points) -> Forecast:
+        """Like `predict`, but only its mean and variances are used, and those may be rough if that is quicker."""
+        return self.predict(points)
+
     def contrast(self, points: Points, others: Points) -> Array:
         """(points, others): the variance of the difference in the response between two settings, at the first time."""
         covariance, n = self.covariance(points.followed_by(others)), len(points)

@@ -38,6 +38,8 @@ _COLUMN = {"Fs": (330, 470), "P1": (4e5, 6e5), "P2": (4.2e5, 7.8e5), "P3": (4.2e
 _COLUMN |= {"D": (10, 30), "H": (100, 500), "F0": (10, 50), "E": (12_600, 29_400)}
 _PISTON = {"M": (30, 60), "S": (0.005, 0.02), "V0": (0.002, 0.01), "k": (1000, 5000), "P0": (90_000, 110_000)}
 _PISTON |= {"Ta": (290, 296), "T0": (340, 360)}
+_CANTILEVER = {"width": (1, 4), "thickness": (1, 4), "strength": (30_000, 50_000), "modulus": (2.175e7, 3.625e7)}
+_CANTILEVER |= {"side_load": (0, 1000), "down_load": (500, 1500)}
 
 BUILTINS = {
     "borehole": Builtin(_BOREHOLE, formulas.borehole),
@@ -49,6 +51,7 @@ BUILTINS = {
     "reaction": Builtin(
         {"temperature": (60, 120), "time": (5, 60), "catalyst": (0.5, 3)}, formulas.reaction, outputs=2
     ),
+    "cantilever": Builtin(_CANTILEVER, formulas.cantilever, outputs=2),
     "four-branch": Builtin(dict.fromkeys(_unit(2), (-8, 8)), formulas.four_branch),
     "hwang": Builtin(_unit(3), formulas.hwang_high, formulas.hwang_low),
     "chen-1d": Builtin(_unit(1), formulas.chen_1d, formulas.chen_1d_simulator, noise=0.1, censor_above=0.55),

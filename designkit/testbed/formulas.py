@@ -163,3 +163,11 @@ def four_branch(x: Array) -> Array:
     """Waarts's series system, with k = 6. Under standard normal factors it is below 0 with a chance of 4.457e-3."""
     a, b = x.T
     return np.minimum(3 + 0.1 * (a - b) ** 2 - np.abs(a + b) / np.sqrt(2), 6 / np.sqrt(2) - np.abs(a - b))
+
+
+def cantilever(x: Array) -> Array:
+    """Wu et al.'s beam, 100 inches long: its strength less its stress, and the deflection of its tip."""
+    width, thickness, strength, modulus, sideways, downwards = x.T
+    stress = 600 * (downwards / thickness + sideways / width) / (width * thickness)
+    deflection = 4e6 / (modulus * width * thickness) * np.hypot(downwards / thickness**2, sideways / width**2)
+    return np.column_stack([strength - stress, deflection])

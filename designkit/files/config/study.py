@@ -14,7 +14,7 @@ from designkit.files.config.cluster import read_cluster
 from designkit.files.config.document import Node, from_data, read_document
 from designkit.files.config.factors import read_factors
 from designkit.files.config.formulas import read_formula, split_formulas
-from designkit.files.config.objective import OBJECTIVE_KEYS, read_objective
+from designkit.files.config.objective import OBJECTIVE_KEYS, read_assurance, read_objective
 from designkit.files.config.sheet import read_sheet_options, sheet_config
 from designkit.files.config.simulator import read_simulator
 from designkit.files.storage import PathLike
@@ -94,6 +94,7 @@ def build_study(document: Node, home: PathLike = ".") -> Study:
         model=model,
         formulas=formulas,
         blocks=blocks,
+        assurance=read_assurance(top.get("best", missing)),
         seed=top["seed"].whole() if top.get("seed", missing).value is not None else None,
         sheet=read_sheet_options(top.get("sheet", missing)),
         simulator=read_simulator(top["simulator"], responses, Path(home).absolute()) if "simulator" in top else None,

@@ -9,21 +9,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from designkit.errors import InputError
 from designkit.messages import log
 from designkit.modelling.model import Model
 from designkit.numerics import Array
 from designkit.objectives.front import reference_point
 from designkit.objectives.objectives import LOG_EVEN_CHANCE, Objectives
 from designkit.objectives.outcome import OutcomeModel
+from designkit.planning.criteria.aim import aim_of
+from designkit.planning.criteria.ei_in_use import ImprovementInUse
 from designkit.planning.criteria.past_the_limit import PastTheLimit
 from designkit.planning.criterion import Criterion
 from designkit.planning.far_ends import far_ends
+from designkit.planning.in_use.conditions import Conditions, say_what_varies
 from designkit.planning.incumbents import Incumbents
 from designkit.planning.plan import Plan
-from designkit.points import TARGET, Points
-from designkit.study.objective import MINIMIZE
-from designkit.study.problem import Problem
+from designkit.points import Points
 from designkit.study.response import Response
 from designkit.study.study import Names, Study
 from designkit.surrogates.forecast import Forecast
@@ -54,7 +54,10 @@ class ExpectedImprovement(Criterion):
 
     @classmethod
     def build(cls, plan: Plan) -> Criterion:
-        problem = _problem(plan)
+        problem = aim_of(plan)
+        say_what_varies(plan.study, problem, plan.readings)
+        if Conditions.of(plan.study, plan.readings) and plan.study.measured_for(problem.names):
+            return ImprovementInUse.build(plan)
         model = plan.model(problem.names)
         objectives, study = Objectives.of(model, problem).thinned(), plan.study
         if any(each.objective.is_set for each in study.reported()):
@@ -83,7 +86,7 @@ class ExpectedImprovement(Criterion):
 
     @staticmethod
     def refuse(plan: Plan, responses: Sequence[Response]) -> None:
-        _problem(plan)
+        aim_of(plan)
 
     def score(self, points: Points) -> Array:
         with_goals, forecasts = self.objectives.with_goals, self.objectives.forecasts(points)
@@ -144,23 +147,6 @@ class ExpectedImprovement(Criterion):
 
     def clearance(self, runs: int, factors: int) -> float:
         return _CLEARANCE
-
-
-def _problem(plan: Plan) -> Problem:
-    """A loop that runs one response only cannot follow the limits of the others."""
-    if plan.source != TARGET:
-        raise InputError("ei improves the physical response, so it proposes physical runs only.")
-    problem = Problem.of(plan.study, plan.response, plan.options.direction, default=MINIMIZE)
-    if plan.response is None:
-        return problem
-    unknown = [
-        name
-        for name in problem.names
-        if name != plan.response and not plan.runs.has_results(plan.study.measured_for(name))
-    ]
-    for name in unknown:
-        log.warning(f"{name} has no results, so its limits are not followed.")
-    return Problem(tuple(each for each in problem.responses if each.name not in unknown))
 
 
 def _within_reach(study: Study, values: Array) -> Array:
