@@ -21,6 +21,7 @@ from designkit.study.response import PENDING
 from designkit.study.study import Study
 
 Copies: TypeAlias = Collection[tuple[str, str]]  # the folded headers and texts of cells that an input holds too
+_RISKS = tuple(f"p_outside{part}" for part in ("", "_variation", "_model", "_lower", "_upper"))
 _ALWAYS_PREDICTED = ("_mean", "_sd", "_lower", "_upper")
 _PREDICTED = (
     *_ALWAYS_PREDICTED,
@@ -31,6 +32,9 @@ _PREDICTED = (
     "_reading_lower",
     "_reading_upper",
     "_median",
+    "_quantile",
+    "_variation_sd",
+    "_model_sd",
 )
 
 
@@ -127,7 +131,9 @@ def computed_columns(sheet: Sheet) -> set[int]:
     """Those that are headed as designkit's own are: a run's number, slice and source, scores and predictions."""
     names = [fold(cell) for cell in sheet.header.cells]
     predictions = (stem + suffix for stem in _predicted(names) for suffix in _PREDICTED)
-    computed = {*RESERVED, "criterion", "p_fail", "p_feasible", *predictions}
+    computed = {*RESERVED, "criterion", "p_fail", "p_feasible", *_RISKS, *predictions}
+    if "p_feasible" in names:  # the window of `best`
+        computed |= {fold(f"{factor.name}_{end}") for factor in sheet.study.factors for end in ("low", "high")}
     return {column for column, name in enumerate(names) if name in computed}
 
 

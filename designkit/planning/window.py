@@ -9,7 +9,8 @@ import numpy as np
 from designkit.numerics import Array, cartesian, halton
 from designkit.study.space import Space
 
-_FIRST_STEP, _LAST_STEP = 0.04, 0.001  # of a factor's range
+_FIRST_STEP, _LAST_STEP = 0.17, 0.001  # of a face's reach; of a factor's range
+_REACHES = np.geomspace(2 * _LAST_STEP, 1, 20)
 _CORNERS_IN_FULL, _CORNERS, _INSIDE = 5, 32, 12  # the first is a number of factors
 _SURVEY = 128
 _TOWARDS_SAFETY = (0.0, 0.15, 0.4, 1.0)  # the places to grow a box from, on the way from the best setting to the safest
@@ -46,6 +47,8 @@ class WindowSearch:
 
     def round(self, best: Array) -> Window:
         """An optimum in a corner between two limits has no room, so the box may lie beside it."""
+        if not self.free:
+            return Window(best, best, best)
         start = self.space.encode(best[None])[0]
         safest = self._safest(start)
         seeds = self.space.settle(np.array([start + share * (safest - start) for share in _TOWARDS_SAFETY]))[0]
@@ -101,8 +104,14 @@ class WindowSearch:
         return probes if len(self.free) <= _CORNERS_IN_FULL else np.vstack([probes, self._worst_corner(sides)])
 
     def _grown(self, seed: Array) -> _Box:
-        """Each face moves out in turn, by a step that halves whenever it would take in a setting that fails."""
-        sides, steps = np.array([seed, seed]), {(end, k): _FIRST_STEP for k in self.free for end in (0, 1)}
+        """Each face moves out in turn, by a step that shrinks whenever it would take in a setting that fails.
+
+        The steps start in proportion to how far each face could go by itself, which gives an ellipse its largest box.
+        """
+        sides, steps = (
+            np.array([seed, seed]),
+            {face: _FIRST_STEP * reach for face, reach in self._reaches(seed).items()},
+        )
         while steps:
             for (end, k), step in list(steps.items()):
                 trial = sides.copy()
@@ -110,12 +119,25 @@ class WindowSearch:
                 face = trial.copy()
                 face[1 - end, k] = trial[end, k]
                 if trial[end, k] != sides[end, k] and self._holds(np.unique(self._tested(face), axis=0)):
-                    sides, steps[end, k] = trial, step * (1.5 if step >= _FIRST_STEP else 1)
+                    sides = trial
                 elif trial[end, k] == sides[end, k] or step < 2 * _LAST_STEP:
                     del steps[end, k]
                 else:
-                    steps[end, k] = min(step, _FIRST_STEP) / 2.5
+                    steps[end, k] = step / 2.5
         return _Box(seed, sides)
+
+    def _reaches(self, seed: Array) -> dict[tuple[int, int], float]:
+        """By (end, factor): roughly how far the seed can move that way."""
+        faces = [(end, k) for k in self.free for end in (0, 1)]
+        rays = np.tile(seed, (len(faces), len(_REACHES), 1))
+        for ray, (end, k) in zip(rays, faces, strict=True):
+            ray[:, k] += _REACHES if end else -_REACHES
+        holds = self._slack(np.clip(rays, 0, 1).reshape(-1, len(seed))).reshape(rays.shape[:2]) >= 0
+        counts = np.cumprod(holds & (np.abs(rays - 0.5) <= 0.5).all(axis=2), axis=1).sum(axis=1)
+        return {
+            face: max(_REACHES[max(count - 1, 0)], _LAST_STEP / _FIRST_STEP)
+            for face, count in zip(faces, counts, strict=True)
+        }
 
     def _moved(self, k: int, start: float, step: float) -> float:
         """To a value that can be set, and by at least one of the factor's own steps."""
@@ -128,7 +150,7 @@ class WindowSearch:
 
     def _width(self, box: _Box) -> float:
         sides = np.diff(box.sides, axis=0)[0, self.free]
-        return float(np.exp(np.mean(np.log(sides + _LAST_STEP)))) if self.free else 0.0
+        return float(np.exp(np.mean(np.log(sides + _LAST_STEP))))
 
     def _confirmed(self, box: _Box, start: Array) -> _Box:
         """Drawn in towards its seed on the side of any setting that fails the exact check."""

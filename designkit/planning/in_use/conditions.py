@@ -83,10 +83,15 @@ class Conditions:
 
     def values(self, settings: Array, scores: Array) -> Array:
         """(settings × scores, d) in the user's units. The scores change fastest."""
-        values = self.variation.values(np.repeat(settings, len(scores), axis=0), np.tile(scores, (len(settings), 1)))
-        for k in self.variation.wobbling:
-            if (factor := self.study.factors[k]).log:
-                values[:, k] = np.maximum(values[:, k], factor.low / 1000)
+        values, drawn = np.repeat(settings, len(scores), axis=0), self.variation.drawn
+        if len(values):  # what is drawn is the same at every setting
+            values[:, drawn] = np.tile(
+                self.variation.values(values[: len(scores)], scores)[:, drawn], (len(settings), 1)
+            )
+        for k, z in zip(self.variation.wobbling, scores.T[len(drawn) :], strict=True):
+            factor = self.study.factors[k]
+            values[:, k] += factor.wobble.sd_at(values[:, k]) * np.tile(z, len(settings)) if factor.wobble else 0
+            values[:, k] = np.maximum(values[:, k], factor.low / 1000 if factor.log else -np.inf)
         return values
 
     def points(self, settings: Array, scores: Array) -> Points:

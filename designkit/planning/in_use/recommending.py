@@ -18,7 +18,7 @@ from designkit.planning.window import Window
 _ROUNDS = 8
 _AGREED = 0.01  # between the rough reliability index and the true one; at a chance of 0.999 that is 3% of the risk
 _ASTRAY = 0.3  # an error in the index after which the nodes, and the place of the best setting, are sought afresh
-_FRESH_STARTS = 2
+_FRESH_STARTS = 1
 _CAUTION = 0.98  # on the risk that is aimed at, for each round that has only just missed
 
 
@@ -29,9 +29,15 @@ class _Checked(NamedTuple):
     objectives: ObjectivesInUse
 
 
+class _Roughly(Preference):
+    """For a first search, whose find is polished once the prospects have been corrected there."""
+
+    needs_precision, has_ridges = False, False
+
+
 class RecommenderInUse(Recommender):
     objectives: ObjectivesInUse
-    survey_size = 256
+    survey_size = 64
 
     @property
     def allowed(self) -> float:
@@ -72,11 +78,14 @@ class RecommenderInUse(Recommender):
             error = float(abs(index_of(outside) - rough))
             is_unmoved = len(tried) > 1 and np.array_equal(values, tried[-2].values, equal_nan=True)
             is_met, is_forbidden = outside <= self.allowed, found[1] >= FORBIDDEN
-            if not self.objectives.limits or (is_met != is_forbidden and (error < _AGREED or is_unmoved)):
+            is_polished = start is not None or self.listed is not None
+            if is_polished and (
+                not self.objectives.limits or (is_met != is_forbidden and (error < _AGREED or is_unmoved))
+            ):
                 break
-            if error < _ASTRAY and not is_met:
+            if is_polished and error < _ASTRAY and not is_met:
                 preference = replace(preference, least_log_chance=_CAUTION * preference.least_log_chance)
-            is_astray = error > _ASTRAY and fresh_starts < _FRESH_STARTS
+            is_astray = bool(self.objectives.limits) and error > _ASTRAY and fresh_starts < _FRESH_STARTS
             start, fresh_starts = None if is_astray else values, fresh_starts + is_astray
         if not tried:
             return None
@@ -90,7 +99,7 @@ class RecommenderInUse(Recommender):
 
     def _search(self, search: Search, preference: Preference, start: Array | None) -> tuple[Array, float] | None:
         if start is None or self.listed is not None:
-            return super()._pick(search, preference)
+            return super()._pick(search, _Roughly(**vars(preference)))
         setting = search.near(preference, self.space.encode(start[None, self.study.settable()])[0])
         values = self.study.widen(self.space.decode(setting[None]))
         return values[0], float(preference.score(self.study.points(values))[0])

@@ -18,6 +18,7 @@ from designkit.study.kinds import NUMBER
 from designkit.surrogates.forecast import LEAST_DEFINED
 
 _BANDWIDTH = 0.5  # in normal scores
+_MOST_COUNTED = 0.999
 _POINTS_AT_ONCE = 20_000
 _LEAST_SD, UNDEFINED = 1e-9, 1e6  # in spreads of the results; a formula with no value is that far on the wrong side
 
@@ -47,6 +48,7 @@ class Local(NamedTuple):
     quantile: Array
     sd: Array  # its change for one unit of normal score
     shares: Array  # (settings, nodes): of each node in the quantile
+    counted: Array  # the weight of the nodes at which the value is below 0
 
 
 def local_fit(values: Array, weights: Array, score: float) -> Local:
@@ -60,7 +62,7 @@ def local_fit(values: Array, weights: Array, score: float) -> Local:
     centre, level = (np.sum(shares * each, axis=1, keepdims=True) for each in (gaps, values))
     slope = np.sum(shares * (gaps - centre) * (values - level), axis=1)
     sd = np.maximum(slope, 0) / (np.sum(shares * (gaps - centre) ** 2, axis=1) + 1e-300)
-    return Local(level[:, 0] - sd * centre[:, 0], sd, shares)
+    return Local(level[:, 0] - sd * centre[:, 0], sd, shares, (values < 0) @ weights)
 
 
 @dataclass(frozen=True)
@@ -87,4 +89,6 @@ class Limit:
         return found._replace(sd=found.sd + _LEAST_SD)
 
     def index(self, local: Local) -> Array:
-        return self.focus + self.correction + local.quantile / local.sd
+        """Far below the focus the regression may be too hopeful, and there a count of the nodes is good enough."""
+        by_count = -ndtri(np.minimum(local.counted, _MOST_COUNTED))
+        return self.correction + np.minimum(self.focus + local.quantile / local.sd, by_count + _BANDWIDTH)
