@@ -12,6 +12,7 @@ from designkit.diagnostics.cross_validation import cross_validate
 from designkit.diagnostics.design import describe_design, slice_groups
 from designkit.diagnostics.held_out import Check
 from designkit.diagnostics.measured_noise import measured_noise
+from designkit.diagnostics.signs.search import find_signs
 from designkit.diagnostics.space_filling import MOST_RUNS, average_distance
 from designkit.diagnostics.suspects import find_suspects, suspects_among
 from designkit.diagnostics.unseen_runs import on_test
@@ -64,9 +65,8 @@ def evaluation_of(
     evidence = {}
     for (name, fit), left_out in zip(model.fits.items(), cross_validate(list(model.fits.values())), strict=True):
         mpv = fit.surrogate.integrated_variance(study.domain).current
-        evidence[name] = Evidence(
-            fit, left_out, on_tests[name], find_suspects(fit, left_out), suspects_among(on_tests[name]), mpv
-        )
+        suspects = find_suspects(fit, left_out), suspects_among(on_tests[name])
+        evidence[name] = Evidence(fit, left_out, on_tests[name], *suspects, mpv, find_signs(fit, runs))
         result["responses"][name] = _describe_fit(evidence[name]) | _means(fit.response, runs)
         if calibration := fit.calibration():
             result["responses"][name]["calibration"] = calibration
@@ -130,7 +130,8 @@ def _describe_fit(evidence: Evidence) -> dict[str, Any]:
     found |= {"mpv": evidence.mpv, "trusted": verdict["level"] != POOR, "verdict": verdict}
     if evidence.left_out and (noise := measured_noise(evidence.left_out)):
         found["loo"] |= {"measured_noise_sd": np.sqrt(noise.variance), "signal_nse": noise.nse}
-    return found | {"suspects": [suspect.describe() for suspect in (*evidence.suspects, *evidence.test_suspects)]}
+    found["suspects"] = [suspect.describe() for suspect in evidence.all_suspects]
+    return found | {"signs": [sign.describe() for sign in evidence.signs]}
 
 
 def _describe_formula(fit: Fit, responses: dict[str, Any]) -> dict[str, Any]:

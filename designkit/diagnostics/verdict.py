@@ -1,7 +1,7 @@
 """Whether a model can be trusted, in plain words. The headline names the worst fault."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from designkit.diagnostics import advice
 from designkit.diagnostics.held_out import Check
 from designkit.diagnostics.measured_noise import MeasuredNoise, measured_noise
+from designkit.diagnostics.signs.sign import Sign
 from designkit.diagnostics.suspects import Suspect
 from designkit.diagnostics.tally_check import TallyCheck
 from designkit.errors import counted, listing
@@ -41,6 +42,12 @@ class Evidence:
     suspects: list[Suspect]
     test_suspects: list[Suspect]
     mpv: float
+    signs: list[Sign] = field(default_factory=list)
+
+    @property
+    def has_known_cause(self) -> bool:
+        """Whether something was found that comes before any general advice."""
+        return bool(self.all_suspects) or any(sign.is_serious for sign in self.signs)
 
     @property
     def all_suspects(self) -> list[Suspect]:
@@ -56,6 +63,7 @@ def judge(evidence: Evidence) -> dict[str, Any]:
     if not tested and evidence.left_out is not None and evidence.left_out.modelled_nse is not None:
         checks["runs left out"] = evidence.left_out
     findings = list(_suspects(fit, evidence.all_suspects))
+    findings += [Finding(ROUGH, sign.fault, sign.reason) for sign in evidence.signs if sign.is_serious]
     for unseen, check in checks.items():
         findings += [_accuracy(evidence, check, unseen), *_honesty(fit, check, unseen)]
     if not checks:
@@ -67,12 +75,13 @@ def judge(evidence: Evidence) -> dict[str, Any]:
     if is_number and not tested and checks and all(finding.level == GOOD for finding in findings):
         findings += _luck(evidence, list(checks.values())[-1])
     reasons = [finding.reason for finding in findings] + [_sentence(warning, fit) for warning in fit_warnings(fit)]
+    reasons += [sign.reason for sign in evidence.signs if not sign.is_serious]
     if is_number and evidence.left_out is not None and (uneven := advice.for_uneven_noise(fit, evidence.left_out)):
         reasons.append(uneven)
     if test is not None and not test.about["independent"]:
         reasons.append("The test runs were fitted, so they give no verdict. Test on settings that it has not seen.")
     level = max((finding.level for finding in findings), key=LEVELS.index)
-    worst = findings[0] if evidence.all_suspects else next(finding for finding in findings if finding.level == level)
+    worst = findings[0] if evidence.has_known_cause else next(each for each in findings if each.level == level)
     return {"level": level, "headline": _headline(level, worst.fault), "reasons": reasons}
 
 
@@ -150,9 +159,9 @@ def _accuracy(evidence: Evidence, check: Check, unseen: str) -> Finding:
     if nse <= 0:
         explained = f"{scale} predicts {unseen} no better than their average does."
     noise = measured_noise(check, evidence.fit.training)
-    if noise is not None and not evidence.all_suspects:
+    if noise is not None and not evidence.has_known_cause:
         return _accuracy_beside_noise(evidence.fit, check, noise, explained)
-    remedy = "" if evidence.all_suspects else advice.for_accuracy(evidence.fit, check)
+    remedy = "" if evidence.has_known_cause else advice.for_accuracy(evidence.fit, check)
     reason = f"{explained} {remedy}".rstrip()
     if nse < _USABLE_NSE:
         return Finding(POOR, "it predicts poorly", reason)

@@ -24,6 +24,7 @@ class Runs:
     places: list[str]  # where each row came from, for messages
     source_names: SourceNames = PHYSICAL_SIMULATOR
     labels: dict[str, list[str]] = field(default_factory=dict)  # of each block factor, and of `WHOLE_PLOT`; "" if none
+    others: dict[str, list[str]] = field(default_factory=dict)  # by header, the columns that the config does not name
 
     def __len__(self) -> int:
         return len(self.values)
@@ -71,6 +72,7 @@ class Runs:
             },
             places=list(compress(self.places, kept)),
             labels={name: list(compress(each, kept)) for name, each in self.labels.items()},
+            others={name: list(compress(each, kept)) for name, each in self.others.items()},
         )
 
     def name(self, rows: Array) -> str:

@@ -1,11 +1,13 @@
 """The runs of one or more sheets, with a notice for each kind of row that the user may not expect."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from designkit.errors import counted
 from designkit.files.sheets.cells import read_runs
+from designkit.files.sheets.other_columns import other_columns
 from designkit.files.sheets.sheet import Sheet
 from designkit.files.sheets.unused import unused_column_settings, unused_file_settings, unused_flag_settings
 from designkit.messages import log
@@ -34,7 +36,9 @@ def load_runs(sheets: Sequence[Sheet], test: bool = False, to_run: bool = False)
                 "such settings are avoided. Where a response was only not measured, leave its cell blank or type NA."
             )
     _warn_outside(study, runs)
-    return runs if to_run else _counted_once(study, runs, [len(sheet.rows) for sheet in sheets])
+    if to_run:
+        return runs
+    return _counted_once(study, replace(runs, others=other_columns(sheets)), [len(sheet.rows) for sheet in sheets])
 
 
 def _counted_once(study: Study, runs: Runs, lengths: list[int]) -> Runs:
