@@ -76,7 +76,7 @@ bench-model: install
 
 bench-measured: $(PEERS)/.installed
 	$(if $(TABLES),,$(error Give the folder of measured tables, as in make bench-measured TABLES=folder))
-	for name in measured rules; do OPENBLAS_NUM_THREADS=1 $(PEERS)/bin/python benchmarks/$$name.py $(TABLES) || exit 1; done
+	for name in measured rules signs; do OPENBLAS_NUM_THREADS=1 $(PEERS)/bin/python benchmarks/$$name.py $(TABLES) || exit 1; done
 
 bench-papers: install
 	for name in younus hwang fidelities chen wang layers leatherman calibration; do $(BIN)/python benchmarks/$$name.py || exit 1; done

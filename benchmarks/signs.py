@@ -22,6 +22,7 @@ from designkit.cores import one_thread
 from designkit.diagnostics.signs.search import find_signs
 from designkit.diagnostics.signs.sign import Sign
 from designkit.modelling.training import Training
+from designkit.numerics import cartesian
 
 FIRST_SEED = 1000  # the tests were developed on seeds under 1,000
 NOISE = 0.15  # of the response's standard deviation
@@ -86,8 +87,20 @@ def shuffled_alarms(study: dict[str, Any], runs: pd.DataFrame, seed: int, orders
     return [bool(signs_in(model, each.assign(operator=rng.choice(list("ABC"), len(runs))))) for each in shuffled]
 
 
-def sequential_alarm(seed: int, noise: float) -> list[bool]:
-    study, runs = sequential(seed, noise)
+def sorted_by_a_factor(seed: int) -> tuple[dict[str, Any], pd.DataFrame]:
+    study, runs = one_shot(seed, NOISE * (seed % 2))
+    return study, runs.sort_values("x1")
+
+
+def standard_order(seed: int) -> tuple[dict[str, Any], pd.DataFrame]:
+    """A full factorial without noise, inside a random part of the ranges."""
+    (factors, _, response), rng = formula(seed), np.random.default_rng(seed)
+    levels = {2: 5, 3: 3}.get(factors, 2)
+    x = cartesian([np.linspace(0, 1, levels)] * factors)
+    return config(factors), sheet(x, y=response(0.3 * rng.random(factors) + 0.7 * x))
+
+
+def alarm(study: dict[str, Any], runs: pd.DataFrame) -> list[bool]:
     return [bool(signs_in(designkit.fit_gp(study, runs), runs))]
 
 
@@ -120,17 +133,23 @@ def power_row(name: str, seeds: range) -> list[Any]:
 
 @one_thread()
 def main(folder: str | None) -> None:
-    seeds = range(FIRST_SEED, FIRST_SEED + 40)
+    seeds = range(FIRST_SEED, FIRST_SEED + 30)
     rows = [
         alarms_row("formulas with noise", [shuffled_alarms(*one_shot(s, NOISE), s, 6) for s in seeds]),
-        alarms_row("formulas without noise", [shuffled_alarms(*one_shot(s, 0), s, 6) for s in seeds[:20]]),
-        alarms_row("half chosen by `ei`, with noise", [sequential_alarm(s, NOISE) for s in seeds[:25]]),
-        alarms_row("half chosen by `ei`, without noise", [sequential_alarm(s, 0) for s in seeds[:25]]),
+        alarms_row("formulas without noise", [shuffled_alarms(*one_shot(s, 0), s, 6) for s in seeds[:15]]),
+        alarms_row("half chosen by `ei`, with noise", [alarm(*sequential(s, NOISE)) for s in seeds[:20]]),
+        alarms_row("half chosen by `ei`, without noise", [alarm(*sequential(s, 0)) for s in seeds[:20]]),
+        alarms_row("sorted by a factor", [alarm(*sorted_by_a_factor(s)) for s in seeds[:20]]),
+        alarms_row("full factorials in standard order, without noise", [alarm(*standard_order(s)) for s in seeds[:10]]),
     ]
     rows += [alarms_row("measured tables, 20 and 50 runs", measured_alarms(folder, FIRST_SEED))] if folder else []
-    publish("signs-alarms" if folder else "signs-alarms-on-formulas", ["Clean studies", "Fits", "Sheets", "With any sign"], rows)
+    publish(
+        "signs-alarms" if folder else "signs-alarms-on-formulas",
+        ["Clean studies", "Fits", "Sheets", "With any sign"],
+        rows,
+    )
     header = ["Effect", "Named at 1 noise sd", "At 2", "At 4", "Size given over true size, at 4"]
-    publish("signs-power", header, [power_row(name, seeds[:25]) for name in EFFECTS])
+    publish("signs-power", header, [power_row(name, seeds[:20]) for name in EFFECTS])
 
 
 if __name__ == "__main__":

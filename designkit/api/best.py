@@ -4,6 +4,7 @@ from designkit import capacity
 from designkit.api.arguments import Data, ModelLike, StudyLike, Worksheets, optional_runs, resolve
 from designkit.cores import one_thread
 from designkit.diagnostics.caveats import validations
+from designkit.diagnostics.signs.search import sign_caveats
 from designkit.errors import InputError, at_least
 from designkit.files.holding import Holds, with_holds
 from designkit.files.output import guard
@@ -60,6 +61,8 @@ def best(
     model = model_with(problem.names, study, so_far, model, response, seed)
     log.info(f"Seeking {problem}.")
     found = recommend(study, model, problem, validations(model, problem.names), runs, chance, among_runs, listed)
+    for name in (each.name for each in study.measured_for(problem.names)):
+        found.warnings.extend(f"{name}: {each}" for each in sign_caveats(model.fits[name], so_far, "this answer"))
     for warning in found.warnings:
         log.warning(warning)
     if runs and len(found.values) < runs:

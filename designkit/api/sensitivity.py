@@ -30,8 +30,8 @@ def sensitivity(
     study, model = resolve(study, model, sheet)
     check_independence(study)
     guard(output, study, force)
-    model = current_model(study, optional_runs(data, study), model, response, seed)
-    found = sensitivities(model)
+    runs = optional_runs(data, study)
+    found = sensitivities(current_model(study, runs, model, response, seed), runs)
     result = describe_sensitivity(found)
     if plots is not None:
         from designkit.report.gallery import sensitivity_pictures

@@ -8,6 +8,7 @@ import numpy as np
 
 from designkit.diagnostics.caveats import fit_caveats, validations
 from designkit.diagnostics.held_out import Check
+from designkit.diagnostics.signs.search import sign_caveats
 from designkit.diagnostics.sobol_intervals import Intervals, sobol_intervals
 from designkit.errors import InputError, listing
 from designkit.files.model_file import plain
@@ -17,6 +18,7 @@ from designkit.modelling.blind_spots import MUCH_FAR, blind_spots_of, kind_of_ru
 from designkit.modelling.formulas import undefined_part
 from designkit.modelling.model import Fit, Model
 from designkit.numerics import Array
+from designkit.study.runs import Runs
 from designkit.study.study import Study
 
 _MEMBERS = 16
@@ -46,7 +48,7 @@ class Sensitivity:
     warnings: list[str]
 
 
-def sensitivities(model: Model) -> dict[str, Sensitivity]:
+def sensitivities(model: Model, runs: Runs | None = None) -> dict[str, Sensitivity]:
     for fit in model.formulas.values():
         if problem := undefined_part(fit, *replace(model.study.domain, sample=None).nodes()):
             raise InputError(f"{problem} To leave it out, name another response with --response.")
@@ -54,6 +56,7 @@ def sensitivities(model: Model) -> dict[str, Sensitivity]:
     for name, fit in model.reported.items():
         anova, spots = fit.surrogate.thinned(_MEMBERS).anova(model.study.domain), blind_spots_of(fit)
         caveats = list(_caveats(fit, checks, covered=not spots.warnings))
+        caveats += sign_caveats(fit, runs, "these indices")
         for caveat in caveats:
             log.warning(f"{name}: {caveat}")
         intervals = sobol_intervals(fit, anova, [*spots.factors, *spots.one_at_a_time])

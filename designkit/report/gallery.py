@@ -13,6 +13,7 @@ from designkit.modelling.model import Fit
 from designkit.planning.recommendation import Recommendation
 from designkit.report import check_plots, design_plots, distribution_plots, effect_plots, goal_plots, tally_plots
 from designkit.report.canvas import Picture
+from designkit.report.sign_plots import what_the_factors_leave
 from designkit.report.surface_plots import Slices
 from designkit.study.kinds import BINARY
 from designkit.study.runs import Runs
@@ -40,6 +41,7 @@ def evaluation_pictures(evaluation: Evaluation) -> Iterator[Picture]:
 
 def _of_fit(evidence: Evidence, is_first: bool) -> Iterator[Picture | None]:
     fit, name, study = evidence.fit, evidence.fit.response.name, evidence.fit.study
+    yield from (what_the_factors_leave(fit.response, sign) for sign in evidence.signs)
     if checks := [check for check in (evidence.left_out, evidence.test) if check]:
         if fit.response.kind == BINARY:
             yield tally_plots.reliability(name, checks)

@@ -69,10 +69,12 @@ class Baseline:
         return Baseline(self.rivals, self.noise_sds, np.column_stack([self.known, effects]))
 
     @property
-    def unexplained(self) -> float:
-        """The median error with which the other runs predict one."""
+    def errors(self) -> Array:
+        """Each result less what the others predict."""
+        if not self.freedom:
+            return np.zeros(len(self.noise_sds))
         pulls, precisions = self._left_out()
-        return float(np.median(np.abs(pulls) / precisions))
+        return pulls / precisions
 
     def _left_out(self) -> tuple[Array, Array]:
         """P y and the diagonal of P, for the precision P of the likeliest rival and noise."""

@@ -1,12 +1,14 @@
 """A response's runs as the tests take them: one number each, with a range of covariances that it might have."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from designkit.errors import DesignkitError
 from designkit.gp.observations import Scale
+from designkit.modelling.fitting import fit_response
 from designkit.modelling.model import Fit
 from designkit.numerics import Array, squared_distances
 from designkit.study.kinds import COUNT, NUMBER
@@ -66,26 +68,48 @@ class Readings:
 
     def rivals(self) -> Iterator[Rival]:
         """The fit's own, which may have bent to a shift, and plainer ones that have not."""
-        y, points = self.y, self.fit.points[self.rows]
-        used = ~self.fit.study.calibration & (np.ptp(np.nan_to_num(points.settings), axis=0) > 0)
-        x, nominal = np.nan_to_num(points.settings[:, used]), self.fit.study.space.nominal[used]
-        lengths = _LENGTHS if len(self) <= _MANY_RUNS else _LENGTHS_IF_MANY
-        yield from (Rival(each, y) for each in (*_polynomials(x, nominal), *_smooth(x, nominal, 1.0, lengths)))
-        surrogate = self.fit.surrogate
-        if not isinstance(surrogate, Ensemble) or self.fit.response.kind != NUMBER:
+        x, nominal = self.settings, self.fit.study.space.nominal
+        yield from (Rival(each, self.y) for each in (*_polynomials(x, nominal), *_smooth(x, nominal, 1.0)))
+        yield from self._rivals_of(self.fit)
+
+    def rivals_without(self, effect: Array) -> list[Rival]:
+        """Those of a new fit to the results less an effect. None where a fit is costly, or too firm to have bent."""
+        fit, response = self.fit, self.fit.response
+        if len(self) > _MANY_RUNS or fit.kind not in ("kriging", "censored") or fit.study.model.is_pinned:
+            return []
+        values = fit.training.values.copy()
+        values[self.rows, 0] = np.clip(response.natural(self.y - effect + effect.mean()), *response.range)
+        try:
+            refit = fit_response(fit.study, response, replace(fit.training, values=values), seed=0, brief=True)
+        except DesignkitError:
+            return []
+        return list(self._rivals_of(refit))
+
+    @property
+    def settings(self) -> Array:
+        """On the unit cube; 0 for a calibration factor."""
+        return np.where(self.fit.study.calibration, 0, np.nan_to_num(self.fit.points.settings[self.rows]))
+
+    def _rivals_of(self, fit: Fit) -> Iterator[Rival]:
+        """Its leading members, and plain kernels with the leader's lengthscales in proportion."""
+        if not isinstance(fit.surrogate, Ensemble) or fit.response.kind != NUMBER:
             return
-        members = surrogate.thinned(_FITTED_MEMBERS).members[:_FITTED_MEMBERS]
+        members = fit.surrogate.thinned(_FITTED_MEMBERS).members[:_FITTED_MEMBERS]
         for member in members:
-            prior = member.process.prior
-            placed = points.placed(prior.theta)
-            yield Rival(prior.covariance(placed, placed), _warped(y, member.scale))
-        relevance = 1 / members[0].process.prior.main.core.effective_lengthscales[used]
-        warped = _warped(y, members[0].scale)
-        yield from (Rival(each, warped) for each in _smooth(x, nominal, relevance, lengths))
+            points = fit.points[self.rows].placed(member.process.prior.theta)
+            yield Rival(member.process.prior.covariance(points, points), _warped(self.y, member.scale))
+        relevance, y = 1 / members[0].process.prior.main.core.effective_lengthscales, _warped(self.y, members[0].scale)
+        yield from (Rival(each, y) for each in _smooth(self.settings, fit.study.space.nominal, relevance))
 
 
 def _warped(y: Array, scale: Scale) -> Array:
-    return y if scale.warp is None else scale.latent(y) / np.exp(np.mean(np.log(scale.slope(y))))
+    """As it is, if the warp was fitted to other results and does not reach these."""
+    if scale.warp is None:
+        return y
+    with np.errstate(all="ignore"):
+        warped = scale.latent(y) / np.exp(np.mean(np.log(scale.slope(y))))
+        is_faithful = np.allclose(scale.modelled(scale.latent(y)), y, rtol=0, atol=1e-6 * np.ptp(y))
+    return warped if is_faithful and np.isfinite(warped).all() and np.ptp(warped) else y
 
 
 def _gaps(x: Array, nominal: Array) -> Iterator[Array]:
@@ -100,12 +124,12 @@ def _polynomials(x: Array, nominal: Array) -> Iterator[Array]:
     return (linear + curvature * linear**2 for curvature in (0.0, 0.1, 1.0))
 
 
-def _smooth(x: Array, nominal: Array, relevance: Array | float, lengths: tuple[float, ...]) -> Iterator[Array]:
+def _smooth(x: Array, nominal: Array, relevance: Array | float) -> Iterator[Array]:
     """At each length: Gaussian, Matérn 3/2, and a sum of separate effects."""
     weights, zero = np.broadcast_to(relevance, x.shape[1]) ** 2, np.zeros((len(x), len(x)))
     squared = sum((weight * gaps for weight, gaps in zip(weights, _gaps(x, nominal), strict=True)), zero)
     squared /= squared.mean() or 1.0
-    for length in lengths:
+    for length in _LENGTHS if len(x) <= _MANY_RUNS else _LENGTHS_IF_MANY:
         yield np.exp(-squared / length**2)
         radius = np.sqrt(3 * squared) / length
         yield (1 + radius) * np.exp(-radius)

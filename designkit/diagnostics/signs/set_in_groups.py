@@ -16,6 +16,9 @@ _MOST_ALONE, _MOST_AT_ONE_VALUE = 0.2, 0.7  # shares of the runs; a search that 
 class WholePlots(NamedTuple):
     factors: list[str]
     groups: Array  # a number for each of the readings
+    recur: (
+        bool  # whether two of them share a setting. If none do, their shifts cannot be told from the factors' effects
+    )
 
 
 def apparent_whole_plots(readings: Readings, order: Order) -> WholePlots | None:
@@ -27,11 +30,15 @@ def apparent_whole_plots(readings: Readings, order: Order) -> WholePlots | None:
     scores = {k: _steadiness(distinct[:, k]) for k in free}
     held: list[int] = []
     for k in sorted(free, key=lambda k: -scores[k]):
-        if scores[k] > (_ALSO if held else _CLEAR) and 2 * (stretches(distinct[:, [*held, k]])[-1] + 1) <= len(distinct):
+        if scores[k] > (_ALSO if held else _CLEAR) and 2 * (stretches(distinct[:, [*held, k]])[-1] + 1) <= len(
+            distinct
+        ):
             held.append(k)
     if not held:
         return None
-    return WholePlots([factors[k].name for k in sorted(held)], stretches(values[:, held])[np.argsort(sequence)])
+    groups = stretches(values[:, held])
+    recur = len(np.unique(values[:, held], axis=0)) <= groups[-1]
+    return WholePlots([factors[k].name for k in sorted(held)], groups[np.argsort(sequence)], bool(recur))
 
 
 def _steadiness(values: Array) -> float:

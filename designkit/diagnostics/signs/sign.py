@@ -3,7 +3,7 @@
 import json
 import re
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +18,14 @@ SHIFT, DRIFT, STEP, SET_IN_GROUPS = "shift", "drift", "step", "set_in_groups"
 _NOT_BY_MORE_RUNS = "More runs alone will not mend that."
 
 
+class Trace(NamedTuple):
+    """For a picture: an entry for each run, in the response's units."""
+
+    along: Array  # a group's label, or a rank
+    effect: Array
+    errors: Array
+
+
 @dataclass(frozen=True)
 class Sign:
     kind: str
@@ -29,10 +37,15 @@ class Sign:
     config: list[str]
     factors: list[str] = field(default_factory=list)
     is_serious: bool = False  # if the results show it, and it is no small part of their spread
+    trace: Trace | None = None
 
     @property
     def reason(self) -> str:
         return " ".join([self.seen, *([_NOT_BY_MORE_RUNS] if self.is_serious else []), self.remedy])
+
+    def caveat(self, answer: str) -> str:
+        doubt = f"{self.fault}, so {answer}" if self.is_serious else f"{self.fault}. If so, {answer}"
+        return f"{doubt} may mislead. evaluate says how to allow for that."
 
     def describe(self) -> dict[str, Any]:
         found = {"kind": self.kind, "column": self.column or None, "factors": self.factors, "size": self.size}
@@ -97,7 +110,7 @@ def set_in_groups(readings: Readings, plots: WholePlots, column: str, effect: Ar
         seen += f"They differ by up to {_amount(readings, size)} more than the factors explain."
     where = f"label the groups in a column {WHOLE_PLOT}" if not column else f"rename column {column} to {WHOLE_PLOT}"
     remedy = (
-        f"If {it} {was} set once for each, the model counts {len(readings)} trials of {names} where there were {count}: "
+        f"If {it} {was} set once for each, the model counts {count} trials as {len(readings)}: "
         f"add hard_to_change: true to {names}{'' if fold(column) == WHOLE_PLOT else f', and {where}'}."
     )
     if effect is None:
