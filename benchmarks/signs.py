@@ -133,13 +133,13 @@ def power_row(name: str, seeds: range) -> list[Any]:
 
 @one_thread()
 def main(folder: str | None) -> None:
-    seeds = range(FIRST_SEED, FIRST_SEED + 30)
+    seeds = range(FIRST_SEED, FIRST_SEED + 20)
     rows = [
         alarms_row("formulas with noise", [shuffled_alarms(*one_shot(s, NOISE), s, 6) for s in seeds]),
-        alarms_row("formulas without noise", [shuffled_alarms(*one_shot(s, 0), s, 6) for s in seeds[:15]]),
-        alarms_row("half chosen by `ei`, with noise", [alarm(*sequential(s, NOISE)) for s in seeds[:20]]),
-        alarms_row("half chosen by `ei`, without noise", [alarm(*sequential(s, 0)) for s in seeds[:20]]),
-        alarms_row("sorted by a factor", [alarm(*sorted_by_a_factor(s)) for s in seeds[:20]]),
+        alarms_row("formulas without noise", [shuffled_alarms(*one_shot(s, 0), s, 6) for s in seeds[:10]]),
+        alarms_row("half chosen by `ei`, with noise", [alarm(*sequential(s, NOISE)) for s in seeds[:15]]),
+        alarms_row("half chosen by `ei`, without noise", [alarm(*sequential(s, 0)) for s in seeds[:15]]),
+        alarms_row("sorted by a factor", [alarm(*sorted_by_a_factor(s)) for s in seeds[:10]]),
         alarms_row("full factorials in standard order, without noise", [alarm(*standard_order(s)) for s in seeds[:10]]),
     ]
     rows += [alarms_row("measured tables, 20 and 50 runs", measured_alarms(folder, FIRST_SEED))] if folder else []
@@ -149,7 +149,7 @@ def main(folder: str | None) -> None:
         rows,
     )
     header = ["Effect", "Named at 1 noise sd", "At 2", "At 4", "Size given over true size, at 4"]
-    publish("signs-power", header, [power_row(name, seeds[:20]) for name in EFFECTS])
+    publish("signs-power", header, [power_row(name, seeds[:15]) for name in EFFECTS])
 
 
 if __name__ == "__main__":

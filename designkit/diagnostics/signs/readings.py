@@ -9,10 +9,10 @@ import numpy as np
 from designkit.errors import DesignkitError
 from designkit.gp.observations import Scale
 from designkit.modelling.fitting import fit_response
+from designkit.modelling.leading_priors import leading_priors
 from designkit.modelling.model import Fit
 from designkit.numerics import Array, squared_distances
 from designkit.study.kinds import COUNT, NUMBER
-from designkit.surrogates.ensemble import Ensemble
 
 _MOST_RUNS, _MANY_RUNS = 300, 100
 _FITTED_MEMBERS = 4
@@ -92,13 +92,10 @@ class Readings:
 
     def _rivals_of(self, fit: Fit) -> Iterator[Rival]:
         """Its leading members, and plain kernels with the leader's lengthscales in proportion."""
-        if not isinstance(fit.surrogate, Ensemble) or fit.response.kind != NUMBER:
+        if not (priors := leading_priors(fit, self.rows, _FITTED_MEMBERS)):
             return
-        members = fit.surrogate.thinned(_FITTED_MEMBERS).members[:_FITTED_MEMBERS]
-        for member in members:
-            points = fit.points[self.rows].placed(member.process.prior.theta)
-            yield Rival(member.process.prior.covariance(points, points), _warped(self.y, member.scale))
-        relevance, y = 1 / members[0].process.prior.main.core.effective_lengthscales, _warped(self.y, members[0].scale)
+        yield from (Rival(each.covariance, _warped(self.y, each.scale)) for each in priors)
+        relevance, y = 1 / priors[0].lengthscales, _warped(self.y, priors[0].scale)
         yield from (Rival(each, y) for each in _smooth(self.settings, fit.study.space.nominal, relevance))
 
 

@@ -133,7 +133,9 @@ def _amount(readings: Readings, size: float) -> str:
 def _line(readings: Readings, name: str, role: str, column: str = "") -> str:
     """An entry for the config's factors, under a name that is free."""
     study = readings.fit.study
-    taken = {fold(each.name) for each in (*study.factors, *study.responses, *study.formulas, *study.blocks)}
+    taken = {
+        fold(each.name) for part in (study.factors, study.responses, study.formulas, study.blocks) for each in part
+    }
     name = name if name.isidentifier() else re.sub(r"\W+", "_", name).strip("_")
     name = name if name.isidentifier() else f"group_{name}"
     while fold(name) in taken:

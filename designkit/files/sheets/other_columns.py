@@ -24,7 +24,7 @@ def other_columns(sheets: Sequence[Sheet]) -> dict[str, list[str]]:
 def _columns_of(sheet: Sheet) -> dict[str, list[str]]:
     study, headers = sheet.study, [printable(tidy(cell)) for cell in sheet.header.cells]
     groups = [block.header for block in study.blocks] + [WHOLE_PLOT] * any(f.hard_to_change for f in study.factors)
-    named = {*sheet.known_columns, *sheet.noise_columns}
+    named: set[int | None] = {*sheet.known_columns, *sheet.noise_columns}
     named |= {column for column in computed_columns(sheet) if fold(headers[column]) not in _CIRCUMSTANCES}
     named |= {flag_column(sheet, response) for response in study.responses}
     named |= {column for name in groups for column in sheet.header.matches(name)}
