@@ -20,7 +20,7 @@ _GROUP_WORDS = re.compile(
     r"|rep|replicate|group|round|tray|wafer)\b"
 )
 _ORDER_WORDS = re.compile(r"\b(order|sequence|seq|date|timestamp|day|week)\b|^(run|trial|experiment) (no|number|id)$")
-_NEITHER = re.compile(r"\b(std|standard|notes?|comments?|remarks?|status|error|result|rank|source|subslice)\b")
+_NEITHER = re.compile(r"\b(std|standard|notes?|comments?|remarks?|status|error|result|rank|source|subslice|feasible)\b")
 _DAYS = ("%Y-%m-%d", "%Y/%m/%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d-%m-%Y", "%d/%m/%y", "%m/%d/%y", "%d %b %Y", "")
 _FEWEST_TIMES, _FILLED = 5, 0.8  # of an order: different values, and the share of the runs that have one
 _SORTED = 0.9  # the share of steps in one direction, past which a sheet was sorted by its results

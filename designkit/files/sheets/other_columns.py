@@ -2,14 +2,12 @@
 
 from collections.abc import Sequence
 
-from designkit.files.output import computed_columns
 from designkit.files.sheets.flags import flag_column
 from designkit.files.sheets.sheet import Sheet
-from designkit.files.text import fold, printable, tidy
-from designkit.study.groups import BLOCK, WHOLE_PLOT
+from designkit.files.text import printable, tidy
+from designkit.study.groups import WHOLE_PLOT
 
 _MOST_COLUMNS, _LONGEST_CELL = 30, 60
-_CIRCUMSTANCES = ("run", "slice", "plate", BLOCK, WHOLE_PLOT)  # among the columns that designkit writes
 
 
 def other_columns(sheets: Sequence[Sheet]) -> dict[str, list[str]]:
@@ -25,7 +23,6 @@ def _columns_of(sheet: Sheet) -> dict[str, list[str]]:
     study, headers = sheet.study, [printable(tidy(cell)) for cell in sheet.header.cells]
     groups = [block.header for block in study.blocks] + [WHOLE_PLOT] * any(f.hard_to_change for f in study.factors)
     named: set[int | None] = {*sheet.known_columns, *sheet.noise_columns}
-    named |= {column for column in computed_columns(sheet) if fold(headers[column]) not in _CIRCUMSTANCES}
     named |= {flag_column(sheet, response) for response in study.responses}
     named |= {column for name in groups for column in sheet.header.matches(name)}
     columns = [column for column, name in enumerate(headers) if name and column not in named][:_MOST_COLUMNS]
