@@ -2,7 +2,7 @@
 
 Usage: python benchmarks/signs.py [FOLDER]
 
-The folder has measured tables, as for measured.py. Without it their row is left out, and the docs are not changed.
+The folder has measured tables, as for measured.py. Without it, the table of false alarms is only printed.
 """
 
 import sys
