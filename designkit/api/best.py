@@ -4,6 +4,7 @@ from designkit import capacity
 from designkit.api.arguments import Data, ModelLike, StudyLike, Worksheets, optional_runs, resolve
 from designkit.cores import one_thread
 from designkit.diagnostics.caveats import validations
+from designkit.diagnostics.signs.search import sign_caveats
 from designkit.errors import InputError, at_least
 from designkit.files.holding import Holds, with_holds
 from designkit.files.output import guard
@@ -72,6 +73,8 @@ def best(
     found = recommend(study, model, problem, validations(model, problem.names), request)
     if len(found.in_use) == 1 and problem.constrained:
         log.info(risk_words(found.in_use[0].risk.describe()))
+    for name in (each.name for each in study.measured_for(problem.names)):
+        found.warnings.extend(f"{name}: {each}" for each in sign_caveats(model.fits[name], so_far, "this answer"))
     for warning in found.warnings:
         log.warning(warning)
     if runs and len(found.values) < runs:
