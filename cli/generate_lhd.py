@@ -12,6 +12,7 @@ from designkit.options import AUGMENTATIONS, EFFORTS, LATIN_METHODS, PLACEMENTS,
     epilog=shared.example(
         "generate-lhd -c study.yaml -n 20 -o runs.csv",
         "generate-lhd -c study.yaml --augment runs.csv -n 10 -o more.csv",
+        "generate-lhd -c study.yaml -n 24 --blocks 3 -o days.csv",
     ),
 )
 @shared.study
@@ -28,11 +29,22 @@ from designkit.options import AUGMENTATIONS, EFFORTS, LATIN_METHODS, PLACEMENTS,
 @click.option("--nested", type=int, metavar="M", help="Run M of the settings at high fidelity too.")
 @click.option("--augment", type=shared.FILE, help="Add to this sheet's runs, and write the old rows and the new.")
 @shared.choice("--source", among=tuple(SOURCES), help="Mark the runs as this source.")
+@click.option(
+    "--blocks", type=int, metavar="K", help="Split the runs into K blocks, such as days, that each fill the space."
+)
+@click.option(
+    "--whole-plots", type=int, metavar="K", help="Set the hard-to-change factors K times.  [default: by the size]"
+)
 @shared.sheet
 @shared.output
 def command(config: Any, factors: int | None, **options: Any) -> None:
-    """Make a Latin hypercube: plain, sliced, nested or augmented."""
+    """Make a Latin hypercube: plain, sliced, nested, augmented, or in blocks and whole plots."""
     options = shared.flags_win(
-        options, slices="nested augment", nested="slices candidates source", augment="slices candidates"
+        options,
+        slices="nested augment blocks whole_plots",
+        nested="slices candidates source blocks whole_plots",
+        augment="slices candidates",
+        blocks="slices nested candidates",
+        whole_plots="slices nested candidates",
     )
     designkit.generate_lhd(shared.study_of(config, factors), **options)

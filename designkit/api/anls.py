@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from designkit.api.arguments import StudyLike, as_study
 from designkit.designs.anls import lattice_sample, nested_array, supplied_array
+from designkit.designs.arranger import design_space
+from designkit.designs.grouping import warn_if_not_in_plots
 from designkit.errors import InputError, choice
 from designkit.files.arrays import read_array
 from designkit.files.output import guard
@@ -11,6 +13,7 @@ from designkit.files.storage import PathLike
 from designkit.files.tables import Frame, deliver, note_repeats, two_source_sheet
 from designkit.messages import log
 from designkit.options import PLACEMENTS
+from designkit.points import SIMULATOR
 from designkit.study.runs import HIGH_LOW
 from designkit.study.seeds import generator
 
@@ -34,7 +37,8 @@ def anls(
         raise InputError("anls fills every cell of a grid, so it cannot keep constraints. Use generate-lhd --nested.")
     guard(output, study, force)
     choice("--procedure", str(procedure), ("1", "2"))
-    factors = len(study.factors)
+    warn_if_not_in_plots(study, "anls")
+    factors = len((space := design_space(study)).factors)
     levels = _per_factor(levels, factors, "--levels")
     nested_levels = _per_factor(nested_levels, factors, "--nested-levels")
     if oa is not None and nested_runs is not None:
@@ -44,10 +48,11 @@ def anls(
     else:
         raise InputError("give --levels with --nested-levels, or else --oa with --nested-runs.")
     choice("--placement", placement, PLACEMENTS)
-    design = lattice_sample(study.space, array, procedure, placement, generator(seed, study))
+    design = lattice_sample(space, array, procedure, placement, generator(seed, study))
     log.info(f"{len(design.low)} low-fidelity runs, {len(design.high)} of them also at high fidelity.")
     note_repeats(design.low)
-    return deliver(two_source_sheet(study, design.values, design.source, HIGH_LOW), study, output, force)
+    values = study.widen(design.values, SIMULATOR)
+    return deliver(two_source_sheet(study, values, design.source, HIGH_LOW), study, output, force)
 
 
 def _per_factor(counts: Sequence[int] | None, factors: int, option: str) -> list[int]:

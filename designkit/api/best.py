@@ -16,6 +16,7 @@ from designkit.modelling.current import model_with
 from designkit.planning.labels import Labels
 from designkit.planning.recommendation import USUAL_CHANCE, recommend
 from designkit.report.writing import write_pictures
+from designkit.study.measured import with_records
 from designkit.study.problem import Problem, direction_of
 
 
@@ -58,6 +59,7 @@ def best(
     listed = None if labels.sheet is None else read_settings(labels.sheet)
     so_far = optional_runs(data, study)
     model = model_with(problem.names, study, so_far, model, response, seed)
+    study = with_records(study, model.study.records)
     log.info(f"Seeking {problem}.")
     found = recommend(study, model, problem, validations(model, problem.names), runs, chance, among_runs, listed)
     for warning in found.warnings:

@@ -8,6 +8,7 @@ from designkit.cores import one_thread
 from designkit.designs.arranger import Arranger
 from designkit.designs.combined.assumptions import Numbers, combined_model
 from designkit.designs.combined.planner import CombinedPlanner
+from designkit.designs.grouping import warn_if_not_in_plots
 from designkit.errors import InputError, at_least, choice
 from designkit.files.output import guard
 from designkit.files.sheets.edit import Edit
@@ -19,6 +20,7 @@ from designkit.messages import log
 from designkit.numerics import Array
 from designkit.options import COMBINED_METHODS, COMBINED_PARTS, EFFORTS
 from designkit.points import SIMULATOR, TARGET
+from designkit.study.measured import without_measured
 from designkit.study.runs import PHYSICAL_SIMULATOR, SourceNames
 from designkit.study.seeds import generator
 from designkit.study.study import Study
@@ -54,13 +56,18 @@ def combined_design(
     if optimize != "both" and method != "imspe":
         raise InputError("--optimize is for --method imspe.")
     guard(output, study, force)
-    model = combined_model(study, rho, rho_bias, bias_ratio, noise_ratio, theta)
+    warn_if_not_in_plots(study, "combined-design")
+    designed = without_measured(study)
+    model = combined_model(designed, rho, rho_bias, bias_ratio, noise_ratio, theta)
     fixed = _Fixed.read(study, fix_physical, fix_simulator)
     counts = {SIMULATOR: _count(simulator, "simulator", fixed), TARGET: _count(physical, "physical", fixed)}
     capacity.check(sum(counts.values()), capacity.COMBINED_RUNS, "runs in a combined design")
-    arranger = Arranger(study.space, "maximin", choice("--effort", effort, EFFORTS), "center", generator(seed, study))
-    planner = CombinedPlanner(study, model, arranger, counts, {fixed.source: fixed.values} if fixed else {})
-    values = planner.design(method, optimize)
+    arranger = Arranger(
+        designed.space, "maximin", choice("--effort", effort, EFFORTS), "center", generator(seed, study)
+    )
+    kept = {fixed.source: fixed.values[:, ~study.measured]} if fixed else {}
+    planner = CombinedPlanner(designed, model, arranger, counts, kept)
+    values = study.widen(planner.design(method, optimize), SIMULATOR)
     if fixed is None:
         return deliver(two_source_sheet(study, values, planner.source, PHYSICAL_SIMULATOR), study, output, force)
     new = values[planner.source != fixed.source]

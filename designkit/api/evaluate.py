@@ -17,6 +17,7 @@ from designkit.modelling.current import current_model
 from designkit.planning.recommendation import recommendation_in
 from designkit.report.text import evaluation_summary
 from designkit.report.writing import write_document, write_pictures
+from designkit.study.measured import with_records
 
 
 @one_thread()
@@ -53,6 +54,7 @@ def evaluate(
         raise InputError("the sheet has no runs in it.")
     tests = load_runs(open_sheets(test, study), test=True) if as_list(test) else None
     model = (model_if_any if tests is None else current_model)(study, given, model, response, seed)
+    study = with_records(study, model.study.records)
     assumptions = {
         "rho": rho,
         "rho_bias": rho_bias,

@@ -1,12 +1,17 @@
 """generate-lhd."""
 
+import numpy as np
+
 from designkit import capacity
 from designkit.api.arguments import Data, StudyLike, Worksheets, as_study
-from designkit.designs.arranger import Arranger
+from designkit.designs.arranger import Arranger, design_space
 from designkit.designs.augmented import augmented_design
+from designkit.designs.grouped import grouped_design
+from designkit.designs.grouping import plot_count, warn_if_not_in_plots
 from designkit.designs.nested import nest_around, nested_design
 from designkit.designs.sliced import check_split, slice_numbers, sliced_design
 from designkit.errors import InputError, at_least, choice, listing
+from designkit.files.group_columns import group_columns
 from designkit.files.output import check_distinct, guard, save
 from designkit.files.sheets.edit import Edit
 from designkit.files.sheets.loading import load_runs
@@ -47,14 +52,22 @@ def generate_lhd(
     sheet: Worksheets = None,
     output: PathLike | None = None,
     force: bool = False,
+    blocks: int | None = None,
+    whole_plots: int | None = None,
 ) -> Frame:
     """A run sheet of `runs` settings, or the sheet `augment` with that many more.
 
     With `slices`, `candidates` names a file for every slice but the first, and the first alone is returned.
+    Each of `blocks` fills the space by itself. Hard-to-change factors are set once in each of `whole_plots`.
     """
     study = as_study(study, sheet)
     method = choice("--method", method or ("maximin" if augment is None else "optimal"), LATIN_METHODS + AUGMENTATIONS)
     _check(study, runs, method, slices, nested, augment is not None, source, candidates)
+    other = "--slices" if slices else "--nested" if nested else "--method seeded" if method == "seeded" else ""
+    if other and (blocks is not None or whole_plots is not None):
+        raise InputError(f"--blocks and --whole-plots cannot be used with {other}. Leave one or the other out.")
+    if other:
+        warn_if_not_in_plots(study, other)
     if placement and study.constraints:
         log.warning("--placement has no effect with constraints.")
     placement = choice("--placement", placement or ("random" if method == "random" else "center"), PLACEMENTS)
@@ -64,11 +77,9 @@ def generate_lhd(
     for path in (output, candidates):
         guard(path, study, force)
     to_run = SOURCES[choice("--source", source, [*SOURCES])] if source else SIMULATOR
-    if not study.settable(to_run).any():
-        raise InputError("with no control factor a physical run has nothing to set. Just add a row with its results.")
     criterion = "reciprocal" if method in AUGMENTATIONS else method
     arranger = Arranger(
-        study.space_for(to_run), criterion, choice("--effort", effort, EFFORTS), placement, generator(seed, study)
+        design_space(study, to_run), criterion, choice("--effort", effort, EFFORTS), placement, generator(seed, study)
     )
     if study.constraints:
         log.info("With constraints the runs are spread over the feasible region; they are not a Latin hypercube.")
@@ -79,14 +90,21 @@ def generate_lhd(
         if nested:
             _add_nested(edit, old, runs, arranger, nested)
         else:
-            _add_runs(edit, old, runs, arranger, source, seeded=method == "seeded")
+            _add_runs(edit, old, runs, arranger, source, method == "seeded", blocks, whole_plots)
         return deliver_edit(edit, output, force)
     if nested:
         design = nested_design(arranger, runs, nested)
         note_repeats(design.low)
-        return deliver(two_source_sheet(study, design.values, design.source, HIGH_LOW), study, output, force)
+        values = study.widen(design.values, SIMULATOR)
+        return deliver(two_source_sheet(study, values, design.source, HIGH_LOW), study, output, force)
     labels: Columns = []
-    values = sliced_design(arranger, runs, slices) if slices else arranger.fresh(runs)
+    if slices:
+        values = sliced_design(arranger, runs, slices)
+    else:
+        is_physical = to_run == TARGET or not (source or study.calibration.any())
+        plots = plot_count(study, runs, blocks, whole_plots, is_physical)
+        values, grouping = grouped_design(arranger, np.zeros((0, arranger.dimension)), runs, blocks, plots)
+        labels += group_columns(study, grouping.block, grouping.plot)
     note_repeats(values)
     values = study.widen(values, to_run)
     if slices and candidates is not None:
@@ -102,28 +120,39 @@ def generate_lhd(
     return deliver(run_sheet(study, values, labels), study, output, force)
 
 
-def _add_runs(edit: Edit, old: Runs, added: int, arranger: Arranger, source: str | None, seeded: bool) -> None:
+def _add_runs(
+    edit: Edit,
+    old: Runs,
+    added: int,
+    arranger: Arranger,
+    source: str | None,
+    seeded: bool,
+    blocks: int | None,
+    plots: int | None,
+) -> None:
     study = edit.sheet.study
     if source and old.source is None:
         raise InputError(f"{edit.sheet.name} has no source column, so --source has no meaning for it.")
     usual = TARGET if old.is_target.all() and not study.calibration.any() else SIMULATOR
     to_run = SOURCES[source] if source else usual
-    design = augmented_design(arranger, study, old, added, source=to_run, seeded=seeded)
+    plots = plot_count(study, added, blocks, plots, is_physical=to_run == TARGET and not seeded)
+    design = augmented_design(arranger, study, old, added, source=to_run, seeded=seeded, blocks=blocks, plots=plots)
     if seeded:
         edit.move_runs(design.rows, arranger.space.factors, design.old, design.moved)
-    edit.add_runs(study.widen(design.new, to_run), old.source_cells([to_run] * added))
+    labels = group_columns(study, design.grouping.block, design.grouping.plot, edit)
+    edit.add_runs(study.widen(design.new, to_run), old.source_cells([to_run] * added), labels)
 
 
 def _add_nested(edit: Edit, old: Runs, added: int, arranger: Arranger, nested: int) -> None:
-    if edit.sheet.study.calibration.any():
+    if (study := edit.sheet.study).calibration.any():
         raise InputError("with calibration factors, use combined-design --fix-physical or --fix-simulator instead.")
     if old.source is None:
         theirs = TARGET if len(old) <= nested else SIMULATOR  # they are the small design if they fit into it
         old = old.all_from(theirs, HIGH_LOW)
         edit.set_sources(old.source_cells(old.sources))
         log.info(f"The {len(old)} old runs are taken as the {HIGH_LOW[theirs]}-fidelity ones.")
-    new = nest_around(arranger, old.values, old.is_target, added, nested)
-    edit.add_runs(new.values, old.source_cells(new.source))
+    new = nest_around(arranger, old.values[:, ~study.measured], old.is_target, added, nested)
+    edit.add_runs(study.widen(new.values, SIMULATOR), old.source_cells(new.source))
 
 
 def _check(

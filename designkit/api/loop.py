@@ -19,20 +19,25 @@ from designkit.api.arguments import (
 from designkit.api.generate_lhd import generate_lhd
 from designkit.api.next_point import next_point
 from designkit.cores import one_thread
+from designkit.designs.grouping import usual_plots
 from designkit.diagnostics.requirements import Requirement
-from designkit.errors import InputError, at_least, choice, counted
+from designkit.errors import InputError, at_least, choice, counted, listing
+from designkit.files.group_columns import held_blocks
 from designkit.files.holding import Holds, shared_factors, with_holds
 from designkit.files.sheets.loading import load_runs
 from designkit.files.sheets.opening import open_settings
 from designkit.files.storage import PathLike, check_destination, locked
 from designkit.files.tables import deliver
 from designkit.messages import each_message_once, log
+from designkit.options import SOURCES
 from designkit.planning.criteria import CRITERIA
 from designkit.planning.plan import CriterionOptions
+from designkit.points import TARGET
 from designkit.running.filling import Setup, Tally
 from designkit.running.loop import Loop
 from designkit.running.options import RunOptions
 from designkit.running.rounds import Rounds
+from designkit.study.measured import without_measured
 from designkit.study.problem import direction_of
 from designkit.study.seeds import choose_seed
 from designkit.study.study import Study
@@ -89,17 +94,24 @@ def loop(
     `result["rounds"]` has a line for each round and response, and `on_round` is given each as it is made.
     `result["unmet"]` lists failed requirements. Raises ComputationError at the end if any run failed.
     """
-    study, (path, *others) = with_holds(as_study(study, sheet), hold), sheet_paths(data, "loop")
+    blocks, hold = held_blocks(study := as_study(study, sheet), hold)
+    study, (path, *others) = with_holds(study, hold), sheet_paths(data, "loop")
+    _refuse_measured(study)
     if others:
         raise InputError("loop works on one sheet, so give -d once.")
     check_destination(path)
     if among_pending and (candidates is not None or not os.path.exists(path)):
         raise InputError("--among-pending needs a sheet that lists the runs already, and no --candidates.")
-    budget = _BUDGET_PER_FACTOR * len(study.factors) if budget is None else budget
+    factors = len(without_measured(study).factors)
+    budget = _BUDGET_PER_FACTOR * factors if budget is None else budget
     for value, option in ((budget, "--budget"), (initial, "--initial"), (batch, "--batch")):
         at_least(1 if value is None else value, 1, option)
     capacity.check(budget, capacity.FITTED_RUNS, "runs in the budget")
     capacity.check(batch or 1, capacity.BATCH_RUNS, "runs in one batch")
+    is_physical = SOURCES.get(source or "") == TARGET or not (source or study.calibration.any())
+    if (in_plots := bool(study.hard_to_change) and is_physical) and batch is None:
+        batch = -(-budget // usual_plots(study, budget))
+        log.info(f"Each batch is a whole plot of {counted(batch, 'run')}. --batch gives another size.")
     if shared and batch is None:
         raise InputError("--shared needs --batch, the number of runs that share a value.")
     seed = choose_seed(seed, study)
@@ -115,6 +127,7 @@ def loop(
         shared=shared_factors(study, shared),
         seed=seed,
         show=on_round or (lambda _: None),
+        blocks=blocks,
     )
     options = options_from(RunOptions, locals())
     setup = Setup(study, response, options)
@@ -122,11 +135,15 @@ def loop(
         raise InputError("loop needs every response from the simulator. Add it to the outputs, or use --response.")
     with locked(path, "run", may_be_new=True):
         if not os.path.exists(path):
-            runs = min(initial or max(min(budget // 2, _INITIAL_PER_FACTOR * len(study.factors)), 2), budget)
-            if rounds.shared or study.held:
-                _start_by_batches(study, path, runs, batch if rounds.shared else None, shared, method, source, seed)
+            runs = min(initial or max(min(budget // 2, _INITIAL_PER_FACTOR * factors), 2), budget)
+            plots = -(-runs // batch) if in_plots and batch else None
+            if plots and batch and not initial:
+                runs = min(plots * batch, budget)
+            if rounds.shared or study.held or blocks:
+                size = batch if rounds.shared or plots else None
+                _start_by_batches(study, path, runs, size, shared, blocks, method, source, seed)
             else:
-                generate_lhd(study, runs, method=method, source=source, seed=seed, output=path)
+                generate_lhd(study, runs, method=method, source=source, seed=seed, output=path, whole_plots=plots)
             log.info(f"Started {path} with a design of {counted(runs, 'run')}, of {budget} in all.")
         with setup.runner(path, in_a_loop=True) as runner:
             (campaign := Loop(runner, rounds, budget, batch, among_pending)).run()
@@ -140,12 +157,21 @@ def loop(
     return {"rounds": rounds.history, "runs": rows, "unmet": rounds.unmet}
 
 
+def _refuse_measured(study: Study) -> None:
+    if names := [factor.name for factor in study.factors if factor.measured and not factor.is_run_order]:
+        raise InputError(
+            f"loop cannot fill in {listing(names)}, which is measured with each run. Use next-point and run in turn, "
+            "and type it in. If the simulator can be given a value, make it role: random."
+        )
+
+
 def _start_by_batches(
     study: Study,
     path: PathLike,
     runs: int,
     batch: int | None,
     shared: str | Sequence[str],
+    blocks: dict[str, str],
     method: str,
     source: str | None,
     seed: int,
@@ -153,10 +179,10 @@ def _start_by_batches(
     """A Latin hypercube cannot hold or share a factor, so the first runs are proposed too."""
     if method != "maxpro":
         log.warning(f"With --hold or --shared the first runs are chosen by maxpro, not by --method {method}.")
-    propose, size = partial(next_point, "maxpro", study, shared=shared, seed=seed), batch or runs
+    propose, size = partial(next_point, "maxpro", study, hold=blocks, shared=shared, seed=seed), batch or runs
     first = propose(None, min(size, runs))
     if source:
-        first.insert(len(study.factors) + 1, "source", source)
+        first.insert(sum(not factor.is_run_order for factor in study.factors) + 1, "source", source)
     deliver([(name, first[name].tolist()) for name in first], study, path, force=False)
     for start in range(size, runs, size):
         propose(path, min(size, runs - start), source=source, append=True)

@@ -8,6 +8,7 @@ from designkit import capacity
 from designkit.api.arguments import Data, ModelLike, StudyLike, Worksheets, as_list, open_sheets, options_from, resolve
 from designkit.cores import one_thread
 from designkit.errors import InputError, at_least, choice, listing
+from designkit.files.group_columns import held_blocks
 from designkit.files.holding import Holds, shared_factors, with_holds
 from designkit.files.output import check_distinct, guard, save
 from designkit.files.sheets.loading import load_runs
@@ -24,7 +25,9 @@ from designkit.planning.labels import Labels
 from designkit.planning.pending import PendingRows, rows_as_typed
 from designkit.planning.plan import CriterionOptions, Plan
 from designkit.planning.sources import AUTO, check_cost, choose_by_cost
+from designkit.planning.unmeasured import over_measured
 from designkit.points import SIMULATOR, TARGET
+from designkit.study.measured import as_run
 from designkit.study.problem import direction_of
 from designkit.study.seeds import choose_seed
 
@@ -65,6 +68,7 @@ def next_point(
     With `among_pending` they are chosen among the sheet's own pending rows, which then do not count as planned.
     With `source="auto"`, `cost` is that of a physical run over a simulator run.
     `hold` fixes factors, as `{"speed": 40}` does, and those in `shared` get one value for the whole batch.
+    So do the hard-to-change ones, and the batch is a new whole plot. Holding a block labels the new rows with it.
     `maximize` and `minimize` are for ei, `impute` for imspe, and `weight` to `deterministic` are for smmd.
     `attrs["converged"]` of the frame says whether ei has. Where results can be censored, `attrs["p_censored"]` gives
     each row's chance of that, by response.
@@ -77,12 +81,15 @@ def next_point(
     capacity.check(runs, capacity.BATCH_RUNS, "runs in one batch", "Use generate-lhd --augment for more.")
     options = options_from(CriterionOptions, locals(), direction=direction_of(maximize, minimize))
     study, model = resolve(study, model, sheet)
+    blocks, hold = held_blocks(study, hold)
     study, sources = with_holds(study, hold), as_list(data)
     if among_pending and (append or candidates is not None or cost is not None):
         raise InputError(
             "--among-pending chooses rows that the sheet has already, so it cannot go with --append, --candidates "
             "or --source auto."
         )
+    if among_pending and blocks:
+        raise InputError("--among-pending adds no rows, so --hold has none to label with a block. Type it in.")
     if not sources and (append or among_pending or kind.needs_a_sheet):
         raise InputError("give the run sheet with -d.")
     labels = Labels(listed := None if candidates is None else open_settings(candidates, study))
@@ -100,18 +107,20 @@ def next_point(
         else:
             sheets = open_sheets(sources, study) if sources else [blank_sheet(study)]
         so_far, seed = load_runs(sheets), choose_seed(seed, study)
+        study = as_run(study, so_far)
         if source and so_far.source is None:
             raise InputError("--source needs a sheet with a 'source' column.")
         named = source and choice("--source", source, [*SOURCES, AUTO])
         to_run = SOURCES.get(named or AUTO, kind.default_source(so_far) if study.control_factors else SIMULATOR)
         plan = Plan(study, so_far, to_run, response, seed, model, options, shared_factors(study, shared))
+        plan = plan.in_whole_plots() if cost is None else plan
         pending = PendingRows(plan) if among_pending else None
         plan, copies = pending.plan if pending else plan, labels.cells
         if pending:
             copies = {cell for each in sheets for cell in Labels(each).cells}
             for path in (output, scores):
                 guard(path, study, force, copies=copies)
-        rule = build_or_fill_space(kind, plan) if scores is None else kind.build(plan)
+        rule = build_or_fill_space(kind, plan) if scores is None else over_measured(kind.build(plan), plan)
         given = pending.values if pending else read_candidates(plan, listed) if listed else None
         if cost is None:
             values = choose_batch(plan, rule, given, runs, replicates, once=among_pending)
@@ -124,7 +133,7 @@ def next_point(
             rows = rows_as_typed(sheets, chosen := pending.find(values))
             log.info(f"Chose {listing([so_far.places[i] for i in chosen])}.")
         else:
-            rows = add_rows(plan, values, sources_run, labels.of(values), sheets, sources if append else None)
+            rows = add_rows(plan, values, sources_run, labels.of(values), blocks, sheets, sources if append else None)
     frame = deliver(rows, study, output, force, copies)
     frame.attrs["converged"] = rule.has_converged(study.points(values[:1], sources_run[:1]))
     frame.attrs["p_censored"] = (

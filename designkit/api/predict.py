@@ -1,5 +1,7 @@
 """predict."""
 
+import numpy as np
+
 from designkit.api.arguments import Data, ModelLike, StudyLike, Worksheets, optional_runs, resolve
 from designkit.cores import one_thread
 from designkit.errors import InputError, choice
@@ -14,6 +16,7 @@ from designkit.modelling.predictions import predicted_columns
 from designkit.options import SOURCES
 from designkit.points import TARGET
 from designkit.study.grid import grid_of
+from designkit.study.measured import with_records
 
 
 @one_thread()
@@ -36,12 +39,13 @@ def predict(
     if (at is None) == (grid is None):
         raise InputError("give either --at FILE or --grid N.")
     study, model = resolve(study, model, sheet)
-    if hold and grid is None:
-        raise InputError("--hold is for --grid. With --at, the sheet gives every setting.")
     held = with_holds(study, hold)
+    if grid is None and not study.measured[list(held.held)].all():
+        raise InputError("--hold is for --grid. With --at, the sheet gives every setting.")
     guard(output, study, force)
     predicted = SOURCES[choice("--source", source, [*SOURCES])]
     model = current_model(study, optional_runs(data, study), model, response, seed)
+    held = with_records(held, model.study.records)
     if predicted != TARGET and not all(fit.training.two_sources for fit in model.fits.values()):
         raise InputError("--source simulator needs a model of two sources.")
     if grid is None:
@@ -50,6 +54,8 @@ def predict(
     else:
         values = grid_of(held, grid, predicted)
         columns = settable_columns(study, values, predicted)
+    for k, value in held.held.items():  # a measured factor, where the sheet gives none
+        values[np.isnan(values[:, k]), k] = value
     added = predicted_columns(model, values, predicted)
     taken = {name for name, _ in added}
     columns = [(f"{name}_given" if name in taken else name, cells) for name, cells in columns]

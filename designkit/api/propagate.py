@@ -11,6 +11,7 @@ from designkit.files.storage import PathLike
 from designkit.modelling.current import model_with
 from designkit.report.answers import propagation_summary
 from designkit.report.writing import write_document, write_pictures
+from designkit.study.measured import as_random, with_records
 from designkit.study.problem import constrained_responses
 
 
@@ -35,7 +36,8 @@ def propagate(
     guard(output, study, force)
     runs, constrained = optional_runs(data, study), constrained_responses(study, response).names
     needed = tuple(name for name in constrained if runs is not None and runs.has_results(study.select(name)))
-    found = propagate_through(held, model_with(needed, study, runs, model, response, seed), response)
+    model = model_with(needed, study, runs, model, response, seed)
+    found = propagate_through(as_random(with_records(held, model.study.records)), model, response)
     result = found.describe()
     if plots is not None:
         from designkit.report.gallery import propagation_pictures

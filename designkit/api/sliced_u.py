@@ -1,7 +1,8 @@
 """sliced-u."""
 
 from designkit.api.arguments import StudyLike, as_study
-from designkit.designs.arranger import Arranger
+from designkit.designs.arranger import Arranger, design_space
+from designkit.designs.grouping import warn_if_not_in_plots
 from designkit.designs.sliced_u import built_array, sliced_u_layout, supplied_array
 from designkit.errors import InputError, at_least, choice
 from designkit.files.arrays import read_array
@@ -10,6 +11,7 @@ from designkit.files.storage import PathLike
 from designkit.files.tables import Columns, Frame, deliver, note_repeats, run_sheet
 from designkit.messages import log
 from designkit.options import EFFORTS, PLACEMENTS
+from designkit.points import SIMULATOR
 from designkit.study.seeds import generator
 
 
@@ -36,7 +38,9 @@ def sliced_u(
     guard(output, study, force)
     placement = choice("--placement", placement or ("center" if optimize else "random"), PLACEMENTS)
     choice("--strength", str(strength), ("2", "3"))
-    factors, rng = len(study.factors), generator(seed, study)
+    warn_if_not_in_plots(study, "sliced-u")
+    space = design_space(study)
+    factors, rng = len(space.factors), generator(seed, study)
     if oa is not None:
         array = supplied_array(read_array(oa), str(oa), factors, strength, slices, runs)
     elif slices is None:
@@ -49,7 +53,7 @@ def sliced_u(
     design = sliced_u_layout(array, factors, strength, placement, rng)
     log.info(f"{len(array)} runs in {max(design.slices)} slices, from an orthogonal array of strength {strength}.")
     criterion = "maximin" if optimize else "random"
-    arranger = Arranger(study.space, criterion, choice("--effort", effort, EFFORTS), placement, rng)
+    arranger = Arranger(space, criterion, choice("--effort", effort, EFFORTS), placement, rng)
     values = arranger.arrange(design.layout)
     note_repeats(values)
     labels: Columns = [("slice", design.slices)]
@@ -57,4 +61,4 @@ def sliced_u(
         labels.append(("subslice", design.subslices))
     if study.calibration.any():
         labels.append(("source", ["simulator"] * len(values)))
-    return deliver(run_sheet(study, values, labels), study, output, force)
+    return deliver(run_sheet(study, study.widen(values, SIMULATOR), labels), study, output, force)

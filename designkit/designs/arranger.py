@@ -11,11 +11,22 @@ from designkit.designs.quotas import Quotas
 from designkit.designs.subset import Rows, spread_subset
 from designkit.errors import InputError, counted
 from designkit.numerics import Array, Rng, squared_distances
+from designkit.points import SIMULATOR
 from designkit.study.space import Space
+from designkit.study.study import Study
 
 _POOL_SIZES = {"quick": 2000, "normal": 6000, "thorough": 20_000}  # feasible settings to pick from; time is linear
 _POOL_PER_RUN = 2  # more of them, so that a large design still has a choice
 _SAME_SETTING = 1e-16  # a squared distance on the unit cube that only rounding could cause
+
+
+def design_space(study: Study, source: int = SIMULATOR) -> Space:
+    """Of the factors that a design for this source sets."""
+    if study.measured.all():
+        raise InputError("every factor is measured, so a design has nothing to set. Just add rows with their results.")
+    if not study.settable(source).any():
+        raise InputError("with no control factor a physical run has nothing to set. Just add a row with its results.")
+    return study.space_for(source)
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit.designs.arranger import Arranger
+from designkit.designs.grouped import grouped_design
+from designkit.designs.grouping import Grouping
 from designkit.errors import InputError, listing
 from designkit.messages import log
 from designkit.numerics import Array
@@ -21,27 +23,39 @@ class Augmented(NamedTuple):
     old: Array  # their values
     moved: Array  # their values afterwards, which differ only in a seeded design
     new: Array
+    grouping: Grouping  # of the new runs
 
 
 def augmented_design(
-    arranger: Arranger, study: Study, runs: Runs, added: int, *, source: int, seeded: bool
+    arranger: Arranger,
+    study: Study,
+    runs: Runs,
+    added: int,
+    *,
+    source: int,
+    seeded: bool,
+    blocks: int | None,
+    plots: int | None,
 ) -> Augmented:
     rows = np.flatnonzero(runs.sources == source)
     old = runs.values[np.ix_(rows, study.settable(source))]
+    grouping = Grouping()
     if seeded:
         _check_movable(runs)
         union = _seeded(arranger, old, added)
         log.warning("--method seeded has moved the old runs; use only the new sheet.")
     else:
-        union = arranger.grow(old, added)
-    clashing = [f.name for f, column in zip(arranger.space.factors, union.T, strict=True) if not f.is_latin(column)]
+        new, grouping = grouped_design(arranger, old, added, blocks, plots)
+        union = np.vstack([old, new])
+    columns = zip(arranger.space.factors, union.T, strict=True)
+    clashing = [f.name for f, column in columns if not (plots and f.hard_to_change) and not f.is_latin(column)]
     if clashing and not study.constraints:
         log.warning(
             f"The union cannot be Latin: in {listing(clashing)}, old runs share one of the {len(union)} new cells."
         )
     if runs.slices.any():
         log.warning("The new runs belong to no slice.")
-    return Augmented(rows, old, moved=union[: len(old)], new=union[len(old) :])
+    return Augmented(rows, old, moved=union[: len(old)], new=union[len(old) :], grouping=grouping)
 
 
 def _check_movable(runs: Runs) -> None:

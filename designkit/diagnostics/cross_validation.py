@@ -118,7 +118,9 @@ def _recalibrated(fits: Sequence[Fit], plans: list[_Folds]) -> Iterator[list[Pre
         return tuple(np.flatnonzero(study.is_among(runs, plan.fit.training.settings[np.concatenate(fold)])))
 
     def without(fit: Fit, rows: tuple[int, ...]) -> Training:
-        own, left_out = (np.where(study.settable(), each, np.nan) for each in (fit.training.settings, runs[list(rows)]))
+        own, left_out = (
+            np.where(study.calibration, np.nan, each) for each in (fit.training.settings, runs[list(rows)])
+        )
         return fit.training[~study.is_among(own, left_out) | ~fit.training.is_target]
 
     folds = list(dict.fromkeys(settings_of(plan, fold) for plan in plans for fold in plan.folds))

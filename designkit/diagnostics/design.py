@@ -1,5 +1,6 @@
 """The measures of a sheet's design, as `evaluate` reports them."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from designkit.diagnostics.stratification import stratification
 from designkit.errors import InputError
 from designkit.numerics import Array
 from designkit.points import TARGET
+from designkit.study.measured import as_random, without_measured
 from designkit.study.runs import Runs
 from designkit.study.space import Space
 from designkit.study.study import Study
@@ -16,6 +18,7 @@ from designkit.study.study import Study
 
 def describe_design(study: Study, runs: Runs) -> dict[str, Any]:
     """With two sources, the whole is their distinct settings, or the simulator's if it has calibration factors."""
+    study, runs = designed_part(study, runs)
     present = np.unique(runs.sources)[::-1].tolist()
     if runs.is_target.all() and not study.control_factors:
         raise InputError("with no control factor, only the simulator's runs are a design. Give their sheet too.")
@@ -31,6 +34,13 @@ def describe_design(study: Study, runs: Runs) -> dict[str, Any]:
         sources = [k for k in present if study.settable(k).any()]
         found["sources"] = {runs.source_names[k]: _describe_source(study, runs, k) for k in sources}
     return found
+
+
+def designed_part(study: Study, runs: Runs) -> tuple[Study, Runs]:
+    """Without the measured factors, unless there is no other."""
+    if study.measured.all():
+        return as_random(study), runs.only(~np.isnan(runs.values).any(axis=1))
+    return without_measured(study), replace(runs, values=runs.values[:, ~study.measured])
 
 
 def slice_groups(runs: Runs, depth: int = 1) -> dict[str, Array]:

@@ -9,7 +9,7 @@ import numpy as np
 from designkit import capacity
 from designkit.designs.combined.assumptions import combined_model
 from designkit.diagnostics.cross_validation import cross_validate
-from designkit.diagnostics.design import describe_design, slice_groups
+from designkit.diagnostics.design import describe_design, designed_part, slice_groups
 from designkit.diagnostics.held_out import Check
 from designkit.diagnostics.measured_noise import measured_noise
 from designkit.diagnostics.space_filling import MOST_RUNS, average_distance
@@ -54,7 +54,7 @@ def evaluation_of(
     """`assumptions` are those of IMSPE*, each None unless the user gave it."""
     runs = _runs_of(model) if runs is None else runs.only(~is_copy(runs))
     result: dict[str, Any] = {"design": describe_design(study, runs), "responses": {}}
-    _add_imspe(result, study, runs, assumptions)
+    _add_imspe(result, *designed_part(study, runs), assumptions)
     inner = _add_inner_outputs(
         result, study, runs, study.inner_responses(responses[0].name if len(responses) == 1 else None)
     )

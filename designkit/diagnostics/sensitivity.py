@@ -24,7 +24,7 @@ _MOST_PAIRS, _MOST_VALUES = 6, 16  # the second is per factor, of a curve's inte
 
 
 def check_independence(study: Study) -> None:
-    if not study.control_factors:
+    if not study.known_factors:
         raise InputError("Sobol indices are of the control factors, and this study has none.")
     if study.space.is_mixture:
         raise InputError(

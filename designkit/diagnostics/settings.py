@@ -14,7 +14,7 @@ _THREE_DECIMALS, _SAME_TO_ROUNDING = 1e-3, 1e-4  # of a factor's range
 
 def _space(study: Study) -> Space:
     """With no control factor, the physical runs are all at one setting, and the simulator's each at their own."""
-    return study.control_space if study.control_factors else study.space
+    return study.known_space if study.known_factors else study.space
 
 
 def _tolerance(study: Study, distinct: int) -> float:
@@ -24,7 +24,7 @@ def _tolerance(study: Study, distinct: int) -> float:
 def _scaled(study: Study, values: Array, tolerance: float) -> Array:
     """Control factors in units of the tolerance, with different steps and levels always further apart than that."""
     space = _space(study)
-    values = values[:, ~study.calibration] if study.control_factors else np.nan_to_num(values, nan=-1e50)
+    values = values[:, ~study.calibration] if study.known_factors else np.nan_to_num(values, nan=-1e50)
     scaled = space.encode(values) / tolerance
     for k, factor in enumerate(space.factors):
         if factor.count < 1 / tolerance:

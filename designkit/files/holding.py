@@ -30,6 +30,8 @@ def with_holds(study: Study, holds: Holds) -> Study:
 def shared_factors(study: Study, names: str | Sequence[str]) -> list[int]:
     """Their positions. One that is held is shared anyway."""
     found = {_position(study, name, "--shared") for name in ([names] if isinstance(names, str) else names)}
+    if measured := [study.factors[k].name for k in sorted(found) if study.measured[k]]:
+        raise InputError(f"--shared: {measured[0]} is measured, so nobody sets it. To expect one value, use --hold.")
     return sorted(found - study.held.keys())
 
 
@@ -59,6 +61,8 @@ def _value(factor: Factor, text: str) -> float:
         raise InputError(f"--hold: '{text}' is not a level of {factor.name}. {suggest(text, levels)}")
     if not PLAIN.fullmatch(text):
         raise InputError(f"--hold: '{text}' is not a number. Write it like {factor.name}={factor.low:g}, with a point.")
+    if not factor.has_range:  # it is checked once the runs have given one
+        return float(text)
     if not factor.low <= (value := float(text)) <= factor.high:
         raise InputError(f"--hold: {factor.name}={text} is outside its range, {factor.low:g} to {factor.high:g}.")
     nearest = float(factor.settable(np.array([value]))[0])

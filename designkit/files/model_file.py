@@ -25,8 +25,9 @@ from designkit.modelling.training import Training
 from designkit.options import MODEL_CHOICES
 from designkit.points import SIMULATOR, TARGET
 from designkit.study.kinds import NUMBER, RANGES
+from designkit.study.measured import with_records
 from designkit.study.response import Response
-from designkit.study.study import Study
+from designkit.study.study import Records, Study
 from designkit.surrogates.reduction import Reduction
 from designkit.surrogates.splines import spline
 from designkit.version import __version__
@@ -43,6 +44,8 @@ def model_bytes(model: Model) -> bytes:
         "options": {key: getattr(model.study.model, key) for key in MODEL_CHOICES},
         "responses": {name: _fit_data(fit) for name, fit in model.fits.items()},
     }
+    if model.study.records:
+        document["recorded"] = dict(model.study.records)
     if model.formulas:
         document["formulas"] = {name: fit.describe() for name, fit in model.formulas.items()}
     return (_layout(plain(document), 0) + "\n").encode("utf-8", "replace")
@@ -107,6 +110,7 @@ def read_model(path: PathLike) -> Model:
         options = {"effort": study.model.effort} | document["options"]
         chosen: dict[str, Any] = {k: choice(k, options[k], valid) for k, valid in MODEL_CHOICES.items()}
         study = replace(study, model=replace(study.model, **chosen))
+        study = with_records(study, _records(study, document))
         # Version 1 held one plain model, so that is what validating it has to fit again.
         as_fitted = replace(study, model=replace(study.model, effort="quick")) if document["version"] == 1 else study
         fits = {name: _fit(as_fitted, study.select(name)[0], data) for name, data in document["responses"].items()}
@@ -116,6 +120,13 @@ def read_model(path: PathLike) -> Model:
     except (KeyError, TypeError, ValueError, IndexError, AttributeError) as error:
         problem = f"{error} is missing" if isinstance(error, KeyError) else error
         raise InputError(f"{path} is damaged ({problem}). {remedy}") from None
+
+
+def _records(study: Study, document: dict[str, Any]) -> Records:
+    if not (names := [factor.name for factor in study.factors if factor.measured]):
+        return {}
+    table = numbers([document["recorded"][name] for name in names], len(names), -1)
+    return {name: tuple(values) for name, values in zip(names, table.tolist(), strict=True)}
 
 
 def _runs(study: Study, response: Response, runs: dict[str, Any]) -> Training:

@@ -61,19 +61,22 @@ def _is_number(cell: str) -> bool:
 
 
 def factor_columns(study: Study, values: Array) -> Columns:
-    return [(factor.header, factor.cells(column)) for factor, column in zip(study.factors, values.T, strict=True)]
+    """The run order has none, since it is the sheet's own first column."""
+    columns = zip(study.factors, values.T, strict=True)
+    return [(factor.header, factor.cells(column)) for factor, column in columns if not factor.is_run_order]
 
 
 def settable_columns(study: Study, values: Array, source: int = TARGET) -> Columns:
-    """Without the calibration factors, for physical runs."""
-    columns = zip(factor_columns(study, values), study.settable(source), strict=True)
-    return [column for column, settable in columns if settable]
+    """Of the factors that a run of this source sets."""
+    columns = zip(study.factors, values.T, strict=True)
+    return [(factor.header, factor.cells(column)) for factor, column in columns if factor.role.is_set_in(source)]
 
 
 def run_sheet(study: Study, values: Array, labels: Columns | None = None) -> Columns:
-    """A new sheet: run, the factors, any `labels` such as slice or source, and empty responses."""
-    n = len(values)
-    empty = [(name, [np.nan] * n) for response in study.responses for name in response.columns()]
+    """A new sheet: run, the factors, any `labels` such as slice or source, and empty blocks and responses."""
+    n, labelled = len(values), {name for name, _ in labels or []}
+    empty = [(block.header, [np.nan] * n) for block in study.blocks if block.header not in labelled]
+    empty += [(name, [np.nan] * n) for response in study.responses for name in response.columns()]
     return [("run", list(range(1, n + 1))), *factor_columns(study, values), *(labels or []), *empty]
 
 

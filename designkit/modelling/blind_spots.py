@@ -38,7 +38,7 @@ def blind_spots(study: Study, points: Points) -> BlindSpots:
         return BlindSpots([], [])
     found, varied = BlindSpots([], []), []
     for k, factor in enumerate(study.factors):
-        if np.ptp(settings[:, k]) >= _HARDLY_VARIED * np.ptp(allowed[:, k]):
+        if np.ptp(settings[:, k]) >= _HARDLY_VARIED * (np.ptp(allowed[:, k]) or factor.measured):
             varied.append(k)
             found.warnings.extend(_unseen_levels(factor, settings[:, k], allowed[:, k]))
         else:
@@ -169,7 +169,7 @@ def far_from(study: Study, made: Points, points: Points) -> Array:
         return np.zeros(len(points), bool)
     runs, nominal = np.unique(made.settings[:, control], axis=0), study.space.nominal[control]
     settings = points.settings[:, control]
-    even = study.control_space.fixed_sample(len(runs) + _PROBES)
+    even = study.known_space.fixed_sample(len(runs) + _PROBES)
     worst_gap = _nearest(even, even[: len(runs)], nominal).max()
     far = _nearest(settings, runs, nominal) > max(_FAR_GAPS * worst_gap, _NEAR)
     beyond = np.maximum(runs.min(axis=0) - settings, settings - runs.max(axis=0))[:, ~nominal]

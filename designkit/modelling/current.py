@@ -10,6 +10,7 @@ from designkit.modelling.fitting import TooFewResults, fit_model
 from designkit.modelling.formulas import with_formulas
 from designkit.modelling.model import Model
 from designkit.modelling.training import Training
+from designkit.study.measured import records_of, with_records
 from designkit.study.response import Response
 from designkit.study.runs import Runs
 from designkit.study.study import Names, Study
@@ -30,13 +31,16 @@ def _current_fits(study: Study, runs: Runs | None, model: Model | None, response
         return _fitted(study, runs, response, responses, seed)
     # The model's own options may have come from fit-gp's flags, so they stand unless the config's have changed.
     options = model.study.model if study.config.get("model") == model.study.config.get("model") else study.model
-    same_study = replace(study, model=options) == model.study
+    same_study = with_records(replace(study, model=options, held={}), model.study.records) == model.study
     if response is None:
         responses = tuple(r for r in responses if r.name in model.fits) or responses
     known = all(r.name in model.fits for r in responses)
     if known and same_study:
         fits = {r.name: model.fits[r.name] for r in responses}
-        if runs is None or all(f.training.same_as(Training.of(runs, f.response)) for f in fits.values()):
+        if runs is None or (
+            records_of(study, runs) == model.study.records
+            and all(f.training.same_as(Training.of(runs, f.response)) for f in fits.values())
+        ):
             if runs is not None:  # the same runs, but the sheet can say where each is
                 fits = {name: replace(f, training=Training.of(runs, f.response)) for name, f in fits.items()}
             return warned_about(Model(model.study, fits))

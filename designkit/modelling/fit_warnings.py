@@ -115,7 +115,7 @@ def _about_calibration(fit: Fit) -> list[str]:
             )
     training = fit.training
     physical = fit.response.modelled(training.values[training.is_target])
-    spread = physical.var(axis=0).mean() if len(fit.study.control_factors) else fit.surrogate.spread**2
+    spread = physical.var(axis=0).mean() if len(fit.study.known_factors) else fit.surrogate.spread**2
     bias = fit.surrogate.thinned().discrepancy(fit.study.points(training.settings[training.is_target])).mean
     if len(physical) > 2 and np.mean(bias**2) > max(0.5 * spread, 2 * fit.noise_sd**2):
         found.append(

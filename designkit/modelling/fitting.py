@@ -8,7 +8,7 @@ import numpy as np
 
 from designkit import capacity
 from designkit.cores import on_all_cores
-from designkit.errors import InputError, counted
+from designkit.errors import InputError, counted, listing
 from designkit.gp.selection.candidates import room_for
 from designkit.gp.selection.selection import fit, fit_series
 from designkit.gp.selection.tallies import tally_members
@@ -22,6 +22,7 @@ from designkit.modelling.specs import TooFewResults as TooFewResults
 from designkit.modelling.specs import spec_of
 from designkit.modelling.training import Training
 from designkit.study.kinds import NUMBER
+from designkit.study.measured import as_run
 from designkit.study.response import Response
 from designkit.study.runs import Runs
 from designkit.study.study import Study
@@ -30,6 +31,7 @@ from designkit.surrogates.splines import choose_knots, spline
 
 def fit_model(study: Study, runs: Runs, responses: Sequence[Response], seed: int | None) -> Model:
     """The fitted model. A response with too few results is skipped with a warning, unless all are."""
+    study = as_run(study, runs)
     pairs = [(response, Training.of(runs, response)) for response in responses]
     pairs = [(as_recorded(study, response, training), training) for response, training in pairs]
     for response, training in pairs:
@@ -111,8 +113,10 @@ def _estimate(study: Study, response: Response, training: Training, seed: int | 
 
 def _check(study: Study, response: Response, training: Training) -> None:
     if not len(training):
+        measured = listing([f"'{factor.header}'" for factor in study.factors if factor.measured])
         raise TooFewResults(
-            f"there are no results for {response.name} yet. Type them into a column '{response.columns()[0]}'."
+            f"there are no results for {response.name} yet. Type them into a column '{response.columns()[0]}'"
+            + (f", each with its value in {measured}." if measured else ".")
         )
     capacity.check(int(np.count_nonzero(training.side)), capacity.CENSORED_RUNS, "censored runs")
     if study.model.mean is not None and study.model.trend != "constant":

@@ -1,60 +1,89 @@
 """A model's predictions as columns of a table."""
 
+from itertools import chain
+
 import numpy as np
 
 from designkit import capacity
-from designkit.errors import InputError, counted
+from designkit.errors import InputError, counted, listing
 from designkit.messages import log
 from designkit.modelling.blind_spots import warn_if_far
 from designkit.modelling.formulas import where_undefined
 from designkit.modelling.model import Fit, Model
-from designkit.numerics import Z95, Array
+from designkit.numerics import Z95, Array, blocks
 from designkit.points import TARGET, Points
+from designkit.study.measured import measured_draws
+from designkit.surrogates.averaged import averaged
 from designkit.surrogates.forecast import LEAST_DEFINED, Forecast
 
 Columns = list[tuple[str, list[float]]]
 _COLUMNS_PER_TIME = 4  # at least: mean, sd, lower, upper
+_DRAWS = 100  # of the measured factors; the third and the last but two are the ends of their 95% interval
+_FORECAST_AT_ONCE = 100_000
 
 
 def predicted_columns(model: Model, values: Array, source: int) -> Columns:
     """At settings in the user's units, for one source."""
     study = model.study
-    if source != TARGET and np.isnan(values).any():
+    if source != TARGET and np.isnan(values[:, study.calibration]).any():
         raise InputError("to predict the simulator, every row needs its calibration factors.")
     width = sum(_COLUMNS_PER_TIME * len(fit.response.columns()) for fit in model.reported.values())
     capacity.check(len(values) * width, capacity.SHEET_CELLS, "cells to predict")
-    if (outside := study.is_outside(np.where(study.settable(source), values, np.nan))).any():
+    if (outside := study.is_outside(np.where(study.settable(source) | study.measured, values, np.nan))).any():
         log.warning(
             f"Outside the factors' ranges or constraints, and so extrapolated: {counted(outside.sum(), 'row')}."
         )
     points = study.points(values, source)
     for fit in model.fits.values():
         warn_if_far(fit, points[~outside])
+    if source == TARGET and np.isnan(values[:, study.measured]).any():
+        return _over_measured(model, values)
     leading, trailing = model_columns(model, points, source)
     return [*leading, *trailing]
 
 
-def model_columns(model: Model, points: Points, source: int = TARGET) -> tuple[Columns, Columns]:
-    """Every response's leading columns; and those that end the table, which are the readings' and then the medians."""
-    groups = [_response_columns(fit, points, source) for fit in model.reported.values()]
+def _over_measured(model: Model, values: Array) -> Columns:
+    """A row that lacks a measured factor is predicted at each of the draws, and those forecasts are mixed."""
+    study, lacks = model.study, np.isnan(values) & model.study.measured
+    names = listing([study.factors[k].name for k in np.flatnonzero(lacks.any(axis=0))])
+    log.info(f"Averaged over {names}, whose spread the intervals include: {counted(lacks.any(axis=1).sum(), 'row')}.")
+    draws, unknown = measured_draws(study, _DRAWS), np.flatnonzero(lacks.any(axis=1))
+    times = max(len(fit.response.columns()) for fit in model.reported.values())
+    parts = [(np.flatnonzero(~lacks.any(axis=1)), 1)]
+    parts += [(unknown[rows], len(draws)) for rows in blocks(len(unknown), len(draws) * times, _FORECAST_AT_ONCE)]
+    table: dict[str, Array] = {}
+    for rows, count in (part for part in parts if len(part[0])):
+        drawn = np.where(lacks[rows, None], draws[:count], values[rows, None]).reshape(-1, len(study.factors))
+        for name, cells in chain(*model_columns(model, study.points(drawn), TARGET, count)):
+            table.setdefault(name, np.empty(len(values)))[rows] = cells
+    return [(name, cells.tolist()) for name, cells in table.items()]
+
+
+def model_columns(model: Model, points: Points, source: int = TARGET, draws: int = 1) -> tuple[Columns, Columns]:
+    """Every response's leading columns; and those that end the table, which are the readings' and then the medians.
+
+    Each row is of so many `draws` among the points.
+    """
+    groups = [_response_columns(fit, points, source, draws) for fit in model.reported.values()]
     leading, readings, medians = ([column for group in groups for column in group[k]] for k in range(3))
     return leading, [*readings, *medians]
 
 
-def _response_columns(fit: Fit, points: Points, source: int) -> list[Columns]:
+def _response_columns(fit: Fit, points: Points, source: int, draws: int) -> list[Columns]:
     stems = fit.response.columns(fit.response.name)
     forecast = fit.surrogate.predict(points) if len(points) else Forecast(*np.zeros((3, 0, len(stems))))
+    forecast = averaged(forecast, draws)
     parts = fit.summarise(forecast)
     if source == TARGET and fit.is_censored:
         parts["p_censored"] = fit.censoring_chance(forecast)
     if source == TARGET and fit.training.two_sources and fit.kind != "formula":
-        discrepancy = fit.surrogate.discrepancy(points)
+        discrepancy = averaged(fit.surrogate.discrepancy(points), draws)
         parts |= {"discrepancy": discrepancy.mean, "discrepancy_sd": np.sqrt(discrepancy.variance)}
     readings = _readings(fit, forecast) if source == TARGET and (fit.is_noisy or fit.response.varying_noise) else {}
     if fit.response.varying_noise:
         parts, readings = parts | readings, {}
     medians = {"median": fit.response.natural(forecast.quantile(0.0))} if fit.response.log else {}
-    for warning in where_undefined(fit, points, forecast):
+    for warning in where_undefined(fit, points[::draws], forecast):
         log.warning(warning)
     blank = np.where(forecast.chance_defined < LEAST_DEFINED, np.nan, 0)
     return [

@@ -1,10 +1,12 @@
 """Putting proposed runs into a sheet."""
 
+from collections.abc import Mapping
 from functools import partial
 
 import numpy as np
 
 from designkit.errors import counted
+from designkit.files.group_columns import with_batch_columns
 from designkit.files.sheets.cells import read_runs
 from designkit.files.sheets.edit import Edit
 from designkit.files.sheets.editing import SheetFile
@@ -17,11 +19,14 @@ from designkit.files.text import printable
 from designkit.messages import log
 from designkit.numerics import Array
 from designkit.planning.plan import Plan
+from designkit.points import TARGET
+from designkit.study.groups import WHOLE_PLOT
 from designkit.study.study import Study
 
 
 def blank_sheet(study: Study) -> Sheet:
-    header = [name for name, _ in run_sheet(study, np.zeros((0, len(study.factors))))]
+    labels: Columns = [(WHOLE_PLOT, [])] if study.hard_to_change else []
+    header = [name for name, _ in run_sheet(study, np.zeros((0, len(study.factors))), labels)]
     return parse_sheet(csv_bytes([header], study.sheet), "the new sheet", study)
 
 
@@ -36,7 +41,13 @@ def look_over(path: PathLike, study: Study) -> Sheet:
 
 
 def add_rows(
-    plan: Plan, values: Array, sources: Array, labels: Columns, sheets: list[Sheet], paths: list[PathLike] | None
+    plan: Plan,
+    values: Array,
+    sources: Array,
+    labels: Columns,
+    blocks: Mapping[str, str],
+    sheets: list[Sheet],
+    paths: list[PathLike] | None,
 ) -> Columns:
     """The new rows, with the columns of the sheet that they belong in. Given the sheets' `paths`, it is saved too."""
     by_source = {source: _target(sheets, source) for source in set(sources.tolist())}
@@ -44,7 +55,9 @@ def add_rows(
 
     def add(rows: Array, edit: Edit) -> None:
         names = plan.runs.source_cells(sources[rows])
-        edit.add_runs(values[rows], names, [(name, [cells[i] for i in rows]) for name, cells in labels])
+        others = [sheet for k, sheet in enumerate(sheets) if k != targets[rows[0]]]
+        own = [(name, [cells[i] for i in rows]) for name, cells in labels]
+        edit.add_runs(values[rows], names, with_batch_columns(own, edit, sources[rows] == TARGET, blocks, others))
 
     add(np.arange(len(values)), edit := Edit(sheets[targets[0]]))
     for target in sorted(set(by_source.values())) if paths else ():

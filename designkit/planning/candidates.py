@@ -20,7 +20,7 @@ def read_candidates(plan: Plan, sheet: Sheet) -> Array:
     values = np.where(plan.study.settable(plan.source), read_settings(sheet), np.nan)
     if not len(values):
         raise InputError(f"{sheet.name} has no candidates in it.")
-    if plan.source != TARGET and np.isnan(values).any():
+    if plan.source != TARGET and np.isnan(values[:, plan.study.calibration]).any():
         raise InputError(f"{sheet.name}: a candidate for a simulator run needs its calibration factors.")
     for k, factor in enumerate(plan.study.factors):
         inside = np.abs(factor.encode(values[:, k]) - 0.5) <= 0.5
@@ -41,11 +41,12 @@ def spread_candidates(plan: Plan, count: int) -> Array:
 
 def feasible_candidates(plan: Plan, candidates: Array) -> Array:
     """A mixture whose digits were rounded is made to meet its total, unless it has been run as it is."""
-    study, run = plan.study, {tuple(row) for row in np.nan_to_num(plan.runs.values).tolist()}
+    study = plan.study
+    run = {tuple(row) for row in np.nan_to_num(np.where(study.measured, 0, plan.runs.values)).tolist()}
+    candidates = np.where(study.measured, np.nan, candidates)
     outside = study.is_outside(candidates)
     rounded = np.flatnonzero(~outside & (study.space.violation(candidates) > 0))
     rounded = rounded[[tuple(row) not in run for row in np.nan_to_num(candidates[rounded]).tolist()]]
-    candidates = candidates.copy()
     candidates[rounded] = study.space.made_exact(candidates[rounded])
     outside[rounded] = study.space.violation(candidates[rounded]) > 0
     if adjusted := np.sum(~outside[rounded]):

@@ -20,6 +20,7 @@ from designkit.planning.criterion import Criterion
 from designkit.planning.plan import Plan
 from designkit.planning.scorer import Scorer
 from designkit.planning.search import CLEAR_OF_FAILURE, SCORED_IN_FULL, Search
+from designkit.planning.unmeasured import over_measured
 from designkit.points import TARGET, Points
 
 _SAME, _HAIR = 1e-9, 0.005  # distances on the unit cube
@@ -46,10 +47,10 @@ def _pending_as_the_cause(plan: Plan) -> str:
 
 def build_or_fill_space(kind: type[Criterion], plan: Plan) -> Criterion:
     try:
-        return kind.build(plan)
+        return over_measured(kind.build(plan), plan)
     except TooFewResults as problem:
         log.warning(f"{problem} Until then, runs are chosen to fill the space, as by maxpro.")
-        return SPACE_FILLING.build(plan)
+        return over_measured(SPACE_FILLING.build(plan), plan)
 
 
 def choose_batch(
@@ -101,9 +102,13 @@ def _best_stocked(plan: Plan, candidates: Array | None, replicates: bool) -> lis
     if candidates is None:
         every = study.space_for(plan.source).every_setting(SCORED_IN_FULL)
         candidates = plan.runs.values[:0] if every is None else study.widen(every, plan.source)
-    untried = replicates | ~study.is_among(candidates, plan.runs.values[plan.of_source])
+    untried = replicates | ~study.is_among(candidates, _as_set(plan)[plan.of_source])
     stock = Counter(tuple(row[plan.shared]) for row in candidates[study.is_held(candidates) & untried])
     return [dict(zip(plan.shared, values, strict=True)) for values, _ in stock.most_common(2)]
+
+
+def _as_set(plan: Plan) -> Array:
+    return np.where(plan.study.measured, np.nan, plan.runs.values)
 
 
 def _choose(
@@ -116,7 +121,8 @@ def _choose(
     plan: Plan,
 ) -> _Batch:
     study, space = plan.study, plan.study.space_for(plan.source)
-    sizes = len(study.points_of(plan.runs).distinct_rows()) + count, max(len(study.factors) - len(study.held), 1)
+    free = len(study.factors) - len({*study.held, *np.flatnonzero(study.measured)})
+    sizes = len(study.points(_as_set(plan), plan.runs.sources).distinct_rows()) + count, max(free, 1)
     every = space.every_setting(SCORED_IN_FULL) if candidates is None else None
     listed = candidates is not None or every is not None
     clearance, apart = (

@@ -27,6 +27,7 @@ class Criterion(Scorer):
     uses_the_model = True  # the one that `fit-gp` makes
     polishes = True  # whether the search refines its best settings, or only picks among a spread of them
     measures_gain = False  # whether its score is minus what a run teaches, which can be set against a cost
+    depends_on_measured = True  # whether a run's score does, so that it is averaged over those factors
     model: Model | None = None  # if there is one, the chances that new runs are censored are reported from it
     names: Names = None  # of the responses that it needs from a run, unless that is all of those in use
 
@@ -46,6 +47,10 @@ class Criterion(Scorer):
     def log_worth(self, scores: Array) -> Array:
         """Of runs with these scores. Worths can be weighted and added, which scores cannot."""
         return np.log(np.maximum(-scores, 1e-300)) if self.measures_gain else -scores
+
+    def pooled(self, scores: Array) -> Array:
+        """The score of a run that is equally likely to have the score in any of these rows."""
+        return scores.mean(axis=0) if self.measures_gain else np.log(len(scores)) - np.logaddexp.reduce(-scores, axis=0)
 
     def has_converged(self, first: Points) -> bool:
         """Whether even this, its first choice, is not worth a run. If so, it says why."""
@@ -69,7 +74,7 @@ class Criterion(Scorer):
 
     def informed(self: Same, plan: Plan, response: Names = None) -> Same:
         """With the sheet's pending and failed runs counted."""
-        criterion, points = self, plan.study.points_of(plan.runs)
+        criterion, points = self, plan.points()
         for rows, failed in ((plan.pending(response), False), (plan.failed(response), True)):
             if rows.any():
                 capacity.check(rows.sum(), capacity.FITTED_RUNS, "pending or failed runs")

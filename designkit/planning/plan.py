@@ -1,6 +1,6 @@
 """What a criterion is built from: the study, its runs, and what the user asked for."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -9,9 +9,13 @@ from designkit.modelling.current import current_model
 from designkit.modelling.failures import FailingRegion
 from designkit.modelling.model import Model
 from designkit.numerics import Array
+from designkit.points import TARGET, Points
+from designkit.study.measured import measured_draws
 from designkit.study.response import DONE, FAILED, PENDING
 from designkit.study.runs import Runs
 from designkit.study.study import Names, Study
+
+MEASURED_DRAWS = 8  # of the measured factors, over which a new run's worth is averaged; the time is in proportion
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +51,20 @@ class Plan:
     def model(self, names: Names = None) -> Model:
         """The given one if it is current, or else a new fit. Raises TooFewResults."""
         return current_model(self.study, self.runs, self.given_model, names or self.response, self.seed)
+
+    def points(self) -> Points:
+        """Of the runs. Physical ones whose measured factors are not yet known take turns at draws of them."""
+        values = self.runs.values.copy()
+        lacks = np.isnan(values) & self.study.measured & self.runs.is_target[:, None]
+        if len(rows := np.flatnonzero(lacks.any(axis=1))):
+            draws = measured_draws(self.study, MEASURED_DRAWS)
+            values[rows] = np.where(lacks[rows], draws[np.arange(len(rows)) % len(draws)], values[rows])
+        return self.study.points(values, self.runs.sources)
+
+    def in_whole_plots(self) -> "Plan":
+        """With the hard-to-change factors shared too, if the new runs are physical ones."""
+        hard = set(self.study.hard_to_change) - self.study.held.keys() if self.source == TARGET else set()
+        return replace(self, shared=sorted({*self.shared, *hard}))
 
     @property
     def of_source(self) -> Array:

@@ -34,10 +34,13 @@ def choose_by_cost(
 ) -> tuple[Array, Array]:
     """The new runs' values, and their sources."""
     chosen: list[tuple[Array, int]] = []
+    plot: dict[int, float] = {}  # the hard-to-change settings of the batch's physical runs
     for _ in range(count):
         offers = []
         for source in (TARGET, SIMULATOR):
-            own = replace(plan, source=source)
+            own = replace(
+                plan, source=source, study=plan.study.holding(plot) if plot and source == TARGET else plan.study
+            )
             with contextlib.suppress(NothingLeft):
                 values = choose_batch(
                     own, criterion, read_candidates(own, candidates) if candidates else None, 1, replicates
@@ -47,6 +50,8 @@ def choose_by_cost(
             break
         _, source, values = max(offers, key=lambda offer: offer[0])
         chosen.append((values[0], source))
+        if source == TARGET:
+            plot = {k: values[0, k] for k in plan.study.hard_to_change}
         criterion = criterion.condition_on(plan.study.points(values, source))
         study = plan.study.holding({k: values[0, k] for k in plan.shared if not plan.study.calibration[k]})
         plan = replace(plan, study=study, runs=plan.runs.with_planned(values, source))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from designkit.diagnostics.design import slice_groups
+from designkit.diagnostics.design import designed_part, slice_groups
 from designkit.numerics import Array
 from designkit.points import SIMULATOR, TARGET
 from designkit.report.canvas import BLUE, COLOURS, MARKERS, RED, Picture, factor_axis, finish, panels
@@ -51,6 +51,8 @@ def _pair_grid(count: int) -> tuple[Figure, dict[tuple[int, int], Any]]:
 
 
 def projections(study: Study, runs: Runs) -> Picture:
+    if not study.records:  # so no measured factor has a value yet
+        study, runs = designed_part(study, runs)
     factors, groups = study.factors[:_MOST_AXES], {name: g for name, g in _groups(runs).items() if g[0].any()}
     size = float(np.clip(2500 / len(runs) / np.sqrt(len(factors)), 3, 22))
     if len(factors) == 1:

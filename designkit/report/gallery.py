@@ -31,7 +31,7 @@ def evaluation_pictures(evaluation: Evaluation) -> Iterator[Picture]:
     study = evaluation.model.study
     for k, evidence in enumerate(_shown(evaluation.evidence)):
         yield from filter(None, _of_fit(evidence, is_first=k == 0))
-    yield from map(_of_formula, _shown(evaluation.model.formulas) if study.control_factors else ())
+    yield from map(_of_formula, _shown(evaluation.model.formulas) if study.known_factors else ())
     if evaluation.inner is not None:
         labels = [label for r in evaluation.inner.responses for label in r.columns(r.modelled_label)]
         yield design_plots.inner_outputs(labels, evaluation.inner.values)
@@ -50,7 +50,7 @@ def _of_fit(evidence: Evidence, is_first: bool) -> Iterator[Picture | None]:
             yield check_plots.curves(name, checks[-1])
     if fit.estimates.calibration is not None and is_first:  # the responses share it
         yield check_plots.calibration_posterior(fit, fit.estimates.calibration.theta)
-    if not study.control_factors:
+    if not study.known_factors:
         return
     anova = fit.surrogate.thinned().anova(study.domain)
     order = effect_plots.by_importance(fit, anova)

@@ -10,6 +10,7 @@ from designkit.diagnostics.progress import Progress
 from designkit.modelling.failures import FailingRegion
 from designkit.numerics import Array, cartesian
 from designkit.planning.recommendation import Recommendation
+from designkit.points import TARGET
 from designkit.report.canvas import BLUE, GREY, RED, Picture, factor_axis, finish, log_axis, panels, settings_along
 from designkit.study.objective import ON_TARGET
 
@@ -70,7 +71,7 @@ class Surroundings:
         self.found, self.study, self.objectives = found, found.study, found.objectives.thinned()
         self.centre = found.values[len(found.values) // 2 if len(found.objectives.with_goals) > 1 else 0]
         self.space, self.region = self.study.space, FailingRegion.known_to(self.objectives.fits)
-        free = [k for k, f in enumerate(self.study.factors) if not (f.calibration or k in self.space.solved)]
+        free = [k for k, f in enumerate(self.study.factors) if f.role.is_set_in(TARGET) and k not in self.space.solved]
         free = [k for k in free if k not in self.study.held] or free or [0]
         self.columns = sorted(sorted(free, key=self._sway, reverse=True)[:2])
 

@@ -13,6 +13,7 @@ from concurrent.futures import Future
 
 import numpy as np
 
+from designkit.files.group_columns import with_batch_columns
 from designkit.files.sheets.cells import read_runs
 from designkit.files.sheets.edit import Edit
 from designkit.files.sheets.sheet import parse_sheet
@@ -25,6 +26,7 @@ from designkit.points import SIMULATOR, TARGET
 from designkit.running.rounds import Rounds
 from designkit.running.runner import Runner
 from designkit.study.copies import without_copies
+from designkit.study.measured import ready_to_fit
 from designkit.study.response import PENDING
 from designkit.study.runs import Runs
 
@@ -46,6 +48,8 @@ class Loop:
         source, runs = runner.source, self.batch.runs
         usual = rounds.criterion.default_source(runs) if runs.is_target.any() else SIMULATOR
         self.source = TARGET if runs.source is None else SOURCES[source] if source else usual
+        # A whole plot enters the sheet at once, and is finished before the next is chosen.
+        self.overlaps = runner.is_parallel and not (self.batch.study.hard_to_change and self.source == TARGET)
 
     def run(self) -> None:
         self.batch.check_it_can_be_saved(
@@ -56,7 +60,7 @@ class Loop:
         if not self._start_due_rows(self.runner.options.retry_failed):
             self.rounds.judge(self._runs())
         while True:
-            if self.runner.is_parallel:
+            if self.overlaps:
                 self._overlap()
             while self.runner.load:
                 self.runner.step(to_come=0 if self.runner.is_parallel else self._room)
@@ -69,7 +73,7 @@ class Loop:
             self.reserve += list(
                 self.rounds.propose(runs, min(self._room, self._round_size), self.source, self._on_offer())
             )
-            self._start_proposals(self.runner.slots if self.runner.is_parallel else len(self.reserve))
+            self._start_proposals(self.runner.slots if self.overlaps else len(self.reserve))
 
     @property
     def spent(self) -> int:
@@ -110,7 +114,7 @@ class Loop:
         """The sheet as it is now, with the config's limits and scales applied."""
         self.batch.refresh()
         runs = read_runs(parse_sheet(self.batch.sheet.data, str(self.batch.path), self.batch.study, announce=False))
-        runs = without_copies(self.batch.study, runs, [len(runs)])[0]
+        runs = without_copies(self.batch.study, ready_to_fit(self.batch.study, runs), [len(runs)])[0]
         return runs.only(~np.isin(np.arange(len(runs)), self._unchosen))
 
     def _start_due_rows(self, retry_failed: bool = False) -> bool:
@@ -128,7 +132,10 @@ class Loop:
 
         def add(edit: Edit) -> None:
             sources = runs.source_cells([self.source] * len(values))
-            edit.add_runs(values, sources, self.labels.of(values))
+            is_physical = np.full(len(values), self.source == TARGET)
+            edit.add_runs(
+                values, sources, with_batch_columns(self.labels.of(values), edit, is_physical, self.rounds.blocks)
+            )
 
         if len(values) and self.among_pending:
             chosen = self._unchosen[nearest_rows(self.batch.study, runs.values[self._unchosen], values)]

@@ -1,7 +1,7 @@
 """One round of a loop's thinking: fit to the results so far, say how good that is, and propose more runs."""
 
 import contextlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,6 +17,7 @@ from designkit.planning.candidates import read_candidates
 from designkit.planning.choosing import NothingLeft, build_or_fill_space, choose_batch
 from designkit.planning.criterion import Criterion
 from designkit.planning.plan import CriterionOptions, Plan
+from designkit.study.measured import as_run
 from designkit.study.problem import Problem
 from designkit.study.runs import Runs
 from designkit.study.study import Study
@@ -37,6 +38,7 @@ class Rounds:
     shared: list[int]
     seed: int
     show: Callable[[dict[str, Any]], None]  # is given each line of the history
+    blocks: Mapping[str, str] = field(default_factory=dict)  # the labels of new rows, by header
     history: list[dict[str, Any]] = field(default_factory=list)
     unmet: list[str] = field(default_factory=list)  # by the latest model
     is_exhausted: bool = False  # of settings to propose
@@ -59,9 +61,12 @@ class Rounds:
 
     def propose(self, runs: Runs, count: int, source: int, pending: Array | None = None) -> Array:
         """Up to `count` new runs' values. Given the values of `pending` rows that `runs` lacks, they are of those."""
+        self.study = as_run(self.study, runs)
         model = self._fit(runs) if self.criterion.uses_the_model else None
         given = model if model and model.fits else None
-        plan = Plan(self.study, runs, source, self.response, self.seed, given, self.options, self.shared)
+        plan = Plan(
+            self.study, runs, source, self.response, self.seed, given, self.options, self.shared
+        ).in_whole_plots()
         candidates = pending if self.candidates is None else read_candidates(plan, self.candidates)
         values = np.zeros((0, len(self.study.factors)))
         with contextlib.suppress(NothingLeft):
@@ -77,6 +82,7 @@ class Rounds:
         is_news = len(results) >= _GROWTH * len(self._judged)
         if results == self._judged or not (is_news or may_be_last or self.requirements):
             return
+        self.study = as_run(self.study, runs)
         model, responses = self._fit(runs), self.study.select(self.response)
         if not model.fits:
             self.unmet, self._judged = [f"{each.text}: there is no model yet" for each in self.requirements], results

@@ -118,6 +118,8 @@ class Parser:
         k = int(node.id[1:])
         if self.factors[k].calibration:
             raise self._error(f"{self.factors[k].name} is a calibration factor, which a physical run cannot set.")
+        if self.factors[k].measured:
+            raise self._error(f"{self.factors[k].name} is measured and nobody sets it, so it cannot be constrained.")
         return k
 
     def _number(self, node: ast.expr) -> Formula:

@@ -12,7 +12,8 @@ import numpy as np
 
 from designkit.numerics import Array, cell_of
 from designkit.study.distributions import Distribution
-from designkit.study.roles import CONTROL, Role
+from designkit.study.recorded import Recorded
+from designkit.study.roles import CONTROL, MEASURED, Role
 
 FULL_DIGITS = 10  # of a continuous factor's range: finer than any instrument, and too few to show a float's tail
 PROPOSED_DIGITS = 6  # of the range, for a value that a search or a sample gives
@@ -39,11 +40,12 @@ class Factor:
     levels: tuple[float, ...] | tuple[str, ...] = ()  # numbers in rising order, or text
     nominal: bool = False  # unordered
     role: Role = CONTROL
-    distribution: Distribution | None = None
+    distribution: Distribution | Recorded | None = None
     unit: str = ""
     column: str = ""
     hard_to_change: bool = False  # so it is set once for each whole plot
     wobble: Wobble | None = field(default=None, compare=False)  # a model stays current when only this changes
+    left_open: tuple[str, ...] = ()  # which of low, high and distribution a measured factor takes from its runs
 
     @property
     def header(self) -> str:
@@ -56,6 +58,20 @@ class Factor:
     @property
     def calibration(self) -> bool:
         return self.role.is_inferred
+
+    @property
+    def measured(self) -> bool:
+        return self.role == MEASURED
+
+    @property
+    def is_run_order(self) -> bool:
+        """Whether its values are the runs' own numbers."""
+        return self.measured and self.header.strip().casefold() == "run"
+
+    @property
+    def has_range(self) -> bool:
+        """Whether the config gives both its ends."""
+        return not {"low", "high"} & set(self.left_open)
 
     @property
     def is_text(self) -> bool:
@@ -115,6 +131,10 @@ class Factor:
     def share(self, values: Array) -> tuple[Array, Array]:
         """For a discrete factor, where the part of the probability that each value stands for begins and ends."""
         index = self.index_of(values)
+        if self.levels and self.distribution:
+            allowed = self.value_at(np.arange(self.count))
+            edges = np.r_[0, self.probability((allowed[1:] + allowed[:-1]) / 2), 1]
+            return edges[index], edges[index + 1]
         if self.has_equal_values or not self.step:
             return index / self.count, (index + 1) / self.count
         below, above = (self.probability(self.low + (index + side) * self.step) for side in (-0.5, 0.5))
@@ -201,4 +221,4 @@ class Factor:
 
     def cells(self, values: Array) -> list[float] | list[str]:
         """Values as a sheet shows them."""
-        return [str(self.levels[int(v)]) for v in values] if self.is_text else values.tolist()
+        return ["" if np.isnan(v) else str(self.levels[int(v)]) for v in values] if self.is_text else values.tolist()

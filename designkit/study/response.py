@@ -9,7 +9,7 @@ from designkit.numerics import Array
 from designkit.study.objective import Objective
 
 PENDING, DONE, FAILED = 0, 1, 2
-COPY = -1  # the status of a result that only repeats another row's
+COPY = -1  # the status of a result that is set aside: it only repeats another row's, or its run lacks a measurement
 BELOW, EXACT, ABOVE = -1, 0, 1  # where the truth lies, seen from the recorded value
 _LARGEST_LOG = 700  # exp overflows at 709
 

@@ -21,6 +21,7 @@ from designkit.study.simulator import ClusterOptions, SimulatorOptions
 from designkit.study.space import Space
 
 Names: TypeAlias = str | tuple[str, ...] | None  # of responses; None is all of them
+Records: TypeAlias = Mapping[str, tuple[float, ...]]  # by measured factor: its value in each finished run
 
 
 @dataclass(frozen=True)
@@ -76,6 +77,7 @@ class Study:
     held: Mapping[int, float] = field(default_factory=dict, compare=False)  # by position: fixed in new settings
     formulas: tuple[FormulaResponse, ...] = field(default=(), compare=False)  # `responses` are the measured ones
     blocks: tuple[Block, ...] = ()
+    records: Records = field(default_factory=dict, compare=False, repr=False)  # see study/measured.py
 
     @classmethod
     def unit_cube(cls, factors: int) -> "Study":
@@ -91,9 +93,9 @@ class Study:
         return Space(self.factors, self.constraints)
 
     @cached_property
-    def control_space(self) -> Space:
-        """Of the factors that a physical run can set."""
-        return self.space if self.settable().all() else Space(self.control_factors, self.constraints)
+    def known_space(self) -> Space:
+        """Of the `known_factors`."""
+        return Space(self.known_factors, self.constraints) if self.calibration.any() else self.space
 
     @cached_property
     def domain(self) -> Domain:
@@ -115,8 +117,30 @@ class Study:
         """(d,) mask."""
         return np.array([factor.calibration for factor in self.factors])
 
+    @cached_property
+    def measured(self) -> Array:
+        """(d,) mask."""
+        return np.array([factor.measured for factor in self.factors], bool)
+
+    @cached_property
+    def typical(self) -> Array:
+        """(d,): each measured factor's held value or else its median, and NaN for the others."""
+        medians = [factor.draw(np.array([0.5]))[0] if factor.measured else np.nan for factor in self.factors]
+        return np.where(self.measured, [self.held.get(k, median) for k, median in enumerate(medians)], np.nan)
+
+    @property
+    def hard_to_change(self) -> list[int]:
+        """The positions of those factors."""
+        return [k for k, factor in enumerate(self.factors) if factor.hard_to_change]
+
+    @property
+    def known_factors(self) -> list[Factor]:
+        """Those that a finished physical run has a value of."""
+        return [factor for factor in self.factors if not factor.calibration]
+
     @property
     def control_factors(self) -> list[Factor]:
+        """Those that a physical run sets."""
         return [factor for factor in self.factors if factor.role.is_set_in(TARGET)]
 
     def reported(self, name: Names = None) -> tuple[Response, ...]:
@@ -146,7 +170,14 @@ class Study:
         return tuple(response for response in self.responses if response.name in taken) or chosen
 
     def points(self, values: Array, source: Array | int = TARGET) -> Points:
-        return Points.of(self.space.encode(values), source)
+        return self.filled(Points.of(self.space.encode(values), source))
+
+    def filled(self, points: Points) -> Points:
+        """With the `typical` value of any measured factor that has none, since a model needs one."""
+        if not self.measured.any():
+            return points
+        typical = self.space.encode(self.typical[None])
+        return Points(np.where(np.isnan(points.settings) & self.measured, typical, points.settings), points.source)
 
     def points_of(self, runs: Runs) -> Points:
         return self.points(runs.values, runs.sources)
@@ -165,26 +196,32 @@ class Study:
 
     def space_for(self, source: int = TARGET) -> Space:
         """Of new settings for one source."""
-        if not self.held:
-            return self.space if self.settable(source).all() else self.control_space
-        if source not in self._held_spaces:
+        if not self.held and self.settable(source).all():
+            return self.space
+        if source not in self._spaces:
             columns = np.flatnonzero(self.settable(source)).tolist()
-            if unknown := [self.factors[k].name for k in self.held if k not in columns]:
+            if unknown := [self.factors[k].name for k in self._held_settings if k not in columns]:
                 raise InputError(f"{unknown[0]} is a calibration factor, so only a simulator run can hold it.")
-            pins = {columns.index(k): value for k, value in self.held.items()}
-            self._held_spaces[source] = Space([self.factors[k] for k in columns], self.constraints, pins)
-        return self._held_spaces[source]
+            pins = {columns.index(k): value for k, value in self._held_settings.items()}
+            self._spaces[source] = Space([self.factors[k] for k in columns], self.constraints, pins)
+        return self._spaces[source]
 
     @cached_property
-    def _held_spaces(self) -> dict[int, Space]:
+    def _spaces(self) -> dict[int, Space]:
         return {}
+
+    @property
+    def _held_settings(self) -> dict[int, float]:
+        """Holding a measured factor says what to expect of it, and sets nothing."""
+        return {k: value for k, value in self.held.items() if not self.measured[k]}
 
     def holding(self, held: Mapping[int, float]) -> "Study":
         return replace(self, held={**self.held, **held})
 
     def is_held(self, values: Array) -> Array:
         """Which rows have every held factor at its value."""
-        same: Array = np.isclose(values[:, list(self.held)], list(self.held.values()), rtol=1e-9, atol=0)
+        held = self._held_settings
+        same: Array = np.isclose(values[:, list(held)], list(held.values()), rtol=1e-9, atol=0)
         return np.asarray(same.all(axis=1))
 
     def allowed(self, values: Array) -> Array:

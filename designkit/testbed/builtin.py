@@ -9,6 +9,7 @@ import numpy as np
 from designkit.errors import InputError, choice, counted, listing
 from designkit.messages import log
 from designkit.numerics import Array
+from designkit.study.measured import without_measured
 from designkit.study.response import Response
 from designkit.study.study import Study
 from designkit.testbed import formulas, slider_crank, surfaces
@@ -78,6 +79,7 @@ class BoundFunction:
 
     def __init__(self, name: str, study: Study, responses: Sequence[Response]) -> None:
         name, _, member = name.lower().replace("_", "-").partition(":")
+        self.given, study = ~study.measured, without_measured(study)  # it is told only what is set
         self.name, self.study, self.responses = choice("the function", name, NAMES), study, responses
         if member and (name in BUILTINS or not member.isdecimal()):
             raise InputError("only a leatherman function takes a number after it, as in leatherman-edge:3.")
@@ -93,7 +95,8 @@ class BoundFunction:
         inputs, outputs, study = self.builtin.inputs, self.builtin.outputs, self.study
         if len(inputs) != len(study.factors):
             takes = f"{counted(len(inputs), 'factor')} ({listing([*inputs], most=10)})"
-            raise InputError(f"{self.name} takes {takes}, but the study has {len(study.factors)}.")
+            apart = "" if self.given.all() else ", apart from those that are measured"
+            raise InputError(f"{self.name} takes {takes}, but the study has {len(study.factors)}{apart}.")
         counts = (outputs, outputs + 1) if self.builtin.outer else (outputs,)
         if len(study.responses) not in counts or any(bool(r.times) != self.builtin.curve for r in study.responses):
             gives = "one curve" if self.builtin.curve else counted(outputs, "number")
@@ -117,7 +120,7 @@ class BoundFunction:
 
     def __call__(self, values: Array, physical: Array) -> dict[str, Array]:
         """Noise-free results (n, times or 1) by response."""
-        inputs, times = self._inputs(values), self.study.responses[0].times
+        inputs, times = self._inputs(values[:, self.given]), self.study.responses[0].times
         results = np.empty((len(values), len(times) or self.builtin.outputs))
         functions = self.builtin.physical, self.builtin.simulator or self.builtin.physical
         for rows, function in zip((physical, ~physical), functions, strict=True):

@@ -49,7 +49,10 @@ def read_factor(name: str, node: Node) -> Factor:
         unit=keys["unit"].text() if "unit" in keys else "",
         column=keys["column"].text() if "column" in keys else "",
     )
-    factor = _with_levels(factor, keys, node) if "levels" in keys else _with_range(factor, keys, node)
+    if factor.measured:
+        factor = _measured(factor, keys, node)
+    else:
+        factor = _with_levels(factor, keys, node) if "levels" in keys else _with_range(factor, keys, node)
     if factor.log and (factor.low <= 0 or factor.is_text):
         raise node.error("scale: log needs values that are greater than 0.")
     if factor.calibration and factor.levels:
@@ -64,6 +67,22 @@ def read_factor(name: str, node: Node) -> Factor:
     if factor.hard_to_change and not factor.role.is_set_in_target_runs:
         raise keys["hard_to_change"].error(f"nobody sets a {factor.role.name} factor, so it is not hard to change.")
     return factor
+
+
+def _measured(factor: Factor, keys: dict[str, Node], node: Node) -> Factor:
+    """The runs give what the config leaves open. Until there are some, an open end has a stand-in."""
+    if "levels" in keys:
+        if factor.is_run_order:
+            raise keys["levels"].error("the column 'run' holds the runs' numbers, so it has no levels.")
+        return replace(_with_levels(factor, keys, node), left_open=("distribution",))
+    left_open = tuple(key for key in ("low", "high", "distribution") if key not in keys)
+    if "distribution" in keys or left_open == ("distribution",):
+        return replace(_with_range(factor, keys, node), left_open=() if "distribution" in keys else left_open)
+    if extra := [key for key in keys if key in (*_RANGE_KEYS, "ordered") and key not in ("low", "high")]:
+        raise keys[extra[0]].error(f"'{extra[0]}' needs low and high, levels or a distribution. Or remove it.")
+    high = keys["high"].number() if "high" in keys else None
+    low = keys["low"].number() if "low" in keys else 1.0 if high is None else high - (abs(high) or 1) / 2
+    return replace(factor, low=low, high=low + (abs(low) or 1) if high is None else high, left_open=left_open)
 
 
 def _wobble(node: Node) -> Wobble | None:

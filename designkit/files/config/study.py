@@ -22,6 +22,7 @@ from designkit.files.text import tidy
 from designkit.options import MODEL_CHOICES
 from designkit.study.constraint import Constraint
 from designkit.study.factor import Factor
+from designkit.study.groups import WHOLE_PLOT
 from designkit.study.kinds import RANGES, obstacle
 from designkit.study.response import Response
 from designkit.study.study import ModelOptions, Study
@@ -104,13 +105,14 @@ def build_study(document: Node, home: PathLike = ".") -> Study:
 
 def _check_headers(factors: tuple[Factor, ...], responses: tuple[Response, ...], node: Node) -> None:
     names: set[str] = set()
-    headers = set(RESERVED)
+    headers: set[str] = set()
+    reserved = (*RESERVED, WHOLE_PLOT) if any(factor.hard_to_change for factor in factors) else RESERVED
     entries: list[Factor | Response] = [*factors, *responses]
     for entry in entries:
         header = tidy(entry.header)
         if not header or not tidy(entry.name):
             raise InputError(f"{node.where}: a factor or response has an empty name.")
-        if header.casefold() in RESERVED:
+        if header.casefold() in reserved and not (isinstance(entry, Factor) and entry.is_run_order):
             raise InputError(f"{node.where}: '{header}' is one of the run sheet's own columns. Choose another name.")
         if entry.name in names or header in headers:
             raise InputError(f"{node.where}: '{header}' names two factors or responses. Rename one.")

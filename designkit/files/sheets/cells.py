@@ -12,6 +12,7 @@ from designkit.files.numbers import LARGEST
 from designkit.files.sheets.flags import flag_column, read_flags
 from designkit.files.sheets.markers import Markers
 from designkit.files.sheets.notation import Notation
+from designkit.files.sheets.row_keys import NUMBERED
 from designkit.files.sheets.scales import check_column, check_noise
 from designkit.files.sheets.sheet import Sheet
 from designkit.files.sheets.tallies import HOW_TO_TYPE, parse_tally, tallies_in
@@ -51,7 +52,7 @@ class _ResultColumn(NamedTuple):
 
 
 def read_settings(sheet: Sheet) -> Array:
-    """(n, d) factor values, from a sheet whose results are not wanted. A calibration factor may be empty or absent."""
+    """(n, d) factor values, from a sheet whose results are not wanted. One that no run sets may be empty or absent."""
     values = settings_of(sheet)
     for notice in sheet.notices.values():
         log.warning(notice)
@@ -74,13 +75,22 @@ def settings_of(sheet: Sheet) -> Array:
 
 def read_runs(sheet: Sheet, test: bool = False) -> Runs:
     """In a `test` sheet a value past a censoring limit is taken as exact."""
-    values = settings_of(sheet)
+    values = _with_run_order(sheet, settings_of(sheet))
     source, names = _sources(sheet, values)
     places = [sheet.place(row) for row in sheet.rows]
     runs = Runs(values, source, _slices(sheet), results={}, places=places, source_names=names, labels=_labels(sheet))
     runs = replace(runs, results={r.name: _results(sheet, r, runs, test) for r in sheet.study.responses})
     _mark_not_measured(sheet, runs)
     return runs
+
+
+def _with_run_order(sheet: Sheet, values: Array) -> Array:
+    """R007 is the seventh run."""
+    for k, factor in enumerate(sheet.study.factors):
+        if factor.is_run_order and (column := sheet.header.find("run")) is not None:
+            numbered = (NUMBERED.fullmatch(cell.strip()) for cell in sheet.column(column))
+            values[:, k] = [int(match[2]) if match else np.nan for match in numbered]
+    return values
 
 
 def as_typed(study: Study) -> Study:
@@ -192,6 +202,8 @@ def _levels(sheet: Sheet, column: int, factor: Factor) -> Array:
     for row, cell in zip(sheet.rows, cells, strict=True):
         if cell not in known:
             bare = cell.removeprefix("'")
+            if factor.measured and fold(bare) not in folded and fold(bare) in ("-", *_NOT_MEASURED):
+                known[bare] = np.nan
             if bare not in known and folded.count(fold(bare)) != 1:
                 raise sheet.error(
                     row, column, f"'{cell[:40]}' is not a level of {factor.name}. {suggest(cell, levels)}"

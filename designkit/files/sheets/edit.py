@@ -15,6 +15,7 @@ from designkit.files.text import fold
 from designkit.numerics import Array
 from designkit.options import SOURCES
 from designkit.study.factor import Factor
+from designkit.study.groups import BLOCK, WHOLE_PLOT
 
 
 @dataclass
@@ -82,16 +83,22 @@ class Edit:
         """New pending rows, with the cells of `others` by header. Without `names` they are numbered on."""
         sheet, columns = self.sheet, dict[int, Sequence[Cell]]()
         for factor, found, column in zip(sheet.study.factors, sheet.factor_columns, values.T, strict=True):
-            if not np.isnan(column).all():
+            if factor.is_run_order:
+                continue
+            if factor.measured or not np.isnan(column).all():
                 columns[self.column(found, factor.header)] = factor.cells(column)
         found = sheet.header.find("source")
         if len(sources) and (found is not None or "source" in self.new_columns or not sheet.study.calibration.any()):
             columns[self.column(found, "source")] = sources
         if (found := sheet.header.find("run")) is not None:
             columns[found] = names or self._run_names(found, len(values))
+        groups = {WHOLE_PLOT, BLOCK, *(block.header for block in sheet.study.blocks)}
         for header, cells in others:
             same = (c for c, cell in enumerate(sheet.header.cells) if fold(cell).lstrip("'") == fold(header))
-            columns.setdefault(self.column(next(same, None), header), cells)
+            found = sheet.header.find(header) if header in groups else next(same, None)
+            columns.setdefault(self.column(found, header), cells)
+        for block in sheet.study.blocks:
+            self.column(sheet.header.find(block.header), block.header)
         self.notes += [{header: cells[i] for header, cells in others} for i in range(len(values))]
         self.added += [{column: cells[i] for column, cells in columns.items()} for i in range(len(values))]
 

@@ -76,6 +76,9 @@ class Header:
         return self._units.get(column, "")
 
     def factor(self, factor: Factor) -> int | None:
+        """The column 'run' stays the sheet's own, so the run order has one only under its name."""
+        if factor.is_run_order:
+            return None if fold(factor.name) == "run" else self.find(factor.name)
         return self.find(factor.header, factor.name, unit=factor.unit)
 
     def response(self, response: Response) -> list[int | None]:

@@ -1,6 +1,7 @@
 """The runs of one or more sheets, with a notice for each kind of row that the user may not expect."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from designkit.files.sheets.sheet import Sheet
 from designkit.files.sheets.unused import unused_column_settings, unused_file_settings, unused_flag_settings
 from designkit.messages import log
 from designkit.study.copies import without_copies
+from designkit.study.measured import as_run, ready_to_fit
 from designkit.study.response import FAILED
 from designkit.study.runs import Runs
 from designkit.study.study import Study
@@ -34,7 +36,10 @@ def load_runs(sheets: Sequence[Sheet], test: bool = False, to_run: bool = False)
                 "such settings are avoided. Where a response was only not measured, leave its cell blank or type NA."
             )
     _warn_outside(study, runs)
-    return runs if to_run else _counted_once(study, runs, [len(sheet.rows) for sheet in sheets])
+    if to_run:
+        return runs
+    runs = ready_to_fit(study, runs)
+    return _counted_once(as_run(replace(study, held={}), runs), runs, [len(sheet.rows) for sheet in sheets])
 
 
 def _counted_once(study: Study, runs: Runs, lengths: list[int]) -> Runs:
@@ -51,7 +56,7 @@ def _counted_once(study: Study, runs: Runs, lengths: list[int]) -> Runs:
 
 def _warn_outside(study: Study, runs: Runs) -> None:
     for factor, column in zip(study.factors, study.space.encode(runs.values).T, strict=True):
-        if (outside := np.abs(column - 0.5) > 0.5 + 1e-6).any():
+        if factor.has_range and (outside := np.abs(column - 0.5) > 0.5 + 1e-6).any():
             log.warning(
                 f"{factor.name} is outside {factor.low:g} to {factor.high:g} in {runs.name(outside)}; used as is."
             )

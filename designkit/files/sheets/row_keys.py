@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
@@ -21,11 +22,12 @@ _SCIENTIFIC = 1e5  # a spreadsheet may show a number from this size on as 1.23E+
 
 
 def row_keys(sheet: Sheet, runs: Runs) -> list[str]:
-    """What identifies each row: its run, source, settings and repeat."""
+    """What identifies each row: its run, source, settings and repeat. What was measured may be typed in later."""
     seen: Counter[str] = Counter()
     keys = []
     for run, source, values in zip(run_cells(sheet), runs.sources, runs.values, strict=True):
-        settings = sorted(f"{f.name}={_spelled(f, v)}" for f, v in zip(sheet.study.factors, values, strict=True))
+        pairs = zip(sheet.study.factors, values, strict=True)
+        settings = sorted(f"{f.name}={_spelled(f, np.nan if f.measured else v)}" for f, v in pairs)
         key = " ".join([f"run={run}", *settings, *([] if source == TARGET else ["simulator"])])
         seen[key] += 1
         keys.append(f"{key} #{seen[key]}")
@@ -81,6 +83,7 @@ class KeyParts(NamedTuple):
 
 class RowFinder:
     def __init__(self, sheet: Sheet, runs: Runs) -> None:
+        runs = replace(runs, values=np.where(sheet.study.measured, np.nan, runs.values))
         self.study, self.runs, self.keys = sheet.study, runs, row_keys(sheet, runs)
         self.exact = {key: i for i, key in enumerate(self.keys)}
         self.names = run_cells(sheet)
@@ -106,6 +109,7 @@ class RowFinder:
         run, *digits, simulator, repeat = parts.groups()
         values = np.empty(len(self._order))
         values[self._order] = [_value(self.study.factors[k], each) for k, each in zip(self._order, digits, strict=True)]
+        values[self.study.measured] = np.nan
         return KeyParts(run, values, SIMULATOR if simulator else TARGET, int(repeat))
 
     def has_run(self, name: str) -> bool:

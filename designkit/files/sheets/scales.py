@@ -142,7 +142,7 @@ def _note_lone_fractions(sheet: Sheet, column: int, numbers: Sequence[_Number]) 
 
 
 def _range_settles(factor: Factor, value: float, other: float) -> bool:
-    return factor.low <= value <= factor.high and not factor.low <= other <= factor.high
+    return factor.has_range and factor.low <= value <= factor.high and not factor.low <= other <= factor.high
 
 
 def _check_limits(sheet: Sheet, column: int, response: Response, largest: _Number) -> None:

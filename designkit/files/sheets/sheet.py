@@ -191,7 +191,7 @@ class Sheet:
         if column not in self._notations:
             decimal = column_mark(self.number_cells(column), self.decimal, named=bool(self.study.sheet.decimal))
             notation = Notation.of_unit(self._unit(column), decimal)
-            if isinstance(entry := self.entries.get(column), Factor):
+            if isinstance(entry := self.entries.get(column), Factor) and entry.has_range:
                 notation = notation.fitted_to(
                     entry, map(tidy, self.column(column) if self.has_percent_signs(column) else [])
                 )

@@ -23,6 +23,7 @@ from designkit.objectives.tails import Tails, by_importance
 from designkit.planning.criterion import Criterion
 from designkit.planning.plan import Plan
 from designkit.points import Points
+from designkit.study.measured import as_random
 from designkit.study.problem import constrained_responses
 from designkit.study.response import Response
 from designkit.study.study import Names
@@ -56,7 +57,7 @@ class Contour(Criterion):
         if not (constrained := [each for each in constrained if np.isfinite(each.limits).any()]):
             raise InputError("contour needs a limit that can be passed, and these are at the ends of the ranges.")
         controls = {k: value for k, value in study.held.items() if not study.calibration[k]}
-        tails = Tails(replace(study, held=controls), rng)
+        tails = Tails(as_random(replace(study, held=controls)), rng)
         points, weights = tails.sample(_SAMPLE, [centres for each in constrained for centres in tails.centres(each)])
         forecasts = [each.surrogate.predict(points) for each in constrained]
         met = np.array([np.maximum(each.log_chance(f), -50) for each, f in zip(constrained, forecasts, strict=True)])

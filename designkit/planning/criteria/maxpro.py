@@ -29,7 +29,7 @@ class MaxPro(Criterion):
     settings: Array  # of the runs
     fixed: set[int]  # factors that the new runs cannot vary
 
-    needs_a_sheet = uses_the_model = False
+    needs_a_sheet = uses_the_model = depends_on_measured = False
 
     @classmethod
     def build(cls, plan: Plan) -> "MaxPro":
@@ -42,16 +42,17 @@ class MaxPro(Criterion):
             return np.nansum((self._by_probability(points.settings) - 0.5) ** 2, axis=1)
         runs, new = self._runs, self._positions(points.settings, are_runs=False)
         logs = np.zeros((len(new), len(runs)))
-        for j, factor in enumerate(factors):
+        counted = [(j, factor) for j, factor in enumerate(factors) if not factor.measured]
+        for j, factor in counted:
             gaps = np.abs(new[:, j, None] - runs[:, j])
             offset = 0 if factor.has_log_steps else 1 / factor.count  # so that a discrete factor may repeat a value
             offset += _FIXED_OFFSET if j in self.fixed else 0
             logs -= 2 * np.nan_to_num(np.log((gaps > 1e-9 if factor.nominal else gaps) + offset + 1e-12))
-        tailed = [factor.distribution is not None for factor in factors]
+        tailed = [factor.distribution is not None and not factor.measured for factor in factors]
         from_centre = np.where(self._stretches(points.settings)[1] > 0, 0, np.abs(new - 0.5))  # a pin is no tail
         tails = np.maximum(from_centre[:, tailed] - 0.5 + _TAIL_SHARE / (len(runs) + 1), 0)
         penalty = np.minimum(_TAIL_PENALTY * len(runs) * np.nansum(tails, axis=1), _TAIL_PENALTY)
-        return (logsumexp(logs, axis=1) - np.log(len(runs))) / len(factors) + penalty
+        return (logsumexp(logs, axis=1) - np.log(len(runs))) / len(counted) + penalty
 
     def value(self, points: Points) -> Array:
         return np.exp(self.score(points))

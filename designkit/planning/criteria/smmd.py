@@ -83,6 +83,9 @@ class MixedDistance(Criterion):
     def log_worth(self, scores: Array) -> Array:
         return -np.log(scores)
 
+    def pooled(self, scores: Array) -> Array:
+        return scores.mean(axis=0)
+
     def condition_on(self, points: Points, failed: bool = False) -> "MixedDistance":
         """A failed run leaves no output behind, so other runs may still aim at the output expected of it."""
         later = replace(self, surrogates=[surrogate.condition_on(points) for surrogate in self.surrogates])

@@ -40,7 +40,7 @@ class Simulator:
                 raise InputError(f"the simulator is to be given a copy of {missing[0]}, which does not exist.")
             provided = [each.name for each in (*self.options.templates, *self.copy)]
             self.command.anchor(self.options.home, provided)
-            if unused := [factor.name for factor in study.factors if not given and not self.uses(factor.name)]:
+            if unused := [f.name for f in study.factors if not (given or f.measured or self.uses(f.name))]:
                 log.warning(f"The simulator is never told {listing(unused)}. Put {{{{{unused[0]}}}}} in a template.")
         if runs_here:
             self.command.check_program(provided)
@@ -83,10 +83,15 @@ class Simulator:
 
     def check(self, values: Values) -> None:
         """Whether a row's values can be passed on."""
+        if empty := [f.name for f in self.study.factors if f.measured and self.uses(f.name) and not values[f.name]]:
+            raise InputError(
+                f"the simulator is to be told {empty[0]}, but it is measured and run {values['run']} has no value. "
+                "Type it in first, or make it role: random, so that designs set it."
+            )
         self.command.arguments(values)
         for template in self.templates:
             template.check(values)
-        factors = {factor.name: factor for factor in self.study.factors if not factor.is_text}
+        factors = {factor.name: factor for factor in self.study.factors if factor.has_range and not factor.is_text}
         for each in self.placeholders:
             shown, exact = each.filled(values).strip(), values[each.name]
             if each.name in factors.keys() - self._rounded and PLAIN.fullmatch(shown):
