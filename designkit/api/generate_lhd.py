@@ -1,7 +1,5 @@
 """generate-lhd."""
 
-import numpy as np
-
 from designkit import capacity
 from designkit.api.arguments import Data, StudyLike, Worksheets, as_study
 from designkit.designs.arranger import Arranger, design_space
@@ -103,7 +101,7 @@ def generate_lhd(
     else:
         is_physical = to_run == TARGET or not (source or study.calibration.any())
         plots = plot_count(study, runs, blocks, whole_plots, is_physical)
-        values, grouping = grouped_design(arranger, np.zeros((0, arranger.dimension)), runs, blocks, plots)
+        values, grouping = grouped_design(arranger, runs, blocks, plots)
         labels += group_columns(study, grouping.block, grouping.plot)
     note_repeats(values)
     values = study.widen(values, to_run)

@@ -96,7 +96,6 @@ def loop(
     """
     blocks, hold = held_blocks(study := as_study(study, sheet), hold)
     study, (path, *others) = with_holds(study, hold), sheet_paths(data, "loop")
-    _refuse_measured(study)
     if others:
         raise InputError("loop works on one sheet, so give -d once.")
     check_destination(path)
@@ -131,6 +130,7 @@ def loop(
     )
     options = options_from(RunOptions, locals())
     setup = Setup(study, response, options)
+    _check_measured(setup)
     if len(setup.responses) < len(study.select(response)):
         raise InputError("loop needs every response from the simulator. Add it to the outputs, or use --response.")
     with locked(path, "run", may_be_new=True):
@@ -157,11 +157,12 @@ def loop(
     return {"rounds": rounds.history, "runs": rows, "unmet": rounds.unmet}
 
 
-def _refuse_measured(study: Study) -> None:
-    if names := [factor.name for factor in study.factors if factor.measured and not factor.is_run_order]:
+def _check_measured(setup: Setup) -> None:
+    given = {each.name for each in setup.measured}
+    if names := [f.name for f in setup.study.factors if f.measured and not f.is_run_order and f.name not in given]:
         raise InputError(
-            f"loop cannot fill in {listing(names)}, which is measured with each run. Use next-point and run in turn, "
-            "and type it in. If the simulator can be given a value, make it role: random."
+            f"loop cannot fill in {listing(names)}, which is measured with each run. Add it to the simulator's "
+            "outputs in the config, or use next-point and type it in. If it can be set, make it role: random."
         )
 
 

@@ -1,7 +1,5 @@
 """predict."""
 
-import numpy as np
-
 from designkit.api.arguments import Data, ModelLike, StudyLike, Worksheets, optional_runs, resolve
 from designkit.cores import one_thread
 from designkit.errors import InputError, choice
@@ -16,7 +14,7 @@ from designkit.modelling.predictions import predicted_columns
 from designkit.options import SOURCES
 from designkit.points import TARGET
 from designkit.study.grid import grid_of
-from designkit.study.measured import with_records
+from designkit.study.measured import with_held_values, with_records
 
 
 @one_thread()
@@ -54,9 +52,7 @@ def predict(
     else:
         values = grid_of(held, grid, predicted)
         columns = settable_columns(study, values, predicted)
-    for k, value in held.held.items():  # a measured factor, where the sheet gives none
-        values[np.isnan(values[:, k]), k] = value
-    added = predicted_columns(model, values, predicted)
+    added = predicted_columns(model, with_held_values(held, values), predicted)
     taken = {name for name, _ in added}
     columns = [(f"{name}_given" if name in taken else name, cells) for name, cells in columns]
     return deliver([*columns, *added], study, output, force)

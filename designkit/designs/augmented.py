@@ -45,7 +45,7 @@ def augmented_design(
         union = _seeded(arranger, old, added)
         log.warning("--method seeded has moved the old runs; use only the new sheet.")
     else:
-        new, grouping = grouped_design(arranger, old, added, blocks, plots)
+        new, grouping = grouped_design(arranger, added, blocks, plots, old)
         union = np.vstack([old, new])
     columns = zip(arranger.space.factors, union.T, strict=True)
     clashing = [f.name for f, column in columns if not (plots and f.hard_to_change) and not f.is_latin(column)]

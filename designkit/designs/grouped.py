@@ -20,9 +20,10 @@ _POOL, _POOL_PER_RUN = 1000, 4  # feasible settings to pick the plots from, and 
 
 
 def grouped_design(
-    arranger: Arranger, old: Array, runs: int, blocks: int | None, plots: int | None
+    arranger: Arranger, runs: int, blocks: int | None, plots: int | None, old: Array | None = None
 ) -> tuple[Array, Grouping]:
     """The values of `runs` more around the `old` ones, in the order in which they are to be run."""
+    old = np.zeros((0, arranger.dimension)) if old is None else old
     if plots is None:
         values, block = _in_blocks(arranger, old, runs, blocks or 1)
         return Grouping(block if blocks else None).in_order(values)
@@ -78,7 +79,7 @@ def _latin_in_groups(arranger: Arranger, old: Array, group: Array, given: Array)
         if is_given[k]:
             points[made:, k] = factor.probability(given[:, k])
             continue
-        stratum = within[np.argsort(np.lexsort((rng.random(n), group)))]
+        stratum = within[np.argsort(np.lexsort(np.array([rng.random(n), group])))]
         ranks = np.argsort(np.argsort((stratum + rng.random(n)) / size))
         points[made:, k] = factor.fit_column(np.sort(points[made:, k])[ranks], old[:, k], made + n)
         cells[made:, k] = 2 * stratum + size - size.min()  # groups of one size may exchange a stratum's values

@@ -50,20 +50,25 @@ def plot_count(study: Study, runs: int, blocks: int | None, plots: int | None, i
         )
     if plots and plots < (blocks or 1):
         raise InputError(f"each block needs a whole plot of its own. Raise --whole-plots to {blocks} or more.")
+    if plots and blocks and blocks > max(plots / 2, 1):
+        log.warning(
+            f"Some blocks have only one whole plot, and there {hard} cannot be told from the block. "
+            f"Use --whole-plots {2 * blocks} or more if you can."
+        )
     return plots
 
 
 def usual_plots(study: Study, runs: int, blocks: int = 1) -> int:
     """About as many plots as each has runs, but enough to tell the hard-to-change factors from the plots' own scatter.
 
-    That takes two plots for each term, the mean and the blocks included. A number that divides evenly is preferred.
+    That takes two plots for each term and for the mean, and two in each block. A number that divides evenly is preferred.
     """
     hard = [study.factors[k] for k in study.hard_to_change]
     if len(hard) == len(study.control_factors):
         return runs
     terms = sum(len(factor.levels) - 1 if factor.nominal else 1 for factor in hard)
     most = max(runs // 2, min(runs, 2), blocks)
-    least = min(max(math.ceil(math.sqrt(runs)), 2 * (terms + 1) + blocks - 1), most)
+    least = min(max(math.ceil(math.sqrt(runs)), 2 * (terms + 1), 2 * blocks), most)
     choices = range(least, min(least * 3 // 2, most) + 1)
     return min(choices, key=lambda count: (count % blocks > 0, runs % count > 0, count))
 

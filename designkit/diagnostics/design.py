@@ -39,7 +39,7 @@ def describe_design(study: Study, runs: Runs) -> dict[str, Any]:
 def designed_part(study: Study, runs: Runs) -> tuple[Study, Runs]:
     """Without the measured factors, unless there is no other."""
     if study.measured.all():
-        return as_random(study), runs.only(~np.isnan(runs.values).any(axis=1))
+        return as_random(study), runs.only(~np.isnan(runs.values.sum(axis=1)))
     return without_measured(study), replace(runs, values=runs.values[:, ~study.measured])
 
 

@@ -67,7 +67,7 @@ def held_blocks(study: Study, holds: Holds) -> tuple[dict[str, str], Holds]:
 def _block_header(study: Study) -> str:
     if study.blocks:
         return study.blocks[0].header
-    if any(fold(each.header) == BLOCK for each in (*study.factors, *study.responses)):
+    if BLOCK in map(fold, [*(f.header for f in study.factors), *(r.header for r in study.responses)]):
         raise InputError("'block' names a factor or response, so --blocks needs a factor with role: block.")
     log.info("For models to allow for the blocks, add `block: {role: block}` to the config's factors.")
     return BLOCK

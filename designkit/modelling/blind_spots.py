@@ -38,6 +38,8 @@ def blind_spots(study: Study, points: Points) -> BlindSpots:
         return BlindSpots([], [])
     found, varied = BlindSpots([], []), []
     for k, factor in enumerate(study.factors):
+        if factor.measured and not np.ptp(settings[:, k]) and np.ptp(points.settings[:, k]):
+            continue  # it varies in the physical runs, and the simulator does not know of it
         if np.ptp(settings[:, k]) >= _HARDLY_VARIED * (np.ptp(allowed[:, k]) or factor.measured):
             varied.append(k)
             found.warnings.extend(_unseen_levels(factor, settings[:, k], allowed[:, k]))

@@ -5,6 +5,7 @@ import numpy as np
 from designkit.errors import listing
 from designkit.messages import log
 from designkit.modelling.blind_spots import blind_spots
+from designkit.modelling.following import following_warnings
 from designkit.modelling.model import Fit, Model
 from designkit.modelling.unused_settings import unused_settings
 from designkit.study.kinds import NUMBER
@@ -21,7 +22,8 @@ def warned_about(model: Model) -> Model:
     """Logs each warning once, with the responses that it is about."""
     names: dict[str, list[str]] = {}
     for name, fit in model.fits.items():
-        for warning in [*fit_warnings(fit), *blind_spots(fit.study, fit.points).warnings]:
+        of_the_runs = [*blind_spots(fit.study, fit.points).warnings, *following_warnings(fit.study, fit.points)]
+        for warning in [*fit_warnings(fit), *of_the_runs]:
             names.setdefault(warning, []).append(name)
     for warning, about in names.items():
         log.warning(f"{listing(about)}: {warning}")

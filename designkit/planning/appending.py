@@ -56,7 +56,7 @@ def add_rows(
     def add(rows: Array, edit: Edit) -> None:
         names = plan.runs.source_cells(sources[rows])
         others = [sheet for k, sheet in enumerate(sheets) if k != targets[rows[0]]]
-        own = [(name, [cells[i] for i in rows]) for name, cells in labels]
+        own: Columns = [(name, [cells[i] for i in rows]) for name, cells in labels]
         edit.add_runs(values[rows], names, with_batch_columns(own, edit, sources[rows] == TARGET, blocks, others))
 
     add(np.arange(len(values)), edit := Edit(sheets[targets[0]]))

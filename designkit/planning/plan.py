@@ -15,7 +15,9 @@ from designkit.study.response import DONE, FAILED, PENDING
 from designkit.study.runs import Runs
 from designkit.study.study import Names, Study
 
-MEASURED_DRAWS = 8  # of the measured factors, over which a new run's worth is averaged; the time is in proportion
+# Of the measured factors, over which a new run's worth is averaged; the time is in proportion. Against 100 draws, the
+# run that imspe chose lost at most 32% of its gain with 1, 4% with 4 and 2% with 8, over eight designs of 14 runs.
+MEASURED_DRAWS = 8
 
 
 @dataclass(frozen=True, kw_only=True)

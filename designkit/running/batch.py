@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -48,10 +49,20 @@ def inner_results(study: Study, responses: Sequence[Response]) -> list[Response]
 class Batch:
     """Hold the sheet's lock for runs while one is in use."""
 
-    def __init__(self, path: PathLike, study: Study, responses: Sequence[Response], simulator: str = "") -> None:
-        """`simulator` is a digest of what is to give the results."""
-        self.path, self.study, self.responses = path, study, responses
-        self.sheet = open_sheet(path, as_typed(study))
+    def __init__(
+        self,
+        path: PathLike,
+        study: Study,
+        responses: Sequence[Response],
+        simulator: str = "",
+        measured: Sequence[Response] = (),
+    ) -> None:
+        """`simulator` is a digest of what is to give the results.
+
+        It gives the `measured` factors too. They are stored as results are, but no row is run for their sake.
+        """
+        self.path, self.study, self.responses, self.wanted = path, study, [*responses, *measured], responses
+        self.sheet = open_sheet(path, as_typed(replace(study, responses=(*study.responses, *measured))))
         self.runs = load_runs([self.sheet], to_run=True)
         self.recorder = Recorder(path, self.sheet, simulator)
         self.ran: set[str] = set()  # by key, here and in `failed`
@@ -80,7 +91,7 @@ class Batch:
 
     def due(self, source: str | None, retry_failed: bool = False) -> list[Row]:
         """The pending rows. One with any failed result is left alone unless it is to be retried."""
-        status = np.array([self.runs.results[response.name].status for response in self.responses])
+        status = np.array([self.runs.results[response.name].status for response in self.wanted])
         wanted = np.where((status == FAILED).any(axis=0), retry_failed, (status == PENDING).any(axis=0))
         wanted &= self.of_source(source)
         for inner in inner_results(self.study, self.responses):
@@ -157,5 +168,7 @@ class Batch:
             self.failed.discard(key)
             if any(cells[0] == FAILED_CELL for cells in results.values()):
                 self.failed.add(key)
+            if all(results[each.name][0] == FAILED_CELL for each in self.wanted if each.name in results):
+                lacking = [each.name for each in self.wanted if each.name in lacking]  # a retry measures anew
             entries.append(Entry(key, {name: cells for name, cells in results.items() if name in lacking}))
         self.recorder.record(entries)

@@ -12,7 +12,7 @@ from designkit.running.identity import simulator_digest
 from designkit.running.options import RunOptions
 from designkit.running.rereading import reread
 from designkit.running.runner import FunctionRunner, Runner
-from designkit.running.simulators.simulator import Simulator, simulated_responses
+from designkit.running.simulators.simulator import Simulator, measured_outputs, simulated_responses
 from designkit.study.response import Response
 from designkit.study.study import Study
 from designkit.testbed.builtin import BoundFunction
@@ -36,9 +36,10 @@ class Setup:
                 options.is_local,
                 [c for r in inner_results(study, self.responses) for c in r.columns(r.name)],
             )
+        self.measured = measured_outputs(study) if options.function is None and options.command is None else ()
 
     def runner(self, path: PathLike, in_a_loop: bool = False) -> Runner:
-        batch = Batch(path, self.study, self.responses, simulator_digest(self.study, self.options))
+        batch = Batch(path, self.study, self.responses, simulator_digest(self.study, self.options), self.measured)
         if isinstance(self.giver, BoundFunction):
             return FunctionRunner(batch, self.options, self.giver)
         return SimulatorRunner(batch, self.options, self.giver, in_a_loop)
@@ -95,7 +96,7 @@ def reread_folders(
     tally, responses = Tally(), simulated_responses(study, study.select(response))
     for path in paths:
         with locked(path, "run"):
-            batch = Batch(path, study, responses, simulator_digest(study))
+            batch = Batch(path, study, responses, simulator_digest(study), measured_outputs(study))
             reread(batch, [batch.row(int(i)) for i in batch.of_source(source).nonzero()[0]], overwrite)
         tally.add(batch)
     return tally.conclude("The run folders have nothing that the sheet lacks.")

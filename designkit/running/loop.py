@@ -86,7 +86,7 @@ class Loop:
         if not self.among_pending:
             return np.zeros(0, int)
         runs = self.batch.runs
-        waits = np.all([runs.results[each.name].status == PENDING for each in self.batch.responses], axis=0)
+        waits = np.all([runs.results[each.name].status == PENDING for each in self.batch.wanted], axis=0)
         waits[list(self.batch.positions(self.given))] = False
         return np.flatnonzero(waits & (runs.sources == self.source))
 

@@ -118,8 +118,6 @@ class Parser:
         k = int(node.id[1:])
         if self.factors[k].calibration:
             raise self._error(f"{self.factors[k].name} is a calibration factor, which a physical run cannot set.")
-        if self.factors[k].measured:
-            raise self._error(f"{self.factors[k].name} is measured and nobody sets it, so it cannot be constrained.")
         return k
 
     def _number(self, node: ast.expr) -> Formula:
@@ -153,6 +151,8 @@ class Constraint(Parser):
         self.condition = self._condition(self._tree())
         if not self.condition.used:
             raise self._error("it names no factor.")
+        if measured := [factors[k].name for k in self.condition.used if factors[k].measured]:
+            raise self._error(f"{measured[0]} is measured and nobody sets it, so it cannot be constrained.")
         self.clauses = clauses(self.condition)
 
     @property

@@ -1,5 +1,6 @@
 """Measured factors: nobody sets them, so what the config leaves open comes from the values that the runs record."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from designkit.messages import log
 from designkit.numerics import Array, halton
 from designkit.study.factor import Factor
 from designkit.study.recorded import Recorded
-from designkit.study.response import COPY
+from designkit.study.response import COPY, Response
 from designkit.study.roles import RANDOM
 from designkit.study.runs import Runs
 from designkit.study.study import Records, Study
@@ -61,6 +62,16 @@ def _as_recorded(factor: Factor, values: tuple[float, ...]) -> Factor:
     return replace(factor, low=low, high=high, distribution=distribution)
 
 
+def with_held_values(study: Study, values: Array) -> Array:
+    """With each held measured factor's value in the rows that give none."""
+    values = values.copy()
+    for k, value in ((k, value) for k, value in study.held.items() if study.measured[k]):
+        if not (is_empty := np.isnan(values[:, k])).all():
+            log.warning(f"--hold is used only in the rows that give no {study.factors[k].name}.")
+        values[is_empty, k] = value
+    return values
+
+
 def as_random(study: Study) -> Study:
     """With the measured factors as random ones, for sampling all that varies."""
     factors = tuple(replace(factor, role=RANDOM) if factor.measured else factor for factor in study.factors)
@@ -72,6 +83,12 @@ def without_measured(study: Study) -> Study:
     if not study.measured.any():
         return study
     return replace(study, factors=tuple(f for f in study.factors if not f.measured), formulas=(), held={})
+
+
+def as_outputs(factors: Sequence[Factor]) -> tuple[Response, ...]:
+    """The measured factors that a simulator could give, which are then read and stored as its results are."""
+    numeric = (factor for factor in factors if factor.measured and not (factor.is_text or factor.is_run_order))
+    return tuple(Response(factor.name, unit=factor.unit, column=factor.column) for factor in numeric)
 
 
 def measured_draws(study: Study, count: int) -> Array:
@@ -111,7 +128,8 @@ def ready_to_fit(study: Study, runs: Runs) -> Runs:
         count = counted(simulated.any(axis=1).sum(), "simulator run")
         log.info(f"Taken to be at the median of {_names(study, simulated)}, for want of a value: {count}.")
     runs, gaps = replace(runs, values=values), gaps & ~simulated
-    if not (lacking := gaps.any(axis=1)).any():
+    lacking: Array = np.asarray(gaps.any(axis=1))
+    if not lacking.any():
         return runs
     log.warning(
         f"Not fitted, for want of a value of {_names(study, gaps)}: {runs.name(lacking)}. "

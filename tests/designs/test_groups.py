@@ -71,8 +71,9 @@ def test_the_number_of_plots_is_chosen_and_told(dk):
     dk.write("s.json", study(day={"role": "block"}))
     assert "6 whole plots" in dk("generate-lhd -c s.json -n 24 --effort quick -o r.csv").stderr
     assert pd.read_csv("r.csv").day.isna().all()
-    dk("generate-lhd -c s.json -n 8 --blocks 2 --effort quick -o r.csv")  # numbered groups can be made again
-    dk("generate-lhd -c s.json -n 8 --effort quick -o r.csv")
+    crowded = dk("generate-lhd -c s.json -n 8 --blocks 2 --whole-plots 2 --effort quick -o r.csv")
+    assert "oven cannot be told from the block" in crowded.stderr
+    dk("generate-lhd -c s.json -n 8 --effort quick -o r.csv")  # numbered groups can be made again
     dk.write("r.csv", pd.read_csv("r.csv").assign(day="Mon"))
     assert "holds results or notes" in dk.refusal("generate-lhd -c s.json -n 8 -o r.csv")
 
@@ -148,9 +149,10 @@ def test_only_physical_runs_are_in_the_plot():
 
 @pytest.mark.parametrize("options", ["", "--jobs 2", "--hold day=Tue"])
 def test_a_loop_keeps_plots_whole(dk, options):
-    dk.write("s.json", study(day={"role": "block"}) | {"model": {"effort": "quick"}})
+    pinned = {"model": {"kernel": "gaussian", "lengthscales": [1, 1, 1], "variance": 1}}
+    dk.write("s.json", study(day={"role": "block"}) | pinned | {"responses": {"y": {"noise": 0.1}}})
     giver = ["--command", f"{sys.executable} -S -c print({{a}})"] if "jobs" in options else ["--function", "ishigami"]
     dk([*f"loop -c s.json -d r.csv --criterion maxpro --budget 11 --batch 3 {options}".split(), *giver])
     frame = pd.read_csv("r.csv")
     assert_whole(frame, [3, 3, 3, 2])
-    assert frame.y.notna().all() and (frame.day.fillna("") == "Tue" * ("Tue" in options)).all()
+    assert frame.y.notna().all() and (frame.day == "Tue" if "Tue" in options else frame.day.isna()).all()

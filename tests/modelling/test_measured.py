@@ -50,10 +50,12 @@ def test_a_prediction_averages_over_the_recorded_values(model):
 @pytest.mark.parametrize("response", [{}, {"transform": "log"}])
 def test_a_distribution_takes_the_place_of_the_recorded_values(response):
     config = study(MEASURED | {"distribution": "normal", "mean": 50, "sd": 5}, response)
-    found = designkit.predict(None, pd.DataFrame({"x": [0.3]}), study=config, data=runs()).iloc[0]
-    each = truth(0.3, np.random.default_rng(0).normal(50, 5, 200_000))
+    scale = np.exp if response else np.positive
+    data = runs().assign(y=lambda frame: scale(frame.y))
+    found = designkit.predict(None, pd.DataFrame({"x": [0.3]}), study=config, data=data).iloc[0]
+    each = scale(truth(0.3, np.random.default_rng(0).normal(50, 5, 200_000)))
     wanted = [each.mean(), each.std(), *np.quantile(each, [0.025, 0.975])]
-    assert found[["y_mean", "y_sd", "y_lower", "y_upper"]].tolist() == pytest.approx(wanted, abs=0.025)
+    assert found[["y_mean", "y_sd", "y_lower", "y_upper"]].tolist() == pytest.approx(wanted, rel=0.025)
 
 
 def test_measured_factors_keep_their_dependence():
@@ -73,6 +75,12 @@ def test_propagate_sensitivity_and_variation_use_the_recorded_values(model):
     assert share == pytest.approx(of_rh / (of_x + of_rh), abs=0.02)
     drawn = Variation(model.study).values(np.zeros((2000, 2)), np.random.default_rng(0).normal(size=(2000, 1)))
     assert np.unique(drawn[:, 1]) == pytest.approx(np.unique(rh))
+
+
+def test_a_formula_may_use_it(model):
+    config = study() | {"responses": {"y": {}, "water": {"formula": "rh * y"}}}
+    found, rh = designkit.predict(model, pd.DataFrame({"x": [0.3]}), study=config), runs().rh
+    assert found.water_mean[0] == pytest.approx(np.mean(rh * truth(0.3, rh)), rel=0.01)
 
 
 def test_levels_weigh_as_they_were_recorded():
@@ -106,7 +114,7 @@ def test_a_stored_model_stays_current_while_rows_are_only_planned(dk):
 def test_the_stored_fixture_opens(dk):
     shutil.copytree(ROOT / "tests/fixtures/v4/measured", ".", dirs_exist_ok=True)
     assert "fitted again" not in dk("predict -m model.json -c study.yaml -d runs.csv --grid 3").stderr
-    pd.testing.assert_frame_equal(dk.table("predict -m model.json --grid 3"), pd.read_csv("predictions.csv"), rtol=1e-5)
+    pd.testing.assert_frame_equal(dk.table("predict -m model.json --grid 3"), pd.read_csv("expected.csv"), rtol=1e-5)
 
 
 @pytest.mark.parametrize("criterion", ["imspe", "icmse", "contour", "maxpro", "smmd", "ei"])
@@ -125,7 +133,7 @@ def test_a_new_run_is_worth_its_average_over_the_measured_factor(dk):
 
     def scores(role, listed, **options):
         config = study(ranged | {"role": role}, {"noise": 0.1}) | pinned
-        designkit.next_point("imspe", config, data, candidates=listed, scores="scores.csv", **options)
+        designkit.next_point("imspe", config, data, candidates=listed, scores="scores.csv", force=True, **options)
         return pd.read_csv("scores.csv").groupby("x").criterion.mean().to_numpy()
 
     grid = pd.DataFrame([(a, b) for a in x for b in np.arange(30.25, 70, 0.5)], columns=["x", "rh"])
@@ -143,8 +151,8 @@ def test_the_run_order_takes_up_a_drift(dk):
     assert designkit.predict(fitted, at).y_mean[0] == pytest.approx(np.sin(1.5) + 1.25, abs=0.01)
     assert designkit.predict(fitted, at, hold="rh=24").y_mean[0] == pytest.approx(np.sin(1.5) + 2.4, abs=0.02)
     dk.write("s.json", config)
-    dk("loop -c s.json -d r.csv --budget 7 --initial 5 --function forrester")
-    assert pd.read_csv("r.csv").dropna().run.tolist() == [*range(1, 8)]
+    assert "no column" not in dk("loop -c s.json -d r.csv --budget 6 --initial 5 --function chen-1d").stderr
+    assert pd.read_csv("r.csv").dropna().run.tolist() == [*range(1, 7)]
 
 
 def test_a_value_that_never_changed_is_named(dk):
@@ -154,8 +162,18 @@ def test_a_value_that_never_changed_is_named(dk):
     assert np.isfinite(dk.table("predict -m m.json --grid 2").y_upper).all()
 
 
+def test_one_that_the_settings_cause_is_named(dk):
+    dk.write("s.json", study()), dk.write("r.csv", data := runs())
+    assert "follows" not in dk("fit-gp -c s.json -d r.csv -o m.json").stderr
+    dk.write("r.csv", data := data.assign(rh=data.rh + 60 * data.x))
+    told = f"rh follows x: the settings explain {data.rh.corr(data.x) ** 2:.0%}"
+    assert told in dk("fit-gp -c s.json -d r.csv -o m.json").stderr
+
+
 def test_the_humidity_case_is_evaluated_and_drawn(dk):
-    found = dk.json(f"evaluate {dk.case('humidity')} --report r.html")
+    options = dk.case("humidity")
+    dk("fit-gp --effort quick -o m.json " + options)
+    found = dk.json(f"evaluate {options} -m m.json --report r.html")
     assert (found["design"]["runs"], found["responses"]["Yield"]["runs"]) == (21, 20)
     assert [*found["best"]["settings"][0]["factors"]] == ["Time", "Temp"]
 
@@ -179,6 +197,19 @@ def test_measurements_are_not_overwritten_and_mistakes_are_refused(dk):
     assert "cannot be constrained" in dk.refusal("generate-lhd -c s.json -n 4")
     dk.write("s.json", study(MEASURED | {"step": 5}))
     assert "needs low and high" in dk.refusal("generate-lhd -c s.json -n 4")
+
+
+def test_a_loop_reads_it_from_the_simulators_output(dk):
+    dk.write("s.json", config := study(MEASURED | {"column": "humidity"}))
+    assert "simulator's outputs" in dk.refusal("loop -c s.json -d r.csv --function chen-1d")
+    code = "rh = 40 + 7 * {run} % 5; print('rh', rh, 'y', {x} + rh)"
+    outputs = {name: {"pattern": name + r" (\S+)"} for name in ("rh", "y")}
+    dk.write("s.json", config | {"simulator": {"command": [sys.executable, "-S", "-c", code], "outputs": outputs}})
+    dk.write("r.csv", "run,x,y\n1,0.5,42.5\n2,0.1,\n3,0.9,\n4,0.3,\n")
+    assert "no column" not in dk("loop -c s.json -d r.csv --budget 5").stderr.split("\n", 1)[1]
+    data = pd.read_csv("r.csv")
+    assert data.humidity.fillna(0).tolist() == [0, 44, 41, 43, 40]  # a finished row is not run again for it
+    assert data.y[1:].tolist() == pytest.approx((data.x + data.humidity)[1:].tolist())
 
 
 def test_a_simulator_is_told_only_a_value_that_was_typed_in(dk):

@@ -24,6 +24,7 @@ from designkit.study.constraint import Constraint
 from designkit.study.factor import Factor
 from designkit.study.groups import WHOLE_PLOT
 from designkit.study.kinds import RANGES, obstacle
+from designkit.study.measured import as_outputs
 from designkit.study.response import Response
 from designkit.study.study import ModelOptions, Study
 
@@ -88,6 +89,7 @@ def build_study(document: Node, home: PathLike = ".") -> Study:
     _check_headers(factors, responses, top["factors"])
     responses, formulas = split_formulas(factors, responses, top.get("responses", missing))
     _check_inputs(factors, responses, top.get("responses", missing))
+    outputs = (*responses, *as_outputs(factors))
     return Study(
         factors,
         responses,
@@ -97,7 +99,7 @@ def build_study(document: Node, home: PathLike = ".") -> Study:
         blocks=blocks,
         seed=top["seed"].whole() if top.get("seed", missing).value is not None else None,
         sheet=read_sheet_options(top.get("sheet", missing)),
-        simulator=read_simulator(top["simulator"], responses, Path(home).absolute()) if "simulator" in top else None,
+        simulator=read_simulator(top["simulator"], outputs, Path(home).absolute()) if "simulator" in top else None,
         cluster=read_cluster(top["cluster"]) if "cluster" in top else None,
         config={key: _plain(key, top[key]) for key in _STUDY_KEYS if key in top and key != "seed"},
     )

@@ -28,8 +28,9 @@ def _overrides(sheet: Sheet, encoding: str) -> bool:
 
 
 def unused_column_settings(sheet: Sheet) -> Iterator[str]:
-    entries: list[Factor | Response] = [*sheet.study.factors, *sheet.study.responses]
-    for entry in entries:
+    factors = {factor.name: factor for factor in sheet.study.factors if not factor.is_run_order}
+    entries: dict[str, Factor | Response] = {**factors, **{each.name: each for each in sheet.study.responses}}
+    for entry in entries.values():
         columns = [column for column, owner in sheet.entries.items() if owner is entry]
         yield from _column(sheet, entry, columns)
         for column in columns:

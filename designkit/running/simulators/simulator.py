@@ -14,6 +14,7 @@ from designkit.running.simulators.command import Command
 from designkit.running.simulators.placeholders import LABELS, Placeholder, Values
 from designkit.running.simulators.template import Template
 from designkit.study.factor import PROPOSED_DIGITS
+from designkit.study.measured import as_outputs
 from designkit.study.response import Response
 from designkit.study.simulator import InputFile
 from designkit.study.study import Study
@@ -104,6 +105,11 @@ class Simulator:
                         f"The format '{each.form}' passes on {shown} where the sheet has {each.name} = {exact}. "
                         "Use more digits, or give the factor a step."
                     )
+
+
+def measured_outputs(study: Study) -> tuple[Response, ...]:
+    """The measured factors that are among the outputs of the config's simulator."""
+    return tuple(each for each in as_outputs(study.factors) if study.simulator and each.name in study.simulator.outputs)
 
 
 def simulated_responses(study: Study, responses: Sequence[Response]) -> list[Response]:
