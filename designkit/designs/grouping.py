@@ -61,7 +61,7 @@ def plot_count(study: Study, runs: int, blocks: int | None, plots: int | None, i
 def usual_plots(study: Study, runs: int, blocks: int = 1) -> int:
     """About as many plots as each has runs, but enough to tell the hard-to-change factors from the plots' own scatter.
 
-    That takes two plots for each term and for the mean, and two in each block. A number that divides evenly is preferred.
+    That takes two plots for each term and for the mean, and two in each block. An even split is preferred.
     """
     hard = [study.factors[k] for k in study.hard_to_change]
     if len(hard) == len(study.control_factors):

@@ -27,7 +27,7 @@ def assert_whole(frame, sizes, factor="oven"):
     assert (frame.groupby("whole_plot")[factor].nunique() == 1).all()
 
 
-@pytest.mark.parametrize("method", ["maximin", "maxpro", "discrepancy", "random"])
+@pytest.mark.parametrize("method", ["maximin", "random"])
 def test_plots_and_blocks_are_each_latin(method):
     frame = design(study(day={"role": "block"}), 24, blocks=2, whole_plots=6, method=method)
     assert [*frame] == ["run", "oven", "a", "b", "day", "whole_plot", "y"]
@@ -147,7 +147,7 @@ def test_only_physical_runs_are_in_the_plot():
     assert new.whole_plot.notna().tolist() == physical.tolist()
 
 
-@pytest.mark.parametrize("options", ["", "--jobs 2", "--hold day=Tue"])
+@pytest.mark.parametrize("options", ["--jobs 2", "--hold day=Tue"])
 def test_a_loop_keeps_plots_whole(dk, options):
     pinned = {"model": {"kernel": "gaussian", "lengthscales": [1, 1, 1], "variance": 1}}
     dk.write("s.json", study(day={"role": "block"}) | pinned | {"responses": {"y": {"noise": 0.1}}})

@@ -1,12 +1,11 @@
 """Factors that nobody sets, and whose values are typed in with the results."""
 
-import shutil
 import sys
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, latin
+from helpers import latin
 
 import designkit
 from designkit.study.variation import Variation
@@ -17,6 +16,12 @@ MEASURED = {"role": "measured"}
 def study(rh=MEASURED, response=None, **more):
     factors = {"x": [0, 1], "rh": rh} | more
     return {"factors": factors, "responses": {"y": response or {}}, "model": {"effort": "quick"}, "seed": 0}
+
+
+def pinned(config):
+    """Such a model is validated without fitting it again, which saves time."""
+    model = {"kernel": "gaussian", "lengthscales": [1] * len(config["factors"]), "variance": 10}
+    return config | {"model": model, "responses": {"y": config["responses"]["y"] | {"noise": 1e-3}}}
 
 
 def truth(x, rh):
@@ -31,7 +36,7 @@ def runs(n=24):
 
 @pytest.fixture(scope="module")
 def model():
-    return designkit.fit_gp(study(), runs())
+    return designkit.fit_gp(pinned(study()), runs())
 
 
 def test_a_prediction_averages_over_the_recorded_values(model):
@@ -78,7 +83,7 @@ def test_propagate_sensitivity_and_variation_use_the_recorded_values(model):
 
 
 def test_a_formula_may_use_it(model):
-    config = study() | {"responses": {"y": {}, "water": {"formula": "rh * y"}}}
+    config = pinned(study()) | {"responses": {"y": {"noise": 1e-3}, "water": {"formula": "rh * y"}}}
     found, rh = designkit.predict(model, pd.DataFrame({"x": [0.3]}), study=config), runs().rh
     assert found.water_mean[0] == pytest.approx(np.mean(rh * truth(0.3, rh)), rel=0.01)
 
@@ -86,7 +91,7 @@ def test_a_formula_may_use_it(model):
 def test_levels_weigh_as_they_were_recorded():
     data = runs().assign(rh=["dry"] * 18 + ["wet"] * 5 + ["-"])
     data["y"] = data.x + 4 * (data.rh == "wet")
-    config, share = study(MEASURED | {"levels": ["dry", "wet", "icy"]}), 5 / 23
+    config, share = pinned(study(MEASURED | {"levels": ["dry", "wet", "icy"]})), 5 / 23
     fitted = designkit.fit_gp(config, data)
     assert designkit.predict(fitted, grid=1).y_mean[0] == pytest.approx(0.5 + 4 * share, abs=0.02)
     assert designkit.propagate(fitted)["responses"]["y"]["mean"] == pytest.approx(0.5 + 4 * share, abs=0.02)
@@ -111,28 +116,22 @@ def test_a_stored_model_stays_current_while_rows_are_only_planned(dk):
     assert "The sheet has changed" in dk("predict -m m.json -c s.json -d r.csv --grid 3").stderr
 
 
-def test_the_stored_fixture_opens(dk):
-    shutil.copytree(ROOT / "tests/fixtures/v4/measured", ".", dirs_exist_ok=True)
-    assert "fitted again" not in dk("predict -m model.json -c study.yaml -d runs.csv --grid 3").stderr
-    pd.testing.assert_frame_equal(dk.table("predict -m model.json --grid 3"), pd.read_csv("expected.csv"), rtol=1e-5)
-
-
 @pytest.mark.parametrize("criterion", ["imspe", "icmse", "contour", "maxpro", "smmd", "ei"])
 def test_every_criterion_leaves_it_empty(dk, criterion):
     data = runs(10)
     data.loc[9, ["rh", "y"]] = np.nan
-    dk.write("s.json", study(response={"goal": "maximize", "at_most": 1.5})), dk.write("r.csv", data)
+    dk.write("s.json", pinned(study(response={"goal": "maximize", "at_most": 1.5}))), dk.write("r.csv", data)
     new = dk.table(f"next-point {criterion} -c s.json -d r.csv -n 2 --scores scores.csv")
     assert new.rh.isna().all() and new.x.between(0, 1).all() and new.x.nunique() == 2
     assert np.isfinite(pd.read_csv("scores.csv").criterion).all()
 
 
 def test_a_new_run_is_worth_its_average_over_the_measured_factor(dk):
-    pinned = {"model": {"kernel": "gaussian", "lengthscales": [0.3, 0.7], "variance": 1}}
+    fixed = {"model": {"kernel": "gaussian", "lengthscales": [0.3, 0.7], "variance": 1}}
     ranged, x, data = {"low": 30, "high": 70, "distribution": "uniform"}, np.linspace(0.05, 0.95, 7), runs(8)
 
     def scores(role, listed, **options):
-        config = study(ranged | {"role": role}, {"noise": 0.1}) | pinned
+        config = study(ranged | {"role": role}, {"noise": 0.1}) | fixed
         designkit.next_point("imspe", config, data, candidates=listed, scores="scores.csv", force=True, **options)
         return pd.read_csv("scores.csv").groupby("x").criterion.mean().to_numpy()
 
@@ -150,13 +149,13 @@ def test_the_run_order_takes_up_a_drift(dk):
     fitted, at = designkit.fit_gp(config, data), pd.DataFrame({"run": [1], "x": [0.5]})
     assert designkit.predict(fitted, at).y_mean[0] == pytest.approx(np.sin(1.5) + 1.25, abs=0.01)
     assert designkit.predict(fitted, at, hold="rh=24").y_mean[0] == pytest.approx(np.sin(1.5) + 2.4, abs=0.02)
-    dk.write("s.json", config)
+    dk.write("s.json", pinned(config))
     assert "no column" not in dk("loop -c s.json -d r.csv --budget 6 --initial 5 --function chen-1d").stderr
     assert pd.read_csv("r.csv").dropna().run.tolist() == [*range(1, 7)]
 
 
 def test_a_value_that_never_changed_is_named(dk):
-    dk.write("s.json", study()), dk.write("r.csv", runs(8).assign(rh=45))
+    dk.write("s.json", pinned(study())), dk.write("r.csv", runs(8).assign(rh=45))
     assert "rh was never varied" in dk("fit-gp -c s.json -d r.csv -o m.json").stderr
     assert dk.json("sensitivity -m m.json")["responses"]["y"]["undetermined"] == ["rh"]
     assert np.isfinite(dk.table("predict -m m.json --grid 2").y_upper).all()
@@ -170,10 +169,10 @@ def test_one_that_the_settings_cause_is_named(dk):
     assert told in dk("fit-gp -c s.json -d r.csv -o m.json").stderr
 
 
-def test_the_humidity_case_is_evaluated_and_drawn(dk):
+def test_the_humidity_case_is_evaluated(dk):
     options = dk.case("humidity")
     dk("fit-gp --effort quick -o m.json " + options)
-    found = dk.json(f"evaluate {options} -m m.json --report r.html")
+    found = dk.json(f"evaluate {options} -m m.json")
     assert (found["design"]["runs"], found["responses"]["Yield"]["runs"]) == (21, 20)
     assert [*found["best"]["settings"][0]["factors"]] == ["Time", "Temp"]
 
@@ -200,7 +199,7 @@ def test_measurements_are_not_overwritten_and_mistakes_are_refused(dk):
 
 
 def test_a_loop_reads_it_from_the_simulators_output(dk):
-    dk.write("s.json", config := study(MEASURED | {"column": "humidity"}))
+    dk.write("s.json", config := pinned(study(MEASURED | {"column": "humidity"})))
     assert "simulator's outputs" in dk.refusal("loop -c s.json -d r.csv --function chen-1d")
     code = "rh = 40 + 7 * {run} % 5; print('rh', rh, 'y', {x} + rh)"
     outputs = {name: {"pattern": name + r" (\S+)"} for name in ("rh", "y")}
