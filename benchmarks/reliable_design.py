@@ -1,7 +1,5 @@
 """Reliability-based design: `loop --criterion ei` and then `best`, against the optimum of the true function."""
 
-import logging
-import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -19,6 +19,7 @@ from designkit.planning.labels import Labels
 from designkit.planning.recommendation import USUAL_CHANCE, Request, recommend
 from designkit.report.answers import risk_words
 from designkit.report.writing import write_pictures
+from designkit.study.measured import with_records
 from designkit.study.problem import Problem, check_chance, direction_of
 
 
@@ -68,6 +69,7 @@ def best(
     listed = None if labels.sheet is None else read_settings(labels.sheet)
     so_far = optional_runs(data, study)
     model = model_with(problem.names, study, so_far, model, response, seed)
+    study = with_records(study, model.study.records)
     log.info(f"Seeking {problem}.")
     request = Request(runs, chance, readings, window, among_runs, listed)
     found = recommend(study, model, problem, validations(model, problem.names), request)

@@ -14,6 +14,7 @@ from designkit.modelling.predictions import predicted_columns
 from designkit.options import SOURCES
 from designkit.points import TARGET
 from designkit.study.grid import grid_of
+from designkit.study.measured import with_held_values, with_records
 
 
 @one_thread()
@@ -36,12 +37,13 @@ def predict(
     if (at is None) == (grid is None):
         raise InputError("give either --at FILE or --grid N.")
     study, model = resolve(study, model, sheet)
-    if hold and grid is None:
-        raise InputError("--hold is for --grid. With --at, the sheet gives every setting.")
     held = with_holds(study, hold)
+    if grid is None and not study.measured[list(held.held)].all():
+        raise InputError("--hold is for --grid. With --at, the sheet gives every setting.")
     guard(output, study, force)
     predicted = SOURCES[choice("--source", source, [*SOURCES])]
     model = current_model(study, optional_runs(data, study), model, response, seed)
+    held = with_records(held, model.study.records)
     if predicted != TARGET and not all(fit.training.two_sources for fit in model.fits.values()):
         raise InputError("--source simulator needs a model of two sources.")
     if grid is None:
@@ -50,7 +52,7 @@ def predict(
     else:
         values = grid_of(held, grid, predicted)
         columns = settable_columns(study, values, predicted)
-    added = predicted_columns(model, values, predicted)
+    added = predicted_columns(model, with_held_values(held, values), predicted)
     taken = {name for name, _ in added}
     columns = [(f"{name}_given" if name in taken else name, cells) for name, cells in columns]
     return deliver([*columns, *added], study, output, force)

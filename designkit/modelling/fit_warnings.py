@@ -5,6 +5,7 @@ import numpy as np
 from designkit.errors import listing
 from designkit.messages import log
 from designkit.modelling.blind_spots import blind_spots
+from designkit.modelling.following import following_warnings
 from designkit.modelling.model import Fit, Model
 from designkit.modelling.unused_settings import unused_settings
 from designkit.study.kinds import NUMBER
@@ -21,7 +22,8 @@ def warned_about(model: Model) -> Model:
     """Logs each warning once, with the responses that it is about."""
     names: dict[str, list[str]] = {}
     for name, fit in model.fits.items():
-        for warning in [*fit_warnings(fit), *blind_spots(fit.study, fit.points).warnings]:
+        of_the_runs = [*blind_spots(fit.study, fit.points).warnings, *following_warnings(fit.study, fit.points)]
+        for warning in [*fit_warnings(fit), *of_the_runs]:
             names.setdefault(warning, []).append(name)
     for warning, about in names.items():
         log.warning(f"{listing(about)}: {warning}")
@@ -115,7 +117,7 @@ def _about_calibration(fit: Fit) -> list[str]:
             )
     training = fit.training
     physical = fit.response.modelled(training.values[training.is_target])
-    spread = physical.var(axis=0).mean() if len(fit.study.control_factors) else fit.surrogate.spread**2
+    spread = physical.var(axis=0).mean() if len(fit.study.known_factors) else fit.surrogate.spread**2
     bias = fit.surrogate.thinned().discrepancy(fit.study.points(training.settings[training.is_target])).mean
     if len(physical) > 2 and np.mean(bias**2) > max(0.5 * spread, 2 * fit.noise_sd**2):
         found.append(

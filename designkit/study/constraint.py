@@ -151,6 +151,8 @@ class Constraint(Parser):
         self.condition = self._condition(self._tree())
         if not self.condition.used:
             raise self._error("it names no factor.")
+        if measured := [factors[k].name for k in self.condition.used if factors[k].measured]:
+            raise self._error(f"{measured[0]} is measured and nobody sets it, so it cannot be constrained.")
         self.clauses = clauses(self.condition)
 
     @property

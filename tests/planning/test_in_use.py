@@ -1,10 +1,11 @@
 """`best`, `ei` and `predict` where factors vary in use, against exact answers and plain Monte Carlo."""
 
-import designkit
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import optimize, stats
+
+import designkit
 
 RNG = np.random.default_rng(0)
 

@@ -22,7 +22,9 @@ from designkit.files.text import tidy
 from designkit.options import MODEL_CHOICES
 from designkit.study.constraint import Constraint
 from designkit.study.factor import Factor
+from designkit.study.groups import WHOLE_PLOT
 from designkit.study.kinds import RANGES, obstacle
+from designkit.study.measured import as_outputs
 from designkit.study.response import Response
 from designkit.study.study import ModelOptions, Study
 
@@ -87,6 +89,7 @@ def build_study(document: Node, home: PathLike = ".") -> Study:
     _check_headers(factors, responses, top["factors"])
     responses, formulas = split_formulas(factors, responses, top.get("responses", missing))
     _check_inputs(factors, responses, top.get("responses", missing))
+    outputs = (*responses, *as_outputs(factors))
     return Study(
         factors,
         responses,
@@ -97,7 +100,7 @@ def build_study(document: Node, home: PathLike = ".") -> Study:
         assurance=read_assurance(top.get("best", missing)),
         seed=top["seed"].whole() if top.get("seed", missing).value is not None else None,
         sheet=read_sheet_options(top.get("sheet", missing)),
-        simulator=read_simulator(top["simulator"], responses, Path(home).absolute()) if "simulator" in top else None,
+        simulator=read_simulator(top["simulator"], outputs, Path(home).absolute()) if "simulator" in top else None,
         cluster=read_cluster(top["cluster"]) if "cluster" in top else None,
         config={key: _plain(key, top[key]) for key in _STUDY_KEYS if key in top and key != "seed"},
     )
@@ -105,13 +108,14 @@ def build_study(document: Node, home: PathLike = ".") -> Study:
 
 def _check_headers(factors: tuple[Factor, ...], responses: tuple[Response, ...], node: Node) -> None:
     names: set[str] = set()
-    headers = set(RESERVED)
+    headers: set[str] = set()
+    reserved = (*RESERVED, WHOLE_PLOT) if any(factor.hard_to_change for factor in factors) else RESERVED
     entries: list[Factor | Response] = [*factors, *responses]
     for entry in entries:
         header = tidy(entry.header)
         if not header or not tidy(entry.name):
             raise InputError(f"{node.where}: a factor or response has an empty name.")
-        if header.casefold() in RESERVED:
+        if header.casefold() in reserved and not (isinstance(entry, Factor) and entry.is_run_order):
             raise InputError(f"{node.where}: '{header}' is one of the run sheet's own columns. Choose another name.")
         if entry.name in names or header in headers:
             raise InputError(f"{node.where}: '{header}' names two factors or responses. Rename one.")
