@@ -68,11 +68,11 @@ $(PEERS)/.installed: pyproject.toml benchmarks/peers.txt
 	touch $@
 
 bench: $(PEERS)/.installed
-	for name in peer_designs peer_models augmentation loop goals scaling; do \
+	for name in peer_designs peer_models augmentation loop goals scaling reliability; do \
 		OPENBLAS_NUM_THREADS=1 $(PEERS)/bin/python benchmarks/$$name.py || exit 1; done
 
 bench-model: install
-	for name in model honesty reliability; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in model honesty; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 bench-measured: $(PEERS)/.installed
 	$(if $(TABLES),,$(error Give the folder of measured tables, as in make bench-measured TABLES=folder))

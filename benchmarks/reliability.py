@@ -5,13 +5,12 @@ from typing import Any
 
 import numpy as np
 from harness import in_parallel, publish, settings, sheet
-from scipy import stats
+from limit_states import NORMAL, PUBLISHED
 
 import designkit
 from designkit.testbed.formulas import four_branch
 
 SEEDS, FIRST, RUNS, BATCH = 10, 20, 60, 2
-NORMAL = {"distribution": "normal", "mean": 0, "sd": 1}
 
 
 def curved(x: np.ndarray) -> np.ndarray:
@@ -22,10 +21,8 @@ LIMIT_STATES = {"four-branch": (four_branch, 2), "a wavy plane in 4 factors": (c
 
 
 def monte_carlo(function: Callable[[np.ndarray], np.ndarray], d: int) -> float:
-    """With each factor cut off at five standard deviations, as in the study."""
-    rng, inside = np.random.default_rng(0), (stats.norm.cdf(5) - stats.norm.cdf(-5)) ** d
-    draws = (rng.normal(size=(10**6, d)) for _ in range(100))
-    return float(np.mean([np.mean((function(x) < 0) & (np.abs(x) < 5).all(axis=1)) for x in draws]) / inside)
+    rng = np.random.default_rng(0)
+    return float(np.mean([np.mean(function(rng.normal(size=(10**6, d))) < 0) for _ in range(100)]))
 
 
 def estimate(name: str, criterion: str | None, seed: int) -> list[float]:
@@ -52,6 +49,32 @@ def chances(name: str) -> list[list[Any]]:
     return rows
 
 
+def published_estimate(name: str, seed: int) -> list[float]:
+    """The runs, the chance and its interval."""
+    factors, function, _ = PUBLISHED[name]
+    first, *batches = (20, 10, 10, 20, 20, 20) if len(factors) <= 6 else (60, 30, 30)
+    entries = {f"x{k + 1}": each for k, each in enumerate(factors)}
+    study = designkit.load_study({"factors": entries, "responses": {"y": {"at_least": 0, "noise": "none"}}})
+    x = settings(designkit.generate_lhd(study, first, method="random", seed=seed), study)
+    for batch in batches:
+        new = designkit.next_point("contour", study, sheet(x, y=function(x.T)), batch, seed=seed)
+        x = np.vstack([x, settings(new, study)])
+    found = designkit.propagate(None, study=study, data=sheet(x, y=function(x.T)))
+    return [len(x), found["p_outside"], found["p_outside_lower"], found["p_outside_upper"]]
+
+
+def published(estimates: list[list[float]]) -> None:
+    from peer_reliability import runs_and_errors
+
+    rows = []
+    for (name, problem), (runs, value, lower, upper) in zip(PUBLISHED.items(), estimates, strict=True):
+        ours = [runs, f"{value:.2e} ({lower:.2e} to {upper:.2e})", f"{abs(value / problem.reference - 1):.1%}"]
+        holds = "yes" if lower <= problem.reference <= upper else "no"
+        rows.append([name, len(problem.factors), f"{problem.reference:.2e}", *ours, holds, *runs_and_errors(problem)])
+    header = ["problem", "factors", "reference", "runs", "chance (95% interval)", "error", "holds it"]
+    publish("published-chances", [*header, "OpenTURNS: FORM and importance sampling", "subset sampling"], rows)
+
+
 FAILING: dict[str, tuple[int, Callable[[np.ndarray], np.ndarray], float]] = {
     "past a plane, 2 factors": (2, lambda x: x.sum(axis=1) > 1.3, 0.125),
     "in a disc round the best, 2 factors": (2, lambda x: np.sum((x - 0.9) ** 2, axis=1) < 0.16, 0.16),
@@ -73,6 +96,7 @@ def beside_failures(name: str, seed: int) -> tuple[float, int]:
 
 
 if __name__ == "__main__":
+    published(in_parallel(published_estimate, [(name, 0) for name in PUBLISHED]))
     header = [
         "limit state",
         "true chance",

@@ -9,6 +9,7 @@ import designkit
 @click.command("propagate", epilog=shared.example("propagate -c study.yaml -d runs.csv --plots pictures"))
 @shared.model
 @shared.hold
+@click.option("--readings", is_flag=True, help="Of a new result, noise included.")
 @shared.plots
 @shared.as_json
 @shared.study

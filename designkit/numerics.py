@@ -1,6 +1,7 @@
 """Array types and quadrature rules that the numerical packages share."""
 
 import math
+from collections.abc import Callable
 from functools import cache
 from statistics import NormalDist
 from typing import Any, Protocol, TypeAlias
@@ -95,6 +96,14 @@ def gauss_rule_for(values: Array, masses: Array, n: int) -> tuple[Array, Array]:
         basis = np.vstack([basis, following / length])
     nodes, vectors = np.linalg.eigh(basis * x @ basis.T)
     return low + width * np.clip(nodes, 0, 1), masses.sum() * vectors[0] ** 2
+
+
+def root_between(rising: Callable[[float], float], low: float, high: float) -> float:
+    """Where a rising function passes 0, by bisection. scipy.optimize takes longer to import."""
+    for _ in range(70):
+        middle = (low + high) / 2
+        low, high = (low, middle) if rising(middle) > 0 else (middle, high)
+    return (low + high) / 2
 
 
 def cartesian(axes: list[Array]) -> Array:

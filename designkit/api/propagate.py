@@ -28,14 +28,18 @@ def propagate(
     output: PathLike | None = None,
     json: bool = False,
     force: bool = False,
+    readings: bool = False,
 ) -> dict[str, Any]:
-    """Each response's distribution under those of the factors, and the chance that it is outside its limits."""
+    """Each response's distribution under those of the factors, and the chance that it is outside its limits.
+
+    With `readings` they are those of a new result, noise included.
+    """
     study, model = resolve(study, model, sheet)
     held = with_holds(study, hold)
     guard(output, study, force)
     runs, constrained = optional_runs(data, study), constrained_responses(study, response).names
     needed = tuple(name for name in constrained if runs is not None and runs.has_results(study.select(name)))
-    found = propagate_through(held, model_with(needed, study, runs, model, response, seed), response)
+    found = propagate_through(held, model_with(needed, study, runs, model, response, seed), response, readings)
     result = found.describe()
     if plots is not None:
         from designkit.report.gallery import propagation_pictures

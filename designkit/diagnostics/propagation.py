@@ -5,10 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from designkit.diagnostics.caveats import fit_caveats, validations
 from designkit.diagnostics.chances import Chance, chance_caveats, chance_outside, rival_of, sample_size
+from designkit.diagnostics.correlated_runs import correlated_runs
 from designkit.errors import InputError, listing
 from designkit.files.model_file import plain
 from designkit.messages import log
@@ -18,14 +19,19 @@ from designkit.modelling.formulas import undefined_part
 from designkit.modelling.model import Fit, Model
 from designkit.numerics import Array, Rng, halton
 from designkit.objectives.outcome import OutcomeModel
+from designkit.objectives.readings import ReadingModel, scatters
 from designkit.objectives.tails import Sample, Tails, by_importance
+from designkit.study.kinds import NUMBER
 from designkit.study.study import Study
+from designkit.surrogates.forecast import Forecast
+from designkit.surrogates.rate_forecast import TallyForecast
 
 QUANTILES = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975, 0.99)
 _FAR = 4.5  # standard deviations
 _MEAN_SETTINGS, _PROBES, _DRAWS, _MEMBERS = 400, 2048, 1000, 16
 _MOST_DRAWN = 1e7  # values at once
 _OFTEN_FAILING = 0.01
+_NOTABLE_NOISE, _NOTABLE_CHANCE = 0.2, 1e-4  # a share of the response's variance; what noise adds to a chance
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class Propagated:
     """Of one response, in its own units."""
 
     outcome: OutcomeModel
-    values: Array  # (settings, times): one draw of the noise-free response at each of a sample of settings
+    values: Array  # (settings, times): one draw of the response, or of a reading, at each of a sample of settings
     weights: Array
     summary: dict[str, Any]
     chance: Chance | None
@@ -56,16 +62,18 @@ class Propagation:
         return plain(found | (self.of_any.describe() if self.of_any else {}))
 
 
-def propagate_through(study: Study, model: Model, response: str | None) -> Propagation:
+def propagate_through(study: Study, model: Model, response: str | None, readings: bool = False) -> Propagation:
     """The study gives the limits and the held factors. The sample is the same every time."""
-    if not study.control_factors:
+    if study.calibration.all():
         raise InputError("propagate varies the control factors, and this study has none.")
-    if not any(factor.distribution for k, factor in enumerate(study.factors) if k not in study.held):
-        log.info("No factor has a distribution, so each is taken as uniform over its range.")
+    _say_what_varies(study)
     rng, checks = np.random.default_rng(0), validations(model, model.reported)
     tails, found, rivals = Tails(study, rng), {}, []
+    for warning in (of_the_runs := list(correlated_runs(study, list(model.fits.values())))):
+        log.warning(warning)
     for name, fit in model.reported.items():
-        outcome = OutcomeModel(fit, study.reported(name)[0].objective, fit.surrogate.thinned(_MEMBERS))
+        kind = ReadingModel if readings and scatters(fit) else OutcomeModel
+        outcome = kind(fit, study.reported(name)[0].objective, fit.surrogate.thinned(_MEMBERS))
         chance = None
         if outcome.objective.limits:
             rivals.append(rival_of(outcome))
@@ -73,12 +81,17 @@ def propagate_through(study: Study, model: Model, response: str | None) -> Propa
         sample = tails.sample(sample_size(fit))
         if problem := undefined_part(fit, *sample):
             raise InputError(f"{problem} To leave it out, name another response with --response.")
-        values, summary = _distribution(outcome, sample, rng)
+        forecast = outcome.surrogate.predict(sample.points)
+        values, summary = _distribution(outcome, sample, forecast, rng)
+        if not readings and _noise_matters(outcome, forecast, sample.weights, chance):
+            log.info(f"{name}: these figures leave out its noise, which matters here. --readings includes it.")
         warnings = [*fit_caveats(fit, checks, "these figures"), *_caveats(fit, sample, rng)]
         warnings += chance_caveats(outcome, chance) if chance else []
         for warning in warnings:
             log.warning(f"{name}: {warning}")
-        found[name] = Propagated(outcome, values, sample.weights, summary, chance, warnings)
+        found[name] = Propagated(
+            outcome, values, sample.weights, summary | {"readings": readings}, chance, warnings + of_the_runs
+        )
     if missing := [each.name for each in study.reported(response) if each.objective.limits and each.name not in found]:
         log.warning(f"There is no model of {listing(missing)}, so the chances here leave out those limits.")
     constrained = [each for each in found.values() if each.chance]
@@ -87,17 +100,46 @@ def propagate_through(study: Study, model: Model, response: str | None) -> Propa
     return Propagation(found, chance_outside([each.outcome for each in constrained], rivals, tails, rng))
 
 
-def _distribution(outcome: OutcomeModel, sample: Sample, rng: Rng) -> tuple[Array, dict[str, Any]]:
+def _say_what_varies(study: Study) -> None:
+    free = [factor for k, factor in enumerate(study.factors) if k not in study.held]
+    if free and not any(factor.distribution or factor.role.varies_in_use for factor in free):
+        log.info("No factor has a distribution, so each is taken as uniform over its range.")
+    if names := [factor.name for factor in free if factor.wobble]:
+        log.info(f"{listing(names)}: the wobble is about every setting in the range. For one setting, use --hold.")
+
+
+def _noise_matters(outcome: OutcomeModel, forecast: Forecast, weights: Array, chance: Chance | None) -> bool:
+    """Whether it is much of a reading's variance, or doubles its chance of being outside."""
+    if not outcome.fit.is_noisy or outcome.fit.response.kind != NUMBER:
+        return False
+    variance = weights @ ((forecast.mean - weights @ forecast.mean) ** 2 + forecast.variance)
+    if np.sum(weights @ forecast.noise) > _NOTABLE_NOISE * variance.sum():
+        return True
+    reading, (low, high) = Forecast(forecast.mean, forecast.variance, forecast.noise).reading(), outcome.limits
+    outside = weights @ (ndtr(reading.score(low)) + ndtr(-reading.score(high)))[:, 0]
+    return chance is not None and bool(outside > 2 * chance.value + _NOTABLE_CHANCE)
+
+
+def _one_draw_each(forecast: Forecast, rng: Rng) -> Array:
+    z = ndtri(rng.permutation(halton(len(forecast.mean), 1)))
+    if isinstance(forecast, TallyForecast):
+        return forecast.at_scores(z[:, 0])
+    below, median, above = (forecast.quantile(z) for z in (-1.0, 0.0, 1.0))
+    values = median + z * np.where(z > 0, above - median, median - below)
+    return np.clip(values, forecast.quantile(-_FAR), forecast.quantile(_FAR))  # a floor, say
+
+
+def _distribution(outcome: OutcomeModel, sample: Sample, forecast: Forecast, rng: Rng) -> tuple[Array, dict[str, Any]]:
     """It includes the model's own uncertainty, or a vague model would make the response look steady."""
     fit, response, weights = outcome.fit, outcome.fit.response, sample.weights
-    forecast = outcome.surrogate.predict(sample.points)
     means, sds = fit.moments(forecast)
-    mean, uncertainty = weights @ means, weights @ sds**2
-    below, median, above = (forecast.quantile(z) for z in (-1.0, 0.0, 1.0))
-    z = ndtri(rng.permutation(halton(len(weights), 1)))
-    values = median + z * np.where(z > 0, above - median, median - below)
-    values = np.clip(values, forecast.quantile(-_FAR), forecast.quantile(_FAR))  # a floor, say
-    values = np.clip(response.natural(values), *response.range)
+    uncertainty = scatter = weights @ sds**2
+    if isinstance(outcome, ReadingModel):
+        means, sds = fit.moments(reading := forecast.reading())
+        values, scatter = response.natural(_one_draw_each(reading, rng)), weights @ sds**2
+    else:
+        values = np.clip(response.natural(_one_draw_each(forecast, rng)), *response.range)
+    mean = weights @ means
     quantiles = np.column_stack([weighted_quantiles(column, weights, QUANTILES) for column in values.T])
     rows, times = by_importance(weights, _MEAN_SETTINGS, rng)
     count = max(min(_DRAWS, int(_MOST_DRAWN / _MEAN_SETTINGS / values.shape[1])), 40)
@@ -111,7 +153,7 @@ def _distribution(outcome: OutcomeModel, sample: Sample, rng: Rng) -> tuple[Arra
         return by_time if response.times else by_time[0]
 
     summary: dict[str, Any] = {"times": response.times} if response.times else {}
-    summary |= {"mean": shown(mean), "sd": shown(np.sqrt(weights @ (means - mean) ** 2 + uncertainty))}
+    summary |= {"mean": shown(mean), "sd": shown(np.sqrt(weights @ (means - mean) ** 2 + scatter))}
     summary["quantiles"] = {f"{level:g}": shown(row) for level, row in zip(QUANTILES, quantiles, strict=True)}
     return values, summary | {
         "mean_lower": shown(lower),

@@ -12,6 +12,7 @@ import numpy as np
 from designkit import capacity
 from designkit.errors import InputError, choice
 from designkit.files.config.document import from_data
+from designkit.files.config.samples import stored_samples
 from designkit.files.config.study import build_study
 from designkit.files.model_parts import member_data, numbers, read_members
 from designkit.files.storage import PathLike, read_bytes
@@ -43,6 +44,8 @@ def model_bytes(model: Model) -> bytes:
         "options": {key: getattr(model.study.model, key) for key in MODEL_CHOICES},
         "responses": {name: _fit_data(fit) for name, fit in model.fits.items()},
     }
+    if samples := stored_samples(model.study):
+        document["samples"] = samples
     if model.formulas:
         document["formulas"] = {name: fit.describe() for name, fit in model.formulas.items()}
     return (_layout(plain(document), 0) + "\n").encode("utf-8", "replace")
@@ -103,7 +106,7 @@ def read_model(path: PathLike) -> Model:
             "Upgrade designkit, or run fit-gp to make it again."
         )
     try:
-        study = build_study(from_data(document["study"], str(path)))
+        study = build_study(from_data(document["study"], str(path)), samples=document.get("samples", {}))
         options = {"effort": study.model.effort} | document["options"]
         chosen: dict[str, Any] = {k: choice(k, options[k], valid) for k, valid in MODEL_CHOICES.items()}
         study = replace(study, model=replace(study.model, **chosen))

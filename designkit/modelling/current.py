@@ -39,7 +39,7 @@ def _current_fits(study: Study, runs: Runs | None, model: Model | None, response
         if runs is None or all(f.training.same_as(Training.of(runs, f.response)) for f in fits.values()):
             if runs is not None:  # the same runs, but the sheet can say where each is
                 fits = {name: replace(f, training=Training.of(runs, f.response)) for name, f in fits.items()}
-            return warned_about(Model(model.study, fits))
+            return warned_about(_in_use_as(study, Model(model.study, fits)))
     if known:
         cause = f"The {'sheet' if same_study else 'config'} has changed since the fit"
     else:
@@ -48,6 +48,14 @@ def _current_fits(study: Study, runs: Runs | None, model: Model | None, response
         raise InputError(f"{cause}. Run fit-gp again, or give the sheet with -d.")
     log.warning(f"{cause}, so the model is fitted again to the current data. Run fit-gp to save it.")
     return _fitted(replace(study, model=options), runs, response, responses, seed)
+
+
+def _in_use_as(study: Study, model: Model) -> Model:
+    """With the study's correlations, wobble and cut-offs, on which no fit depends."""
+    own = replace(model.study, factors=study.factors, correlations=study.correlations)
+    return Model(
+        own, {name: replace(fit, study=replace(own, model=fit.study.model)) for name, fit in model.fits.items()}
+    )
 
 
 def _fitted(study: Study, runs: Runs, names: Names, responses: Sequence[Response], seed: int | None) -> Model:

@@ -51,7 +51,7 @@ def _distribution(name: str, found: dict[str, Any]) -> Section:
         ]
         notes.insert(0, f"The chance that {name} is {' or '.join(sides)} is {chance_words(found)}.")
     notes += [f"Note: {warning}" for warning in found["warnings"]]
-    return Section(f"Distribution of {name}, without noise", rows, " ".join(notes))
+    return Section(f"Distribution of {name}, {'with' if found['readings'] else 'without'} noise", rows, " ".join(notes))
 
 
 def propagation_summary(result: dict[str, Any]) -> str:

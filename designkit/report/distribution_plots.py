@@ -29,7 +29,8 @@ def distribution(found: Propagated) -> Picture:
         axes.set_xlabel(response.label)
         if response.log:
             log_axis(axes, "x")
-    caption = "Under the factors' distributions, with the model's uncertainty and without noise."
+    noise = "the noise" if found.summary["readings"] else "without noise"
+    caption = f"Under the factors' distributions, with the model's uncertainty and {noise}."
     return finish(figure, f"{response.name}-distribution", f"{response.name}: distribution", caption)
 
 

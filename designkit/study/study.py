@@ -12,9 +12,11 @@ from designkit.domain import NODES, Domain
 from designkit.errors import InputError, suggest
 from designkit.numerics import Array
 from designkit.points import TARGET, Points
+from designkit.study.correlations import Correlation
 from designkit.study.factor import Factor
 from designkit.study.formula_response import FormulaResponse
 from designkit.study.groups import Block
+from designkit.study.joint import Joint
 from designkit.study.response import Response
 from designkit.study.runs import Runs
 from designkit.study.simulator import ClusterOptions, SimulatorOptions
@@ -76,6 +78,7 @@ class Study:
     held: Mapping[int, float] = field(default_factory=dict, compare=False)  # by position: fixed in new settings
     formulas: tuple[FormulaResponse, ...] = field(default=(), compare=False)  # `responses` are the measured ones
     blocks: tuple[Block, ...] = ()
+    correlations: tuple[Correlation, ...] = field(default=(), compare=False)
 
     @classmethod
     def unit_cube(cls, factors: int) -> "Study":
@@ -97,13 +100,19 @@ class Study:
 
     @cached_property
     def domain(self) -> Domain:
-        """Each factor's own measure, and a fixed sample of the feasible region if constraints tie them together."""
+        """Each factor's own measure, and a fixed sample of their joint one if constraints or dependence tie them."""
         marginals = self.space.marginals()
         rules = [marginal.rule() for marginal in marginals]
-        if not self.coupled_constraints:
+        joint = Joint(marginals, self.correlations, {})
+        if not self.coupled_constraints and not joint.dependent:
             return Domain(rules, marginals=marginals)
         sample, mass = self.space.weighted_sample(NODES, np.random.default_rng(0))
-        return Domain(rules, sample, mass, marginals)
+        return Domain(rules, *(joint.tied(self.space, sample, mass) if joint.dependent else (sample, mass)), marginals)
+
+    @cached_property
+    def joint(self) -> Joint:
+        """Of the random and measured factors, given those that are held."""
+        return Joint(self.space.marginals(), self.correlations, self.held)
 
     @property
     def coupled_constraints(self) -> list[str]:

@@ -2,20 +2,21 @@
 
 import numpy as np
 
-from designkit.numerics import Array, normal_cdf
+from designkit.numerics import Array
 from designkit.study.study import Study
 
 
 class Variation:
     """A map from independent standard normal scores to the values that the factors have in use.
 
-    A held factor that is random or measured has its held value. A held one that wobbles still does.
+    A held factor that is random or measured has its held value, and those that depend on it follow. A held one that
+    wobbles still does. Constraints on a single drawn factor are met; those that tie factors together are not looked at.
     """
 
     def __init__(self, study: Study) -> None:
-        self.study, factors = study, list(enumerate(study.factors))
-        self.drawn = [k for k, factor in factors if factor.role.varies_in_use and k not in study.held]
-        self.wobbling = [k for k, factor in factors if factor.wobble]
+        self.study, self.joint = study, study.joint
+        self.drawn = self.joint.drawn
+        self.wobbling = [k for k, factor in enumerate(study.factors) if factor.wobble]
 
     @property
     def dimensions(self) -> int:
@@ -27,10 +28,20 @@ class Variation:
 
         The settings' entries for the drawn factors are not read.
         """
-        values, factors = settings.copy(), self.study.factors
-        for k, z in zip(self.drawn, scores.T, strict=False):
-            values[:, k] = factors[k].draw(np.clip(normal_cdf(z), 1e-15, 1 - 1e-15))
-        for k, z in zip(self.wobbling, scores.T[len(self.drawn) :], strict=True):
-            if wobble := factors[k].wobble:
-                values[:, k] += wobble.sd_at(settings[:, k]) * z
+        values = np.array(settings, float)
+        self.draw(values, scores[:, : len(self.drawn)])
+        self.wobble(values, scores[:, len(self.drawn) :])
         return values
+
+    def draw(self, values: Array, scores: Array) -> None:
+        """The first step of `values`, in place: the random and measured factors."""
+        self.joint.fill(values, scores)
+        for k, value in self.study.held.items():
+            if self.study.factors[k].role.varies_in_use:
+                values[:, k] = value
+
+    def wobble(self, values: Array, scores: Array) -> None:
+        """The second step, in place."""
+        for k, z in zip(self.wobbling, scores.T, strict=True):
+            if wobble := self.study.factors[k].wobble:
+                values[:, k] += wobble.sd_at(values[:, k]) * z

@@ -88,10 +88,16 @@ class TallyForecast(Forecast):
 
     def quantile(self, z: Array | float) -> Array:
         """The least reading with that much chance at or below it."""
-        return np.hstack([self._quantile(each) for each in np.ravel(z)])
+        return np.hstack([self.at_scores(each) for each in np.ravel(z)])
 
-    def _quantile(self, z: float) -> Array:
-        reach = self.mean + np.sqrt(self.variance / ndtr(-z))  # by Chebyshev's inequality
+    def chance_up_to(self, limit: float, inclusive: bool) -> Array:
+        """(points,): that the reading is under the limit, or if `inclusive` at it."""
+        events = limit * self.trials
+        return self._cdf(np.floor(events + 1e-9) if inclusive else np.ceil(events - 1e-9) - 1)
+
+    def at_scores(self, z: Array | float) -> Array:
+        """(points, 1): the quantile for one score, or for one at each point."""
+        reach = self.mean + np.sqrt(self.variance / np.reshape(ndtr(-z), (-1, 1)))  # by Chebyshev's inequality
         low, high = np.full(len(self.trials), -1.0), np.ceil(self.trials * np.minimum(reach[:, 0], 1e15))
         while (high - low > 1).any():
             middle = np.ceil((low + high) / 2)

@@ -3,21 +3,27 @@
 from dataclasses import replace
 
 from designkit import capacity
+from designkit.files.config.distributions import PARAMETERS, is_log, names_its_scale, read_distribution
 from designkit.files.config.document import Node
+from designkit.files.config.samples import Stored, read_samples
+from designkit.files.storage import PathLike
 from designkit.files.text import tidy
-from designkit.study.distributions import PARAMETERS, Distribution
+from designkit.study.distributions import Lognormal, Sample
 from designkit.study.factor import Factor, Wobble
 from designkit.study.groups import BLOCK, Block
 from designkit.study.roles import CONTROL, RANDOM, ROLES
 
-_RANGE_KEYS = ("low", "high", "step", "distribution", "mean", "sd", "mode")
+_RANGE_KEYS = ("low", "high", "step", "distribution", *PARAMETERS)
 _KEYS = (*_RANGE_KEYS, "levels", "ordered", "scale", "role", "unit", "column", "wobble", "hard_to_change")
 
 
-def read_factors(node: Node) -> tuple[tuple[Factor, ...], tuple[Block, ...]]:
+def read_factors(node: Node, home: PathLike, stored: Stored | None) -> tuple[tuple[Factor, ...], tuple[Block, ...]]:
     entries = node.mapping()
     blocks = {name: _block(name, entry) for name, entry in entries.items() if _is_block(entry)}
-    factors = tuple(read_factor(name, entry) for name, entry in entries.items() if name not in blocks)
+    samples = read_samples(entries, home, stored)
+    factors = tuple(
+        read_factor(name, entry, samples.get(name)) for name, entry in entries.items() if name not in blocks
+    )
     if not factors:
         raise node.error("a study needs a factor that is not a block.")
     return factors, tuple(blocks.values())
@@ -33,7 +39,7 @@ def _block(name: str, node: Node) -> Block:
     return Block(name, keys["column"].text() if "column" in keys else "")
 
 
-def read_factor(name: str, node: Node) -> Factor:
+def read_factor(name: str, node: Node, sample: Sample | None = None) -> Factor:
     if isinstance(node.value, list):
         if len(node.value) != 2 or not all(item.is_number or item.quoted for item in node.value):
             raise node.error("a list here is [low, high], with a point for decimals. For levels write {levels: [...]}.")
@@ -42,14 +48,14 @@ def read_factor(name: str, node: Node) -> Factor:
         keys = node.mapping(_KEYS)
     factor = Factor(
         name,
-        log="scale" in keys and keys["scale"].choice(("linear", "log")) == "log",
+        log=is_log(keys),
         role=ROLES[keys["role"].choice(ROLES)] if "role" in keys else RANDOM if "distribution" in keys else CONTROL,
         hard_to_change="hard_to_change" in keys and keys["hard_to_change"].truth(),
         wobble=_wobble(keys["wobble"]) if "wobble" in keys else None,
         unit=keys["unit"].text() if "unit" in keys else "",
         column=keys["column"].text() if "column" in keys else "",
     )
-    factor = _with_levels(factor, keys, node) if "levels" in keys else _with_range(factor, keys, node)
+    factor = _with_levels(factor, keys, node) if "levels" in keys else _with_range(factor, keys, node, sample)
     if factor.log and (factor.low <= 0 or factor.is_text):
         raise node.error("scale: log needs values that are greater than 0.")
     if factor.calibration and factor.levels:
@@ -91,46 +97,13 @@ def _with_levels(factor: Factor, keys: dict[str, Node], node: Node) -> Factor:
     return replace(factor, low=values[0], high=values[-1], levels=values)
 
 
-def _with_range(factor: Factor, keys: dict[str, Node], node: Node) -> Factor:
+def _with_range(factor: Factor, keys: dict[str, Node], node: Node, sample: Sample | None) -> Factor:
     if "ordered" in keys:
         raise keys["ordered"].error("only levels can be ordered or not.")
-    distribution = _distribution(keys, node)
-    low, high = distribution.natural_range() if distribution and distribution.kind != "triangular" else (None, None)
-    low, high = keys["low"].number() if "low" in keys else low, keys["high"].number() if "high" in keys else high
-    if low is None or high is None:
-        raise node.error("give low and high, or levels.")
-    if high - low <= 1e-9 * max(abs(low), abs(high)):
-        raise node.error(f"high ({high:g}) must be greater than low ({low:g}), within nine digits.")
+    distribution, low, high = read_distribution(keys, node, sample)
     step = keys["step"].number(positive=True) if "step" in keys else None
     if step and not 1 - 1e-9 <= (high - low) / step <= 1e12:
         raise keys["step"].error("the step must be no larger than the range, and at least 1e-12 of it.")
-    if distribution and distribution.kind == "triangular":
-        if not low <= distribution.mode <= high:
-            raise node.error("the mode must lie between low and high.")
-    elif distribution:
-        below, above = distribution.mass_below(low, high)
-        if above - below < 1e-9:
-            raise node.error("the distribution has almost no weight between low and high.")
-    if distribution and distribution.kind == "lognormal" and "scale" not in keys and low > 0:
+    if isinstance(distribution, Lognormal) and not names_its_scale(keys) and low > 0:
         factor = replace(factor, log=True)  # on a linear scale its long tail would be nearly all of the range
     return replace(factor, low=low, high=high, step=step, distribution=distribution)
-
-
-def _distribution(keys: dict[str, Node], node: Node) -> Distribution | None:
-    """`distribution: normal` with its parameters beside it, or `distribution: {normal: {mean: 1, sd: 2}}`."""
-    given: dict[str, Node] = {key: keys[key] for key in ("mean", "sd", "mode") if key in keys}
-    entry = keys.get("distribution")
-    if entry is not None and isinstance(entry.value, dict):
-        if len(entry.mapping(PARAMETERS)) != 1:
-            raise entry.error("name one distribution, as in distribution: normal, mean: 10, sd: 2.")
-        ((kind, inner),) = entry.value.items()
-        given |= inner.mapping()
-    else:
-        kind = entry.choice(("uniform", *PARAMETERS)) if entry else "uniform"
-    wanted = PARAMETERS.get(kind, ())
-    if set(given) != set(wanted):
-        raise node.error(f"a {kind} distribution takes {' and '.join(wanted) or 'no mean, sd or mode'}.")
-    numbers = {key: value.number(positive=key == "sd" or kind == "lognormal") for key, value in given.items()}
-    if kind == "lognormal" and numbers["sd"] > 1e6 * numbers["mean"]:
-        raise node.error("a lognormal's sd cannot be more than a million times its mean.")
-    return Distribution(kind, **numbers) if wanted else None

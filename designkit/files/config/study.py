@@ -11,10 +11,12 @@ import numpy as np
 from designkit import capacity
 from designkit.errors import InputError, suggest
 from designkit.files.config.cluster import read_cluster
+from designkit.files.config.correlations import check_correlations, read_correlations
 from designkit.files.config.document import Node, from_data, read_document
 from designkit.files.config.factors import read_factors
 from designkit.files.config.formulas import read_formula, split_formulas
 from designkit.files.config.objective import OBJECTIVE_KEYS, read_objective
+from designkit.files.config.samples import Stored
 from designkit.files.config.sheet import read_sheet_options, sheet_config
 from designkit.files.config.simulator import read_simulator
 from designkit.files.storage import PathLike
@@ -43,7 +45,7 @@ COMMAND_SECTIONS = (
     "propagate",
 )
 RESERVED = ("run", "slice", "subslice", "source")
-_STUDY_KEYS = ("factors", "responses", "constraints", "model", "seed", "sheet")
+_STUDY_KEYS = ("factors", "responses", "constraints", "model", "seed", "sheet", "correlations")
 _OPEN_ENDS = ("null", "none", "inf")  # TOML has no null
 _RESPONSE_KEYS = (
     "unit",
@@ -70,15 +72,15 @@ def load_study(config: PathLike | Mapping[str, Any]) -> Study:
     return build_study(read_document(config), Path(config).parent)
 
 
-def build_study(document: Node, home: PathLike = ".") -> Study:
-    """Paths in the config start from the folder `home`."""
+def build_study(document: Node, home: PathLike = ".", samples: Stored | None = None) -> Study:
+    """Paths in the config start from the folder `home`. With `samples`, the factors' files are not read."""
     if not isinstance(document.value, dict | None):
         raise document.error("a config starts with 'factors:', followed by one indented line per factor.")
     top = document.mapping((*_STUDY_KEYS, "simulator", "cluster", *COMMAND_SECTIONS))
     if "factors" not in top or not top["factors"].mapping():
         raise document.error("the config needs 'factors', such as factors: {power: [10, 60]}.")
     capacity.check(len(top["factors"].mapping()), capacity.FACTORS, f"factors in {document.where}")
-    factors, blocks = read_factors(top["factors"])
+    factors, blocks = read_factors(top["factors"], home, samples)
     missing = Node(None, document.where)
     model = _model(top.get("model", missing), factors)
     # A calibration's simulator, or that of a model which is pinned, is deterministic unless the config says otherwise.
@@ -87,11 +89,12 @@ def build_study(document: Node, home: PathLike = ".") -> Study:
     _check_headers(factors, responses, top["factors"])
     responses, formulas = split_formulas(factors, responses, top.get("responses", missing))
     _check_inputs(factors, responses, top.get("responses", missing))
-    return Study(
+    study = Study(
         factors,
         responses,
         constraints=tuple(_constraint(node, factors) for node in top.get("constraints", missing).items()),
         model=model,
+        correlations=read_correlations(top.get("correlations", missing), factors),
         formulas=formulas,
         blocks=blocks,
         seed=top["seed"].whole() if top.get("seed", missing).value is not None else None,
@@ -100,6 +103,8 @@ def build_study(document: Node, home: PathLike = ".") -> Study:
         cluster=read_cluster(top["cluster"]) if "cluster" in top else None,
         config={key: _plain(key, top[key]) for key in _STUDY_KEYS if key in top and key != "seed"},
     )
+    check_correlations(study, top.get("correlations", missing))
+    return study
 
 
 def _check_headers(factors: tuple[Factor, ...], responses: tuple[Response, ...], node: Node) -> None:
