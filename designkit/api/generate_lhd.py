@@ -72,6 +72,8 @@ def generate_lhd(
     )
     if study.constraints:
         log.info("With constraints the runs are spread over the feasible region; they are not a Latin hypercube.")
+    if study.has_dependence:
+        log.info("A design spreads each factor by itself, so some runs may be combinations that are rare in use.")
     if augment is not None:
         edit = Edit(with_history(open_sheet(augment, study), augment))
         old = load_runs([edit.sheet])

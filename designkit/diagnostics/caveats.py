@@ -18,15 +18,15 @@ def validations(model: Model, names: Iterable[str]) -> dict[str, Check | None]:
     return dict(zip(names, cross_validate([model.fits[name] for name in names]), strict=True))
 
 
-def fit_caveats(fit: Fit, checks: Mapping[str, Check | None], answer: str) -> Iterator[str]:
+def fit_caveats(fit: Fit, checks: Mapping[str, Check | None], answer: str, readings: bool = False) -> Iterator[str]:
     """The caveats of its own model, or of those that a formula rests on."""
     for each in fit.rests_on:
-        for caveat in model_caveats(checks[each.response.name], answer):
+        for caveat in model_caveats(checks[each.response.name], answer, readings):
             yield caveat if each is fit else f"for {each.response.name}, {caveat}"
 
 
-def model_caveats(check: Check | None, answer: str) -> Iterator[str]:
-    if check is None or (nse := signal_nse(check)) is None:
+def model_caveats(check: Check | None, answer: str, readings: bool = False) -> Iterator[str]:
+    if check is None or (nse := signal_nse(check, readings)) is None:
         yield f"there are too few different results to check the model, so {answer} may mean nothing."
     elif isinstance(check, TallyCheck):
         if check.skill <= 0:

@@ -93,6 +93,8 @@ def _rank_correlation(pair: Array) -> tuple[float, float]:
 
 
 def _starts_latin(factors: list[Factor], pair: Array) -> bool:
+    if not all(factor.role.is_set_in_target_runs for factor in factors):
+        return False
     u = np.column_stack([f.probability(column[: _LATIN_SIZES[-1]]) for f, column in zip(factors, pair.T, strict=True)])
     return any(
         (np.abs(np.sort(u[:n], axis=0) * n - (np.arange(n)[:, None] + 0.5)) < 0.501).all()

@@ -31,12 +31,15 @@ class MeasuredNoise(NamedTuple):
         return None if self.signal is None else 1 - self.error / self.signal
 
 
-def measured_noise(check: Check, fitted: Training | None = None) -> MeasuredNoise | None:
-    """None unless the noise is stated, or shown by replicates among the `fitted` runs (by default the check's)."""
+def measured_noise(check: Check, fitted: Training | None = None, is_scatter: bool = False) -> MeasuredNoise | None:
+    """None unless the noise is stated, or shown by replicates among the `fitted` runs (by default the check's).
+
+    `is_scatter` is the user's word that the results scatter, as `noise: varying` is. Many runs then show how much.
+    """
     response, exact, nse = check.response, check.exact, check.modelled_nse
     if nse is None or response.kind != NUMBER:
         return None
-    variance, basis = _noise_of(check, check.runs if fitted is None else fitted)
+    variance, basis = _noise_of(check, check.runs if fitted is None else fitted, is_scatter)
     if not variance or not (squared := float(np.mean(check.errors[exact] ** 2))):
         return None
     predicted = check.predicted[exact]
@@ -47,18 +50,18 @@ def measured_noise(check: Check, fitted: Training | None = None) -> MeasuredNois
     return MeasuredNoise(variance, basis, min(variance / squared, 1), error, signal)
 
 
-def signal_nse(check: Check) -> float | None:
+def signal_nse(check: Check, is_scatter: bool = False) -> float | None:
     """The NSE of the noise-free response where the noise has been measured, and otherwise that of the readings."""
-    noise = measured_noise(check)
+    noise = measured_noise(check, is_scatter=is_scatter)
     return check.modelled_nse if noise is None or noise.nse is None else noise.nse
 
 
-def _noise_of(check: Check, fitted: Training) -> tuple[float, str]:
+def _noise_of(check: Check, fitted: Training, is_scatter: bool) -> tuple[float, str]:
     """The mean noise variance of the check's exact runs, or 0 if it is not known, and how it is known."""
     response, known = check.response, check.runs.known_sd(check.response)[check.exact] ** 2
     if not np.isnan(known).any():
         return float(known.mean()), "is stated"
-    if response.varying_noise and len(fitted) >= _RUNS_FOR_VARYING_NOISE * fitted.settings.shape[1]:
+    if (is_scatter or response.varying_noise) and len(fitted) >= _RUNS_FOR_VARYING_NOISE * fitted.settings.shape[1]:
         return float(check.predicted.noise[check.exact].mean()), "the scatter of neighbouring runs shows"
     rows = (fitted.side == 0) & np.isin(fitted.source, check.runs.source) & np.isnan(fitted.known_sd(response))
     pure = _pure_error(response, np.c_[np.nan_to_num(fitted.settings), fitted.source][rows], fitted.values[rows])

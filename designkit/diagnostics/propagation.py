@@ -85,7 +85,7 @@ def propagate_through(study: Study, model: Model, response: str | None, readings
         values, summary = _distribution(outcome, sample, forecast, rng)
         if not readings and _noise_matters(outcome, forecast, sample.weights, chance):
             log.info(f"{name}: these figures leave out its noise, which matters here. --readings includes it.")
-        warnings = [*fit_caveats(fit, checks, "these figures"), *_caveats(fit, sample, rng)]
+        warnings = [*fit_caveats(fit, checks, "these figures", readings), *_caveats(fit, sample, rng)]
         warnings += chance_caveats(outcome, chance) if chance else []
         for warning in warnings:
             log.warning(f"{name}: {warning}")

@@ -8,6 +8,7 @@ import numpy as np
 
 from designkit.diagnostics.caveats import fit_caveats, validations
 from designkit.diagnostics.held_out import Check
+from designkit.diagnostics.shapley import Shapley, shapley_effects
 from designkit.diagnostics.sobol_intervals import Intervals, sobol_intervals
 from designkit.errors import InputError, listing
 from designkit.files.model_file import plain
@@ -35,6 +36,11 @@ def check_independence(study: Study) -> None:
             "Sobol indices need independent factors, so they ignore the constraints that tie factors together: "
             f"{listing(study.coupled_constraints)}."
         )
+    if wobbling := [factor.name for factor in study.factors if factor.wobble]:
+        log.info(
+            f"{listing(wobbling)}: the indices are over the whole range, and leave out the wobble. "
+            "`propagate --hold` shows what that does at one setting."
+        )
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,7 @@ class Sensitivity:
     intervals: Intervals
     untold: list[str]  # factors whose effects the runs cannot tell
     warnings: list[str]
+    shapley: Shapley | None = None  # where factors are dependent
 
 
 def sensitivities(model: Model) -> dict[str, Sensitivity]:
@@ -57,7 +64,8 @@ def sensitivities(model: Model) -> dict[str, Sensitivity]:
         for caveat in caveats:
             log.warning(f"{name}: {caveat}")
         intervals = sobol_intervals(fit, anova, [*spots.factors, *spots.one_at_a_time])
-        found[name] = Sensitivity(fit, anova, intervals, spots.factors, [*spots.warnings, *caveats])
+        shapley = shapley_effects(model.study, fit) if model.study.has_dependence else None
+        found[name] = Sensitivity(fit, anova, intervals, spots.factors, [*spots.warnings, *caveats], shapley)
     return found
 
 
@@ -120,5 +128,8 @@ def _describe(sensitivity: Sensitivity) -> dict[str, Any]:
         }
     for key, intervals in zip(("first_order_interval", "total_interval"), sensitivity.intervals, strict=True):
         found[key] = {factor.name: intervals[k] for k, factor in control}
+    if shapley := sensitivity.shapley:
+        found["shapley"] = {factor.name: shapley.effects[k] for k, factor in control}
+        found["shapley_interval"] = {factor.name: shapley.intervals[k] for k, factor in control}
     found |= {"undetermined": sensitivity.untold, "warnings": sensitivity.warnings}
     return found | {"over_time": {"times": fit.response.times, **indices(anova.share_by_time)}} if curve else found

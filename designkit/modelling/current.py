@@ -52,7 +52,8 @@ def _current_fits(study: Study, runs: Runs | None, model: Model | None, response
 
 def _in_use_as(study: Study, model: Model) -> Model:
     """With the study's correlations, wobble and cut-offs, on which no fit depends."""
-    own = replace(model.study, factors=study.factors, correlations=study.correlations)
+    factors = tuple(new if new == old else old for new, old in zip(study.factors, model.study.factors, strict=True))
+    own = replace(model.study, factors=factors, correlations=study.correlations)
     return Model(
         own, {name: replace(fit, study=replace(own, model=fit.study.model)) for name, fit in model.fits.items()}
     )

@@ -4,6 +4,7 @@ import numpy as np
 from matplotlib.colors import CenteredNorm
 
 from designkit.diagnostics.sensitivity import Sensitivity, leading_pairs
+from designkit.diagnostics.shapley import Shapley
 from designkit.gp.integrals.anova import Anova
 from designkit.modelling.blind_spots import blind_spots_of
 from designkit.modelling.model import Fit
@@ -72,6 +73,18 @@ def indices(sensitivity: Sensitivity) -> Picture:
         f"{response.name}: Sobol indices",
         "First-order and total indices, with 95% intervals.",
     )
+
+
+def shapley(fit: Fit, found: Shapley) -> Picture:
+    factors, name = fit.study.factors, fit.response.name
+    order = [k for k in np.argsort(-found.effects, kind="stable") if not factors[k].calibration][:_MOST]
+    figure, (axes,) = panels(1, 1, 5, 3.2)
+    axes.barh(range(len(order)), found.effects[order], 0.6, color=BLUE)
+    axes.hlines(range(len(order)), *found.intervals[order].T, color="black", linewidth=1)
+    axes.set_yticks(range(len(order)), [factors[k].name for k in order])
+    axes.set(xlabel="share of the variance", ylim=(len(order) - 0.4, -0.6))
+    caption = "With 95% intervals. They allow for the factors' dependence, which the Sobol indices do not."
+    return finish(figure, f"{name}-shapley", f"{name}: Shapley effects", caption)
 
 
 def interactions(fit: Fit, anova: Anova) -> Picture | None:

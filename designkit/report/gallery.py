@@ -69,6 +69,8 @@ def _of_formula(fit: Fit) -> Picture:
 
 def sensitivity_pictures(found: dict[str, Sensitivity]) -> Iterator[Picture]:
     for each in _shown(found):
+        if each.shapley:
+            yield effect_plots.shapley(each.fit, each.shapley)
         yield effect_plots.indices(each)
         yield effect_plots.main_effects(each.fit, each.anova)
         if pairs := effect_plots.interactions(each.fit, each.anova):

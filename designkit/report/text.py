@@ -159,9 +159,25 @@ def _index_cells(found: dict[str, Any], factor: str) -> list[str]:
     return [*(f"{found[key][factor]:.3f}" for key in keys), *intervals]
 
 
+def _shapley_section(name: str, found: dict[str, Any]) -> Section:
+    rows = [
+        [factor, f"{effect:.3f}", "{:.3f} to {:.3f}".format(*found["shapley_interval"][factor])]
+        for factor, effect in sorted(found["shapley"].items(), key=lambda item: -item[1])
+    ]
+    note = (
+        "Some factors are dependent, so go by these shares, which add up to 1. A factor is credited with part of the "
+        "effect of those that it moves with. The Sobol indices below are what they would be if the factors were "
+        "independent: they show what each does by itself, over combinations that may never occur."
+    )
+    title = f"Shapley effects on {'log ' if found['scale'] == 'log' else ''}{name}"
+    return Section(title, [["", "Shapley effect", "95%"], *rows], note)
+
+
 def sensitivity_summary(result: dict[str, Any]) -> str:
     blocks, header = [], ["", "first order", "total", "95%: first order", "95%: total"]
     for name, found in result["responses"].items():
+        if "shapley" in found:
+            blocks.append(layout(_shapley_section(name, found)))
         order = sorted(found["total"], key=lambda factor: -found["total"][factor])
         rows = [[factor, *_index_cells(found, factor)] for factor in order]
         pairs = [

@@ -23,8 +23,10 @@ class Joint:
         self.marginals = marginals
         varying = [k for k, marginal in enumerate(marginals) if marginal.factor.role.varies_in_use]
         self.drawn = [k for k in varying if k not in held]
-        self.tables = [rows.given(held) for rows in shared_rows(marginals) if not held.keys() >= set(rows.columns)]
         columns, matrix = score_correlations(marginals, correlations)
+        self.tables = [
+            rows.given(held) for rows in shared_rows(marginals, columns) if not held.keys() >= set(rows.columns)
+        ]
         self.correlated, known = [k for k in columns if k not in held], np.isin(columns, list(held))
         slopes = np.linalg.solve(matrix[known][:, known], matrix[known][:, ~known]).T
         self._centre = slopes @ np.array([marginals[k].score(held[k]) for k in columns if k in held])

@@ -9,15 +9,16 @@ import numpy as np
 from designkit.errors import InputError, listing
 from designkit.numerics import Array
 from designkit.study.distributions import Sample
+from designkit.study.factor import Factor
 from designkit.study.marginal import Marginal
 
 _FEWEST_NEIGHBOURS = 5
 
 
 class Rows:
-    def __init__(self, name: str, columns: list[int], values: Array) -> None:
+    def __init__(self, columns: list[int], values: Array) -> None:
         """`values` has a column for each of the factors at the positions `columns`."""
-        self.name, self.columns, self.values = name, columns, values
+        self.columns, self.values = columns, values
 
     def given(self, held: Mapping[int, float]) -> "Rows":
         """The other factors, in the √n rows that are nearest to the held values, and in any that are as near."""
@@ -29,7 +30,7 @@ class Rows:
         distances = np.sum(np.minimum(np.abs(gaps), 1e100) ** 2, axis=1)
         count = min(max(math.isqrt(len(known)), _FEWEST_NEIGHBOURS), len(known))
         near = distances <= np.sort(distances)[count - 1]
-        return Rows(self.name, [k for k in self.columns if k not in held], self.values[near][:, ~is_held])
+        return Rows([k for k in self.columns if k not in held], self.values[near][:, ~is_held])
 
     def at(self, u: Array) -> Array:
         """A row for each uniform point, all equally likely.
@@ -59,18 +60,25 @@ class Rows:
         return ordered, slabs
 
 
-def shared_rows(marginals: Sequence[Marginal]) -> list[Rows]:
-    """Of each table that gives two or more factors that vary in use, the rows that their own constraints allow."""
-    tables: dict[str, dict[int, Array]] = {}
-    for k, factor in enumerate(marginal.factor for marginal in marginals):
+def shared_tables(factors: Sequence[Factor]) -> dict[str, dict[int, Sample]]:
+    """The tables that give two or more factors that vary in use, with their columns by the factors' positions."""
+    tables: dict[str, dict[int, Sample]] = {}
+    for k, factor in enumerate(factors):
         if isinstance(sample := factor.distribution, Sample) and sample.table and factor.role.varies_in_use:
-            tables.setdefault(sample.table, {})[k] = marginals[k].on_steps(np.array(sample.values))
+            tables.setdefault(sample.table, {})[k] = sample
+    return {name: columns for name, columns in tables.items() if len(columns) > 1}
+
+
+def shared_rows(marginals: Sequence[Marginal], apart: Sequence[int]) -> list[Rows]:
+    """Of each shared table, the rows that the constraints on single factors allow, without the factors `apart`."""
     found = []
-    for name, columns in tables.items():
-        if len(columns) > 1:
-            allowed = np.all([marginals[k].allows(values) for k, values in columns.items()], axis=0)
-            if not allowed.any():
-                names = listing([marginals[k].factor.name for k in columns])
-                raise InputError(f"no row of {name} meets the constraints on {names}. Loosen them.")
-            found.append(Rows(name, list(columns), np.column_stack(list(columns.values()))[allowed]))
+    for name, samples in shared_tables([marginal.factor for marginal in marginals]).items():
+        columns = {k: marginals[k].on_steps(np.array(sample.values)) for k, sample in samples.items() if k not in apart}
+        if len(columns) < 2:
+            continue
+        allowed = np.all([marginals[k].allows(values) for k, values in columns.items()], axis=0)
+        if not allowed.any():
+            names = listing([marginals[k].factor.name for k in columns])
+            raise InputError(f"no row of {name} meets the constraints on {names}. Loosen them.")
+        found.append(Rows(list(columns), np.column_stack(list(columns.values()))[allowed]))
     return found

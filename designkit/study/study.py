@@ -18,6 +18,7 @@ from designkit.study.formula_response import FormulaResponse
 from designkit.study.groups import Block
 from designkit.study.joint import Joint
 from designkit.study.response import Response
+from designkit.study.rows import shared_tables
 from designkit.study.runs import Runs
 from designkit.study.simulator import ClusterOptions, SimulatorOptions
 from designkit.study.space import Space
@@ -103,16 +104,22 @@ class Study:
         """Each factor's own measure, and a fixed sample of their joint one if constraints or dependence tie them."""
         marginals = self.space.marginals()
         rules = [marginal.rule() for marginal in marginals]
-        joint = Joint(marginals, self.correlations, {})
-        if not self.coupled_constraints and not joint.dependent:
+        if not self.coupled_constraints and not self.has_dependence:
             return Domain(rules, marginals=marginals)
         sample, mass = self.space.weighted_sample(NODES, np.random.default_rng(0))
-        return Domain(rules, *(joint.tied(self.space, sample, mass) if joint.dependent else (sample, mass)), marginals)
+        if self.has_dependence:
+            sample, mass = Joint(marginals, self.correlations, {}).tied(self.space, sample, mass)
+        return Domain(rules, sample, mass, marginals)
 
     @cached_property
     def joint(self) -> Joint:
         """Of the random and measured factors, given those that are held."""
         return Joint(self.space.marginals(), self.correlations, self.held)
+
+    @property
+    def has_dependence(self) -> bool:
+        """Whether correlations, or the rows of a sample, tie some factors together in use."""
+        return bool(self.correlations) or bool(shared_tables(self.factors))
 
     @property
     def coupled_constraints(self) -> list[str]:

@@ -47,7 +47,7 @@ def read_samples(entries: dict[str, Node], home: PathLike, stored: Stored | None
 
 def stored_samples(study: Study) -> Stored:
     """What `read_samples` needs in place of the files."""
-    return {f.name: f.distribution.values for f in study.factors if isinstance(f.distribution, Sample)}
+    return {f.name: f.distribution.values for f in study.factors if type(f.distribution) is Sample}
 
 
 def _file_of(entry: Node) -> str:
