@@ -1,5 +1,6 @@
 """The runs that OpenTURNS needs for a chance of failure, and its error."""
 
+import contextlib
 from typing import Any
 
 import numpy as np
@@ -38,14 +39,23 @@ class Counted:
         return self.problem.function(np.array(x).T)[:, None]
 
 
+def design_point(counted: Counted) -> Any:
+    """By FORM, from just off the mean, where a slope may be 0. The runs of a solver that fails are not counted."""
+    for solver in (ot.AbdoRackwitz(), ot.Cobyla(), ot.SQP()):
+        counted.runs = 0
+        solver.setMaximumCallsNumber(10_000)
+        solver.setStartingPoint(counted.factors.getMean() + counted.factors.getStandardDeviation() * 0.1)
+        form = ot.FORM(solver, counted.event)
+        with contextlib.suppress(TypeError, RuntimeError):  # as OpenTURNS's exceptions arrive
+            form.run()
+            return form.getResult()
+    return None
+
+
 def from_design_point(counted: Counted) -> float:
-    """FORM, and then importance sampling round its design point. It starts off the mean, where a slope may be 0."""
-    solver = ot.Cobyla()
-    solver.setMaximumCallsNumber(10_000)
-    solver.setStartingPoint(counted.factors.getMean() + counted.factors.getStandardDeviation() * 0.1)
-    form = ot.FORM(solver, counted.event)
-    form.run()
-    sampling = ot.PostAnalyticalImportanceSampling(form.getResult())
+    if (found := design_point(counted)) is None:
+        return np.nan
+    sampling = ot.PostAnalyticalImportanceSampling(found)
     sampling.setBlockSize(50)
     sampling.setMaximumOuterSampling(MOST_RUNS // 50)
     sampling.setMaximumCoefficientOfVariation(VARIATION)
@@ -72,5 +82,5 @@ def runs_and_errors(problem: LimitState) -> list[str]:
             error = abs(method(counted := Counted(problem)) / problem.reference - 1)
             found.append((counted.runs, error))
         runs, error = np.median(found, axis=0)
-        cells.append(f"{runs:,.0f} ({error:.0%})")
+        cells.append("FORM fails" if np.isnan(error) else f"{runs:,.0f} ({error:.0%})")
     return cells

@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from designkit.errors import listing
+from designkit.messages import log
 from designkit.numerics import Array, halton
 from designkit.study.correlations import Correlation, score_correlations
 from designkit.study.distributions import Sample
@@ -74,5 +76,7 @@ class Joint:
         self.fill(drawn, ndtri(rng.permutation(halton(len(points), len(self.drawn), rng))))
         values[:, columns] = drawn[:, columns]
         if (kept := space.violation(values) == 0).mean() < _FEWEST_KEPT:
+            names = listing([space.factors[k].name for k in columns])
+            log.warning(f"The constraints on {names} leave no room for their dependence, so they are taken without it.")
             return points, weights
         return space.encode(values[kept]), weights[kept] / weights[kept].sum()

@@ -31,7 +31,7 @@ def read_samples(entries: dict[str, Node], home: PathLike, stored: Stored | None
     for name, entry in entries.items():
         if file := _file_of(entry):
             by_file.setdefault(os.path.normpath(file), {})[name] = entry
-    found = {}
+    found: dict[str, Sample] = {}
     for file, own in by_file.items():
         try:
             if stored is None:
