@@ -11,7 +11,7 @@ from designkit.files.storage import PathLike
 from designkit.modelling.current import model_with
 from designkit.report.answers import propagation_summary
 from designkit.report.writing import write_document, write_pictures
-from designkit.study.measured import as_random, with_records
+from designkit.study.measured import with_records
 from designkit.study.problem import constrained_responses
 
 
@@ -29,15 +29,19 @@ def propagate(
     output: PathLike | None = None,
     json: bool = False,
     force: bool = False,
+    readings: bool = False,
 ) -> dict[str, Any]:
-    """Each response's distribution under those of the factors, and the chance that it is outside its limits."""
+    """Each response's distribution under those of the factors, and the chance that it is outside its limits.
+
+    With `readings` they are those of a new result, noise included.
+    """
     study, model = resolve(study, model, sheet)
     held = with_holds(study, hold)
     guard(output, study, force)
     runs, constrained = optional_runs(data, study), constrained_responses(study, response).names
     needed = tuple(name for name in constrained if runs is not None and runs.has_results(study.select(name)))
     model = model_with(needed, study, runs, model, response, seed)
-    found = propagate_through(as_random(with_records(held, model.study.records)), model, response)
+    found = propagate_through(with_records(held, model.study.records), model, response, readings)
     result = found.describe()
     if plots is not None:
         from designkit.report.gallery import propagation_pictures

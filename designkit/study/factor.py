@@ -12,7 +12,6 @@ import numpy as np
 
 from designkit.numerics import Array, cell_of
 from designkit.study.distributions import Distribution
-from designkit.study.recorded import Recorded
 from designkit.study.roles import CONTROL, MEASURED, Role
 
 FULL_DIGITS = 10  # of a continuous factor's range: finer than any instrument, and too few to show a float's tail
@@ -40,7 +39,7 @@ class Factor:
     levels: tuple[float, ...] | tuple[str, ...] = ()  # numbers in rising order, or text
     nominal: bool = False  # unordered
     role: Role = CONTROL
-    distribution: Distribution | Recorded | None = None
+    distribution: Distribution | None = None
     unit: str = ""
     column: str = ""
     hard_to_change: bool = False  # so it is set once for each whole plot

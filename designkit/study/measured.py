@@ -8,12 +8,14 @@ import numpy as np
 from designkit.errors import InputError, counted, listing
 from designkit.messages import log
 from designkit.numerics import Array, halton
+from designkit.study.distributions import Sample
 from designkit.study.factor import Factor
-from designkit.study.recorded import Recorded
 from designkit.study.response import COPY, Response
 from designkit.study.roles import RANDOM
 from designkit.study.runs import Runs
 from designkit.study.study import Records, Study
+
+_RECORDED = "the run sheet"  # as the table that a sample comes from
 
 
 def with_records(study: Study, records: Records) -> Study:
@@ -58,7 +60,8 @@ def _as_recorded(factor: Factor, values: tuple[float, ...]) -> Factor:
     if not factor.has_range and high - low <= 1e-9 * max(abs(low), abs(high)):  # it never varied, so any width will do
         low = high - (abs(high) or 1) / 2 if "low" in factor.left_open else low
         high = max(low, high) + (abs(max(low, high)) or 1) / 2 if "high" in factor.left_open else high
-    distribution = Recorded(values) if "distribution" in factor.left_open else factor.distribution
+    cut = -np.inf if "low" in factor.left_open else low, np.inf if "high" in factor.left_open else high
+    distribution = Sample(values, _RECORDED, cut=cut) if "distribution" in factor.left_open else factor.distribution
     return replace(factor, low=low, high=high, distribution=distribution)
 
 
@@ -97,7 +100,8 @@ def measured_draws(study: Study, count: int) -> Array:
     Recorded values come as whole runs, which keeps their dependence; with up to `count` runs, each comes equally often.
     """
     free = [k for k in np.flatnonzero(study.measured).tolist() if k not in study.held]
-    recorded = {k: each.values for k in free if isinstance(each := study.factors[k].distribution, Recorded)}
+    samples = {k: each for k in free if isinstance(each := study.factors[k].distribution, Sample)}
+    recorded = {k: each.values for k, each in samples.items() if each.table == _RECORDED}
     others, table = [k for k in free if k not in recorded], np.array([*recorded.values()])
     runs = table.shape[1] if recorded else 1
     if runs <= count:

@@ -12,11 +12,14 @@ from designkit.domain import NODES, Domain
 from designkit.errors import InputError, suggest
 from designkit.numerics import Array
 from designkit.points import TARGET, Points
+from designkit.study.correlations import Correlation
 from designkit.study.factor import Factor
 from designkit.study.formula_response import FormulaResponse
 from designkit.study.groups import Block
+from designkit.study.joint import Joint
 from designkit.study.objective import Assurance
 from designkit.study.response import Response
+from designkit.study.rows import shared_tables
 from designkit.study.runs import Runs
 from designkit.study.simulator import ClusterOptions, SimulatorOptions
 from designkit.study.space import Space
@@ -80,6 +83,7 @@ class Study:
     blocks: tuple[Block, ...] = ()
     assurance: Assurance = field(default_factory=Assurance, compare=False)
     records: Records = field(default_factory=dict, compare=False, repr=False)  # see study/measured.py
+    correlations: tuple[Correlation, ...] = field(default=(), compare=False)
 
     @classmethod
     def unit_cube(cls, factors: int) -> "Study":
@@ -101,13 +105,25 @@ class Study:
 
     @cached_property
     def domain(self) -> Domain:
-        """Each factor's own measure, and a fixed sample of the feasible region if constraints tie them together."""
+        """Each factor's own measure, and a fixed sample of their joint one if constraints or dependence tie them."""
         marginals = self.space.marginals()
         rules = [marginal.rule() for marginal in marginals]
-        if not self.coupled_constraints:
+        if not self.coupled_constraints and not self.has_dependence:
             return Domain(rules, marginals=marginals)
         sample, mass = self.space.weighted_sample(NODES, np.random.default_rng(0))
+        if self.has_dependence:
+            sample, mass = Joint(marginals, self.correlations, {}).tied(self.space, sample, mass)
         return Domain(rules, sample, mass, marginals)
+
+    @cached_property
+    def joint(self) -> Joint:
+        """Of the random and measured factors, given those that are held."""
+        return Joint(self.space.marginals(), self.correlations, self.held)
+
+    @property
+    def has_dependence(self) -> bool:
+        """Whether correlations, or the rows of a sample, tie some factors together in use."""
+        return bool(self.correlations) or bool(shared_tables(self.factors))
 
     @property
     def coupled_constraints(self) -> list[str]:
