@@ -36,7 +36,9 @@ class Problem:
 
     def config(self, seed: int) -> dict[str, Any]:
         count = self.limits(np.ones((1, len(self.factors)))).shape[1]
-        responses = {f"g{k + 1}": {"at_least": 0} for k in range(count)} | {"cost": {"formula": self.cost, "goal": "minimize"}}
+        responses = {f"g{k + 1}": {"at_least": 0} for k in range(count)} | {
+            "cost": {"formula": self.cost, "goal": "minimize"}
+        }
         more = {"correlations": list(self.correlations)} if self.correlations else {}
         return {"factors": self.factors, "responses": responses, "seed": seed} | more
 
@@ -62,7 +64,9 @@ class Problem:
         safe = [row for row in grid if (self.margins(row, scores[:4096]) < 0).mean() < 1 - self.chance]
         start, limit = min(safe, key=self.cost_of), {"type": "ineq", "fun": quantile}
         options = {"rhobeg": 0.1, "tol": 1e-4}
-        return optimize.minimize(self.cost_of, start, method="COBYLA", bounds=bounds, constraints=limit, options=options).fun
+        return optimize.minimize(
+            self.cost_of, start, method="COBYLA", bounds=bounds, constraints=limit, options=options
+        ).fun
 
 
 def _beam(x: np.ndarray) -> np.ndarray:
@@ -90,7 +94,8 @@ def _three_limits(x: np.ndarray) -> np.ndarray:
 LOADS = np.array([[40_000, 2.9e7, 500, 1000], [2000, 1.45e6, 100, 100]])
 PROBLEMS = {
     "cantilever (Wu et al., 2001)": Problem(
-        {name: {"low": 1, "high": 4} for name in "wt"} | {name: normal(*pair) for name, pair in zip("REXY", LOADS.T.tolist(), strict=True)},
+        {name: {"low": 1, "high": 4} for name in "wt"}
+        | {name: normal(*pair) for name, pair in zip("REXY", LOADS.T.tolist(), strict=True)},
         "w * t",
         3.0,
         _beam,
@@ -131,7 +136,11 @@ def campaign(name: str, seed: int, by_ei: bool) -> tuple[float, float, float]:
     model, start = designkit.fit_gp(config, runs), time.perf_counter()
     setting = designkit.best(model, chance=problem.chance).iloc[0, :2].to_numpy(float)
     seconds = time.perf_counter() - start
-    return problem.cost_of(setting), (problem.margins(setting, problem.scores(22)) < 0).mean() / (1 - problem.chance), seconds
+    return (
+        problem.cost_of(setting),
+        (problem.margins(setting, problem.scores(22)) < 0).mean() / (1 - problem.chance),
+        seconds,
+    )
 
 
 def main() -> None:
@@ -141,8 +150,17 @@ def main() -> None:
         for by_ei in (True, False):
             costs, risks, _ = np.array(in_parallel(campaign, [(name, seed, by_ei) for seed in SEEDS])).T
             excess = 100 * (costs / optimum - 1)
-            rows.append([name, f"{optimum:.4g}", "ei" if by_ei else "one design", f"{np.median(excess):+.2f}%",
-                         f"{excess.max():+.2f}%", f"{np.median(risks):.2f}", f"{risks.max():.2f}"])
+            rows.append(
+                [
+                    name,
+                    f"{optimum:.4g}",
+                    "ei" if by_ei else "one design",
+                    f"{np.median(excess):+.2f}%",
+                    f"{excess.max():+.2f}%",
+                    f"{np.median(risks):.2f}",
+                    f"{risks.max():.2f}",
+                ]
+            )
     header = ["Problem", "Optimum", "Runs by", "Cost over it: median", "worst", "True risk ÷ asked: median", "worst"]
     publish("reliable-design", header, rows)
 

@@ -1,5 +1,9 @@
 """predict."""
 
+from itertools import chain
+
+import numpy as np
+
 from designkit.api.arguments import Data, ModelLike, StudyLike, Worksheets, optional_runs, resolve
 from designkit.cores import one_thread
 from designkit.errors import InputError, choice
@@ -10,8 +14,9 @@ from designkit.files.sheets.opening import open_settings
 from designkit.files.storage import PathLike
 from designkit.files.tables import Frame, copied_columns, deliver, settable_columns
 from designkit.modelling.current import current_model
-from designkit.modelling.predictions import predicted_columns
+from designkit.modelling.predictions import check_rows, model_columns
 from designkit.options import SOURCES
+from designkit.planning.in_use.rows import chance_column, columns_of_rows, with_optional_random_factors
 from designkit.points import TARGET
 from designkit.study.grid import grid_of
 from designkit.study.measured import with_held_values, with_records
@@ -33,7 +38,10 @@ def predict(
     force: bool = False,
     hold: Holds = (),
 ) -> Frame:
-    """The rows of `at`, or a `grid` of that many values per factor, with each response's mean, sd and 95% interval."""
+    """The rows of `at`, or a `grid` of that many values per factor, with each response's mean, sd and 95% interval.
+
+    If there are limits, `p_feasible` is the chance of meeting them. An empty random or measured factor is averaged over.
+    """
     if (at is None) == (grid is None):
         raise InputError("give either --at FILE or --grid N.")
     study, model = resolve(study, model, sheet)
@@ -47,12 +55,17 @@ def predict(
     if predicted != TARGET and not all(fit.training.two_sources for fit in model.fits.values()):
         raise InputError("--source simulator needs a model of two sources.")
     if grid is None:
-        given = open_settings(at, study)
+        given = open_settings(at, with_optional_random_factors(study))
         values, columns = read_settings(given), copied_columns(given)
     else:
         values = grid_of(held, grid, predicted)
         columns = settable_columns(study, values, predicted)
-    added = predicted_columns(model, with_held_values(held, values), predicted)
+    check_rows(model, values := with_held_values(held, values), predicted)
+    if predicted == TARGET and np.isnan(values[:, ~study.calibration]).any():
+        added = columns_of_rows(held, model, values)
+    else:
+        added = [*chain(*model_columns(model, model.study.points(values, predicted), predicted))]
+    added += chance_column(held, model, values) if predicted == TARGET else []
     taken = {name for name, _ in added}
     columns = [(f"{name}_given" if name in taken else name, cells) for name, cells in columns]
     return deliver([*columns, *added], study, output, force)

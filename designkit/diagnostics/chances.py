@@ -87,6 +87,13 @@ def rival_of(response: OutcomeModel) -> OutcomeModel:
 def _chance(constrained: list[OutcomeModel], tails: Tails, rng: Rng) -> Chance:
     centres = [*chain(*(tails.centres(each) for each in constrained))]
     sample = tails.sample(min(sample_size(each.fit) for each in constrained), centres)
+    return chance_in(sample, constrained, tails.study, rng, tails.can_be_followed)
+
+
+def chance_in(
+    sample: Sample, constrained: list[OutcomeModel], study: Study, rng: Rng, reaches_tails: bool = True
+) -> Chance:
+    """That any of them is outside its limits, from a weighted sample of the study's factors."""
     points, weights = sample
     outside = np.empty(len(weights))
     for block in blocks(len(weights), 1, _FEWEST_SETTINGS):
@@ -98,20 +105,20 @@ def _chance(constrained: list[OutcomeModel], tails: Tails, rng: Rng) -> Chance:
     if uncertainty.sum() > 1e-6 * error:
         chances += _shifts_by_surface(constrained, sample, outside, uncertainty, rng)
     caveats = []
-    for columns, count in tails.study.joint.samples:
+    for columns, count in study.joint.samples:
         sd, rows = _error_of_rows(sample, outside, columns, count)
         chances += sd * rng.normal(size=_DRAWS)
         if rows < _FEW_ROWS and value * count < _FEW_ROWS:
-            caveats.append(_few_rows(tails.study, columns, count))
+            caveats.append(_few_rows(study, columns, count))
     lower, upper = np.clip(np.quantile(chances, [0.025, 0.975]), 0, 1).tolist()
-    if not tails.can_be_followed:  # it could hold no case of a chance this small
+    if not reaches_tails:  # it could hold no case of a chance this small
         unseen = _UNSEEN * float(weights @ weights)
         upper, error = min(max(upper, value + unseen), 1.0), max(error, unseen / _UNSEEN)
     if value < 1e-300:
         return Chance(0.0, 0.0, upper, error, 0.0, tuple(caveats))
     far = _chance_far_from_runs(constrained, sample, outside, rng)
     if value > _LEAST_REMARKED:
-        caveats += _beyond_ranges(tails.study, points.settings, weights * outside / value)
+        caveats += _beyond_ranges(study, points.settings, weights * outside / value)
     return Chance(value, min(lower, value), max(upper, value), error, far / value, tuple(caveats))
 
 

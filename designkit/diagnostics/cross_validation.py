@@ -56,14 +56,21 @@ def cross_validate(fits: Sequence[Fit]) -> list[Check | None]:
     return checks
 
 
+def validate_quickly(fit: Fit) -> Check | None:
+    """With the estimates kept as they are, which flatters the model."""
+    plan = _Folds(fit, may_refit=False)
+    return plan.check([_left_out(fit, fold) for fold in plan.folds])
+
+
 class _Folds:
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: Fit, may_refit: bool = True) -> None:
         self.fit, training, study = fit, fit.training, fit.study
         groups = setting_groups(study, training.settings)
         physical = [group for group in groups if training.is_target[group].any()]
         self.on_target = not training.two_sources or len(physical) >= FEWEST_TARGET_RUNS
         checked = physical if self.on_target else [group for group in groups if not training.is_target[group].all()]
         self.refits = _learns_from_runs(fit) and len(checked) < max(_PLENTY, _PLENTY_PER_FACTOR * len(study.factors))
+        self.refits &= may_refit
         self.recalibrates = self.refits and self.on_target and bool(study.calibration.any())
         spare = len(groups) - max(fit.trend_terms + 1, 2)  # settings that a fit can do without
         self.folds: list[list[Array]] = []

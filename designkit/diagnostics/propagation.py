@@ -121,7 +121,11 @@ def _noise_matters(outcome: OutcomeModel, forecast: Forecast, weights: Array, ch
 
 
 def _one_draw_each(forecast: Forecast, rng: Rng) -> Array:
-    z = ndtri(rng.permutation(halton(len(forecast.mean), 1)))
+    return drawn_at(forecast, ndtri(rng.permutation(halton(len(forecast.mean), 1))))
+
+
+def drawn_at(forecast: Forecast, z: Array) -> Array:
+    """A value for each point's score, from a normal with the forecast's own spread on either side of its median."""
     if isinstance(forecast, TallyForecast):
         return forecast.at_scores(z[:, 0])
     below, median, above = (forecast.quantile(z) for z in (-1.0, 0.0, 1.0))

@@ -1,32 +1,27 @@
 """A model's predictions as columns of a table."""
 
-from itertools import chain
-
 import numpy as np
 
 from designkit import capacity
-from designkit.errors import InputError, counted, listing
+from designkit.errors import InputError, counted
 from designkit.messages import log
 from designkit.modelling.blind_spots import warn_if_far
 from designkit.modelling.formulas import where_undefined
 from designkit.modelling.model import Fit, Model
-from designkit.numerics import Z95, Array, blocks
+from designkit.numerics import Z95, Array
 from designkit.points import TARGET, Points
-from designkit.study.measured import measured_draws
 from designkit.surrogates.averaged import averaged
 from designkit.surrogates.forecast import LEAST_DEFINED, Forecast
 
 Columns = list[tuple[str, list[float]]]
 _COLUMNS_PER_TIME = 4  # at least: mean, sd, lower, upper
-_DRAWS = 100  # of the measured factors; the third and the last but two are the ends of their 95% interval
-_FORECAST_AT_ONCE = 100_000
 
 
-def predicted_columns(model: Model, values: Array, source: int) -> Columns:
-    """At settings in the user's units, for one source."""
+def check_rows(model: Model, values: Array, source: int) -> None:
+    """Refuse or warn of settings, in the user's units, that are to be predicted for one source."""
     study = model.study
-    if source != TARGET and np.isnan(values[:, study.calibration]).any():
-        raise InputError("to predict the simulator, every row needs its calibration factors.")
+    if source != TARGET and np.isnan(values[:, ~study.measured]).any():
+        raise InputError("to predict the simulator, every row needs its calibration and random factors.")
     width = sum(_COLUMNS_PER_TIME * len(fit.response.columns()) for fit in model.reported.values())
     capacity.check(len(values) * width, capacity.SHEET_CELLS, "cells to predict")
     if (outside := study.is_outside(np.where(study.settable(source) | study.measured, values, np.nan))).any():
@@ -34,29 +29,9 @@ def predicted_columns(model: Model, values: Array, source: int) -> Columns:
             f"Outside the factors' ranges or constraints, and so extrapolated: {counted(outside.sum(), 'row')}."
         )
     points = study.points(values, source)
+    points = points[~outside & ~np.isnan(points.settings[:, ~study.calibration]).any(axis=1)]
     for fit in model.fits.values():
-        warn_if_far(fit, points[~outside])
-    if source == TARGET and np.isnan(values[:, study.measured]).any():
-        return _over_measured(model, values)
-    leading, trailing = model_columns(model, points, source)
-    return [*leading, *trailing]
-
-
-def _over_measured(model: Model, values: Array) -> Columns:
-    """A row that lacks a measured factor is predicted at each of the draws, and those forecasts are mixed."""
-    study, lacks = model.study, np.isnan(values) & model.study.measured
-    names = listing([study.factors[k].name for k in np.flatnonzero(lacks.any(axis=0))])
-    log.info(f"Averaged over {names}, whose spread the intervals include: {counted(lacks.any(axis=1).sum(), 'row')}.")
-    draws, unknown = measured_draws(study, _DRAWS), np.flatnonzero(lacks.any(axis=1))
-    times = max(len(fit.response.columns()) for fit in model.reported.values())
-    parts = [(np.flatnonzero(~lacks.any(axis=1)), 1)]
-    parts += [(unknown[rows], len(draws)) for rows in blocks(len(unknown), len(draws) * times, _FORECAST_AT_ONCE)]
-    table: dict[str, Array] = {}
-    for rows, count in (part for part in parts if len(part[0])):
-        drawn = np.where(lacks[rows, None], draws[:count], values[rows, None]).reshape(-1, len(study.factors))
-        for name, cells in chain(*model_columns(model, study.points(drawn), TARGET, count)):
-            table.setdefault(name, np.empty(len(values)))[rows] = cells
-    return [(name, cells.tolist()) for name, cells in table.items()]
+        warn_if_far(fit, points)
 
 
 def model_columns(model: Model, points: Points, source: int = TARGET, draws: int = 1) -> tuple[Columns, Columns]:

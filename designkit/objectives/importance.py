@@ -12,7 +12,7 @@ from scipy.special import logsumexp, ndtri, softmax
 
 from designkit.numerics import Array, Rng, halton
 
-_STAGES, _ELITE, _CENTRES = 8, 0.1, 12
+ELITE, _CENTRES = 0.1, 12  # the first is the share of a stage that leads to the next
 _PLAIN_SHARE, _WIDE_SHARE = 0.15, 0.15
 
 
@@ -40,7 +40,7 @@ def centres_towards(margin: Callable[[Array], Array], d: int, per_stage: int, st
     for _ in range(stages):
         z, log_weights = Proposal(centres).draw(per_stage, rng)
         margins = margin(z)
-        elite = margins <= (level := max(np.quantile(margins, _ELITE), 0))
+        elite = margins <= (level := max(np.quantile(margins, ELITE), 0))
         centres = clusters(z[elite], log_weights[elite], rng)
         if level == 0:
             break

@@ -75,7 +75,6 @@ class Objectives:
 
     def prospects(self, points: Points) -> Prospects:
         utilities, log_chance = [np.zeros((len(points), 0))], np.zeros(len(points))
-        points = self.fits[0].study.filled(points) if self.responses else points
         for each in self.responses:
             if not len(points):
                 return Prospects(np.zeros((0, len(self.with_goals))), log_chance)

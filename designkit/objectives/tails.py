@@ -1,18 +1,14 @@
-"""Weighted samples of the factors' distributions that gather where responses pass their limits, however rarely.
-
-Settings are made from standard normal scores. The sample comes from a mixture of unit normals, whose centres are
-moved out to the limits in stages (the cross-entropy method), and of two wide ones that keep every weight bounded.
-"""
+"""Weighted samples of the factors' distributions that gather where responses pass their limits, however rarely."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, ndtri, softmax
+from scipy.special import ndtri, softmax
 
 from designkit.errors import InputError
 from designkit.numerics import Array, Rng, halton
+from designkit.objectives.importance import ELITE, Proposal, clusters
 from designkit.objectives.outcome import OutcomeModel
 from designkit.objectives.readings import ReadingModel
 from designkit.points import Points
@@ -20,8 +16,7 @@ from designkit.study.space import Space
 from designkit.study.study import Study
 from designkit.study.variation import Variation
 
-_STAGES, _PER_STAGE, _ELITE, _CENTRES = 8, 2048, 0.1, 12
-_PLAIN_SHARE, _WIDE_SHARE = 0.15, 0.15
+_STAGES, _PER_STAGE = 8, 2048
 _DOUBT = 2.0  # standard deviations of the model, within which a setting may yet be outside
 _LEAST_FEASIBLE = 0.02  # of the settings; with fewer, the constraints' own sampler is used
 
@@ -29,24 +24,6 @@ _LEAST_FEASIBLE = 0.02  # of the settings; with fewer, the constraints' own samp
 class Sample(NamedTuple):
     points: Points
     weights: Array  # they add up to 1
-
-
-@dataclass(frozen=True)
-class _Proposal:
-    centres: Array  # (centres, d)
-
-    def draw(self, n: int, rng: Rng) -> tuple[Array, Array]:
-        """Scores, and the logarithms of their weights."""
-        d = self.centres.shape[1]
-        own = np.full(len(self.centres), (1 - _PLAIN_SHARE - _WIDE_SHARE) / max(len(self.centres), 1))
-        shares = np.r_[_PLAIN_SHARE, _WIDE_SHARE, own]
-        counts = np.diff(np.round(np.cumsum(shares) / shares.sum() * n).astype(int), prepend=0)
-        centres, sds = np.vstack([np.zeros((2, d)), self.centres]), np.r_[1, 1 + 2 / np.sqrt(d), np.ones(len(own))]
-        which = np.repeat(np.arange(len(counts)), counts)
-        z = centres[which] + sds[which, None] * ndtri(halton(n, d, rng))
-        squared = np.sum(z**2, axis=1)
-        apart = squared[:, None] - 2 * z @ centres.T + np.sum(centres**2, axis=1)
-        return z, -squared / 2 - logsumexp(-apart / (2 * sds**2) - d * np.log(sds), b=counts / n, axis=1)
 
 
 class Tails:
@@ -83,7 +60,7 @@ class Tails:
         return self.space.violation(values[:, self._columns]) == 0
 
     def _drawn(self, centres: Array, n: int) -> tuple[Array, Points, Array]:
-        z, log_weights = _Proposal(centres).draw(n, self.rng)
+        z, log_weights = Proposal(centres).draw(n, self.rng)
         kept = self._is_feasible(values := self._as_set(z))
         self.variation.wobble(values, z[:, len(self._columns) :])
         return z[kept], self.study.points(values[kept]), log_weights[kept]
@@ -121,7 +98,7 @@ class Tails:
         """Centres where a reading is likeliest to be outside. The noise carries it part of the way."""
         z, points, log_weights = self._drawn(np.vstack(found), _PER_STAGE)
         outside = -np.expm1(response.log_chance(response.surrogate.thinned(4).predict(points)))
-        return self._clusters(z, 2 * (log_weights + np.log(outside + 1e-300)))
+        return clusters(z, 2 * (log_weights + np.log(outside + 1e-300)), self.rng)
 
     def _towards(self, response: OutcomeModel, sign: float, limit: float) -> Array:
         """Centres by the cross-entropy method: where the response may pass the limit, then where its mean does."""
@@ -131,26 +108,13 @@ class Tails:
             forecast = surrogate.predict(points)
             past = sign * (forecast.mean[:, 0] - limit)
             margin = past + (0 if len(found) else _DOUBT * np.sqrt(forecast.variance[:, 0]))
-            elite = margin >= (level := min(np.quantile(margin, 1 - _ELITE), 0))
-            centres = self._clusters(z[elite], log_weights[elite])
+            elite = margin >= (level := min(np.quantile(margin, 1 - ELITE), 0))
+            centres = clusters(z[elite], log_weights[elite], self.rng)
             if level == 0 and not len(found):
                 found = centres
             elif level == 0:
                 break
         return np.vstack([found, centres])
-
-    def _clusters(self, z: Array, log_weights: Array) -> Array:
-        """Weighted k-means. The weights are evened out somewhat, so that a lesser way to fail is not lost."""
-        weights, squared = softmax(log_weights / 2), np.sum(z**2, axis=1)
-        centres, gaps = self._none, np.ones(len(z))
-        while len(centres) < min(_CENTRES, max(len(z) // z.shape[1], 2)) and (chances := weights * gaps).sum() > 0:
-            centres = np.vstack([centres, z[self.rng.choice(len(z), p=chances / chances.sum())]])
-            gaps = np.minimum(gaps if len(centres) > 1 else np.inf, np.sum((z - centres[-1]) ** 2, axis=1))
-        for _ in range(4):
-            nearest = np.argmin(squared[:, None] - 2 * z @ centres.T + np.sum(centres**2, axis=1), axis=1)
-            members = (nearest == np.unique(nearest)[:, None]) * (weights + 1e-300)
-            centres = members @ z / members.sum(axis=1, keepdims=True)
-        return centres
 
 
 def by_importance(importance: Array, most: int, rng: Rng) -> tuple[Array, Array]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from designkit.diagnostics.caveats import model_caveats
+from designkit.diagnostics.correlated_runs import correlated_runs
 from designkit.diagnostics.evaluation import Evaluation
 from designkit.diagnostics.held_out import Check
 from designkit.errors import InputError, counted, listing
@@ -151,12 +152,16 @@ def recommend(
     objectives, region, in_use = recommender.objectives, recommender.region, []
     if isinstance(recommender, RecommenderInUse):
         in_use = [AnswerInUse.at(row, model, recommender.exact_at(row), region, request.chance) for row in values]
-        chances, failing = np.array([(1 - each.risk.total, each.failing) for each in in_use]).T
+        chances, failing = np.array([(1 - each.risk.chance.value, each.failing) for each in in_use]).T
     else:
         chances = np.exp(objectives.prospects(study.points(values)).log_chance)
         failing = np.zeros(len(values)) if region is None else region.chance_of_failure(study.points(values))
     measured = [each.name for each in study.measured_for(problem.names)]
-    warnings += [f"{name}: {caveat}" for name in measured for caveat in model_caveats(checks[name], "this answer")]
+    warnings += [
+        f"{name}: {caveat}"
+        for name in measured
+        for caveat in model_caveats(checks[name], "this answer", request.readings)
+    ]
     warnings += filter(None, (undefined_part(fit, *study.domain.nodes()) for fit in objectives.fits if study.formulas))
     if chances.max() < request.chance:
         what = "choice" if request.among_runs or request.candidates is not None else "setting"
@@ -165,6 +170,7 @@ def recommend(
             f"this is the likeliest, at {percentage(chances.max())}. `next-point ei` looks for one."
         )
     warnings += _caveats(study, objectives, objectives.in_full(study.points(values)), failing)
+    warnings += correlated_runs(study, list(model.fits.values())) if in_use else ()
     warnings += dict.fromkeys(warning for each in in_use for warning in each.warnings)
     chances = chances * (1 - failing)
     return Recommendation(study, model, problem, request, objectives, values, chances, warnings, in_use, windows)

@@ -45,3 +45,5 @@ class Variation:
         for k, z in zip(self.wobbling, scores.T, strict=True):
             if wobble := self.study.factors[k].wobble:
                 values[:, k] += wobble.sd_at(values[:, k]) * z
+            if (factor := self.study.factors[k]).log:  # which has no place for 0
+                values[:, k] = np.maximum(values[:, k], factor.low / 1000)

@@ -46,7 +46,10 @@ def test_a_wobble_moves_the_answer_from_the_sharp_peak_to_the_broad_one(dk):
     def yields(t):
         return 50 + 42 * np.exp(-(((t - 72) / 5) ** 2)) + 35 * np.exp(-(((t - 102) / 14) ** 2))
 
-    config = {"factors": {"T": {"low": 60, "high": 120, "wobble": 3}}, "responses": {"y": {"goal": "maximize", "at_least": 75}}}
+    config = {
+        "factors": {"T": {"low": 60, "high": 120, "wobble": 3}},
+        "responses": {"y": {"goal": "maximize", "at_least": 75}},
+    }
     dk.write("runs.csv", pd.DataFrame({"T": (t := np.linspace(60, 120, 25)), "y": yields(t)}))
     dk.write("study.yaml", config)
     row = dk.table("best -c study.yaml -d runs.csv --window --plots pictures").iloc[0]

@@ -75,7 +75,7 @@ def read_factor(name: str, node: Node, sample: Sample | None = None) -> Factor:
     return factor
 
 
-def _measured(factor: Factor, keys: dict[str, Node], node: Node) -> Factor:
+def _measured(factor: Factor, keys: dict[str, Node], node: Node, sample: Sample | None) -> Factor:
     """The runs give what the config leaves open. Until there are some, an open end has a stand-in."""
     if "levels" in keys:
         if factor.is_run_order:

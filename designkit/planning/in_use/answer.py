@@ -5,19 +5,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from designkit.diagnostics.chances import is_reached
+from designkit.diagnostics.chances import Chance, is_reached
 from designkit.errors import listing
 from designkit.modelling.blind_spots import MUCH_FAR, far_from_runs, kind_of_run
 from designkit.modelling.failures import FailingRegion
 from designkit.modelling.model import Model
 from designkit.numerics import Array
-from designkit.objectives.tails import by_importance
+from designkit.objectives.outcome import OutcomeModel
 from designkit.planning.in_use.objectives import ObjectivesInUse
-from designkit.planning.in_use.reliability import Reliability, Risk
+from designkit.planning.in_use.reliability import Risk
 from designkit.planning.in_use.summary import summary_in_use
 from designkit.points import Points
 
-_NODES, _NODES_OF_A_CURVE, _PROBES = 4096, 512, 400
+_NODES, _NODES_OF_A_CURVE = 4096, 512
 _UNSETTLED = 2.0  # the upper end of the risk's interval, over the risk that is allowed
 
 
@@ -42,7 +42,10 @@ class AnswerInUse:
         }
         reliability, points = objectives.reliability(setting), conditions.points(setting[None], few.scores)
         risk, failing = reliability.risk(rng), few.weights @ region.chance_of_failure(points) if region else 0.0
-        warnings = [*_about_conditions(objectives, points, few.weights), *_about_risk(reliability, risk, chance)]
+        warnings = [
+            *_about_conditions(objectives, points, few.weights),
+            *_about_risk(reliability.outcomes, risk.chance, chance),
+        ]
         return cls(summaries, risk, float(failing), warnings)
 
 
@@ -56,20 +59,17 @@ def _about_conditions(objectives: ObjectivesInUse, points: Points, weights: Arra
         yield f"The wobble often takes {listing(names)} past the range that was studied, where the model extrapolates."
 
 
-def _about_risk(reliability: Reliability, risk: Risk, chance: float) -> Iterator[str]:
+def _about_risk(outcomes: list[OutcomeModel], risk: Chance, chance: float) -> Iterator[str]:
     advice, allowed = f"`next-point ei --chance {chance:g}` sends runs there.", 1 - chance
+    yield from (caveat[0].upper() + caveat[1:] for caveat in risk.caveats)
     if risk.upper < allowed / 10:
         return
-    rows, times = by_importance(
-        parts := reliability.weights * reliability.outside_by_node() + 1e-300, _PROBES, np.random.default_rng(0)
-    )
-    far = np.any([far_from_runs(each.fit, reliability.points[rows]) for each in reliability.outcomes], axis=0)
-    if risk.total <= allowed and risk.upper > _UNSETTLED * allowed:
+    if risk.value <= allowed and risk.upper > _UNSETTLED * allowed:
         yield (
             f"The runs do not settle where the limits are broken: the true chance of that may be up to "
             f"{risk.upper:.2g}, where {allowed:.2g} is allowed. {advice}"
         )
-    elif risk.total > allowed / 10 and (times * parts[rows]) @ far > parts.sum() / 2:
-        yield f"The limits are mostly broken far from any {kind_of_run(reliability.outcomes[0].fit)}. {advice}"
-    elif not any(is_reached(each) for each in reliability.outcomes):
+    elif risk.value > allowed / 10 and risk.share_far > 0.5:
+        yield f"The limits are mostly broken far from any {kind_of_run(outcomes[0].fit)}. {advice}"
+    elif not any(is_reached(each) for each in outcomes):
         yield f"No run has reached a limit, so the chance of breaking one is extrapolated. {advice}"

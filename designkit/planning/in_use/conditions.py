@@ -56,7 +56,7 @@ class Conditions:
             for k, factor in enumerate(study.factors)
         )
         constraints = tuple(text for text, used in self._columns_used.items() if used.isdisjoint(drawn))
-        return replace(study, factors=factors, constraints=constraints)
+        return replace(study, factors=factors, constraints=constraints, correlations=())
 
     @cached_property
     def _columns_used(self) -> dict[str, set[int]]:
@@ -71,8 +71,10 @@ class Conditions:
 
     @cached_property
     def _possible(self) -> Space | None:
-        """With the constraints among drawn factors alone, which say what can occur."""
-        texts = [text for text, used in self._columns_used.items() if used and used <= set(self.variation.drawn)]
+        """With the constraints that tie drawn factors together, which say what can occur."""
+        texts = [
+            text for text, used in self._columns_used.items() if len(used) > 1 and used <= set(self.variation.drawn)
+        ]
         return Space(self.study.factors, texts) if texts else None
 
     def settings_of(self, values: Array) -> Array:
@@ -83,15 +85,11 @@ class Conditions:
 
     def values(self, settings: Array, scores: Array) -> Array:
         """(settings × scores, d) in the user's units. The scores change fastest."""
-        values, drawn = np.repeat(settings, len(scores), axis=0), self.variation.drawn
-        if len(values):  # what is drawn is the same at every setting
-            values[:, drawn] = np.tile(
-                self.variation.values(values[: len(scores)], scores)[:, drawn], (len(settings), 1)
-            )
-        for k, z in zip(self.variation.wobbling, scores.T[len(drawn) :], strict=True):
-            factor = self.study.factors[k]
-            values[:, k] += factor.wobble.sd_at(values[:, k]) * np.tile(z, len(settings)) if factor.wobble else 0
-            values[:, k] = np.maximum(values[:, k], factor.low / 1000 if factor.log else -np.inf)
+        variation, drawn = self.variation, len(self.variation.drawn)
+        conditions = np.full((len(scores), len(self.study.factors)), np.nan)  # the same at every setting
+        variation.draw(conditions, scores[:, :drawn])
+        values = np.where(np.isnan(conditions), settings[:, None], conditions).reshape(-1, conditions.shape[1])
+        variation.wobble(values, np.tile(scores[:, drawn:], (len(settings), 1)))
         return values
 
     def points(self, settings: Array, scores: Array) -> Points:

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from designkit.diagnostics.propagation import weighted_quantiles
+from designkit.diagnostics.propagation import drawn_at, weighted_quantiles
 from designkit.modelling.model import Fit
 from designkit.numerics import Array
 from designkit.planning.in_use.conditions import Conditions, Nodes
 from designkit.study.kinds import NUMBER
 from designkit.surrogates.forecast import Forecast
 
-_MEMBERS, _FAR = 16, 4.5
+_MEMBERS = 16
 
 
 def summary_in_use(
@@ -26,7 +26,7 @@ def summary_in_use(
     total = weights @ ((means - mean) ** 2 + (fit.moments(forecast.reading())[1] if counts_noise else sds) ** 2)
 
     def quantiles(of: Forecast, levels: list[float]) -> Array:
-        values = fit.response.natural(_drawn(of, nodes.errors[:, None]))
+        values = fit.response.natural(drawn_at(of, nodes.errors[:, None]))
         return np.column_stack([weighted_quantiles(column, weights, levels) for column in values.T])
 
     lower, median, upper = quantiles(forecast.reading() if counts_noise else forecast, [0.025, 0.5, 0.975])
@@ -42,10 +42,3 @@ def summary_in_use(
         if_exact = Forecast(forecast.mean, counts_noise * forecast.noise, forecast.noise)
         found["quantile"] = quantiles(if_exact, [quantile])[0]
     return found
-
-
-def _drawn(forecast: Forecast, z: Array) -> Array:
-    """One value at each point, from a normal with the forecast's own spread on either side of its median."""
-    below, median, above = (forecast.quantile(score) for score in (-1.0, 0.0, 1.0))
-    values = median + z * np.where(z > 0, above - median, median - below)
-    return np.clip(values, forecast.quantile(-_FAR), forecast.quantile(_FAR))
