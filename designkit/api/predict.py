@@ -1,8 +1,6 @@
 """predict."""
 
-from itertools import chain
 
-import numpy as np
 
 from designkit.api.arguments import Data, ModelLike, StudyLike, Worksheets, optional_runs, resolve
 from designkit.cores import one_thread
@@ -14,9 +12,8 @@ from designkit.files.sheets.opening import open_settings
 from designkit.files.storage import PathLike
 from designkit.files.tables import Frame, copied_columns, deliver, settable_columns
 from designkit.modelling.current import current_model
-from designkit.modelling.predictions import check_rows, model_columns
 from designkit.options import SOURCES
-from designkit.planning.in_use.rows import chance_column, columns_of_rows, with_optional_random_factors
+from designkit.planning.in_use.rows import predicted_columns, with_optional_random_factors
 from designkit.points import TARGET
 from designkit.study.grid import grid_of
 from designkit.study.measured import with_held_values, with_records
@@ -40,7 +37,7 @@ def predict(
 ) -> Frame:
     """The rows of `at`, or a `grid` of that many values per factor, with each response's mean, sd and 95% interval.
 
-    If there are limits, `p_feasible` is the chance of meeting them. An empty random or measured factor is averaged over.
+    `p_feasible` is the chance of meeting any limits. An empty random or measured factor is averaged over.
     """
     if (at is None) == (grid is None):
         raise InputError("give either --at FILE or --grid N.")
@@ -60,12 +57,7 @@ def predict(
     else:
         values = grid_of(held, grid, predicted)
         columns = settable_columns(study, values, predicted)
-    check_rows(model, values := with_held_values(held, values), predicted)
-    if predicted == TARGET and np.isnan(values[:, ~study.calibration]).any():
-        added = columns_of_rows(held, model, values)
-    else:
-        added = [*chain(*model_columns(model, model.study.points(values, predicted), predicted))]
-    added += chance_column(held, model, values) if predicted == TARGET else []
+    added = predicted_columns(held, model, with_held_values(held, values), predicted)
     taken = {name for name, _ in added}
     columns = [(f"{name}_given" if name in taken else name, cells) for name, cells in columns]
     return deliver([*columns, *added], study, output, force)

@@ -16,10 +16,10 @@ from designkit.planning.search import Search
 from designkit.planning.window import Window
 
 _ROUNDS = 8
-_AGREED = 0.01  # between the rough reliability index and the true one; at a chance of 0.999 that is 3% of the risk
+_AGREED = 0.005  # between the rough reliability index and the true one; at a chance of 0.999 that is under 2% of the risk
 _ASTRAY = 0.3  # an error in the index after which the nodes, and the place of the best setting, are sought afresh
 _FRESH_STARTS = 1
-_CAUTION = 0.98  # on the risk that is aimed at, for each round that has only just missed
+_CAUTION = 0.99  # on the risk that is aimed at, for each round that has only just missed
 
 
 class _Checked(NamedTuple):

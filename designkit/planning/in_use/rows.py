@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from scipy.special import ndtri
@@ -9,10 +10,11 @@ from scipy.special import ndtri
 from designkit.errors import counted, listing
 from designkit.messages import log
 from designkit.modelling.model import Model
-from designkit.modelling.predictions import Columns, model_columns
+from designkit.modelling.predictions import Columns, check_rows, model_columns
 from designkit.numerics import Array, blocks, halton
 from designkit.objectives.objectives import Objectives
 from designkit.planning.in_use.conditions import Conditions
+from designkit.points import TARGET
 from designkit.study.measured import measured_draws
 from designkit.study.problem import constrained_responses
 from designkit.study.roles import CONTROL, MEASURED
@@ -30,6 +32,16 @@ def with_optional_random_factors(study: Study) -> Study:
     return replace(
         study, factors=tuple(replace(f, role=MEASURED) if f.role.varies_in_use else f for f in study.factors)
     )
+
+
+def predicted_columns(study: Study, model: Model, values: Array, source: int) -> Columns:
+    """At rows in the user's units, for one source."""
+    check_rows(model, values, source)
+    if source == TARGET and np.isnan(values[:, ~study.calibration]).any():
+        found = _averaged_columns(study, model, values)
+    else:
+        found = [*chain(*model_columns(model, model.study.points(values, source), source))]
+    return found + (_chance_column(study, model, values) if source == TARGET else [])
 
 
 def _alike(study: Study, values: Array) -> Iterator[tuple[Array, Conditions]]:
@@ -53,7 +65,7 @@ def _alike(study: Study, values: Array) -> Iterator[tuple[Array, Conditions]]:
         )
 
 
-def columns_of_rows(study: Study, model: Model, values: Array) -> Columns:
+def _averaged_columns(study: Study, model: Model, values: Array) -> Columns:
     """The models' columns. A wobble is left out, so a full row gives the response at just that setting."""
     lacks = np.isnan(values) & ~study.calibration
     names = listing([study.factors[k].name for k in np.flatnonzero(lacks.any(axis=0))])
@@ -83,7 +95,7 @@ def _draws(conditions: Conditions) -> Array:
     return values
 
 
-def chance_column(study: Study, model: Model, values: Array) -> Columns:
+def _chance_column(study: Study, model: Model, values: Array) -> Columns:
     """`p_feasible`, over any wobble and empty factors; no column unless every limit has a model."""
     problem = constrained_responses(study, None)
     if missing := [name for name in problem.names if name not in model.reported]:
