@@ -6,9 +6,11 @@ from designkit.errors import InputError, choice
 from designkit.files.holding import Holds, with_holds
 from designkit.files.output import guard
 from designkit.files.sheets.cells import read_settings
+from designkit.files.sheets.grouping import read_labels
 from designkit.files.sheets.opening import open_settings
 from designkit.files.storage import PathLike
 from designkit.files.tables import Frame, copied_columns, deliver, settable_columns
+from designkit.messages import log
 from designkit.modelling.current import current_model
 from designkit.modelling.predictions import predicted_columns
 from designkit.options import SOURCES
@@ -36,9 +38,10 @@ def predict(
     if (at is None) == (grid is None):
         raise InputError("give either --at FILE or --grid N.")
     study, model = resolve(study, model, sheet)
-    if hold and grid is None:
-        raise InputError("--hold is for --grid. With --at, the sheet gives every setting.")
     held = with_holds(study, hold)
+    if held.held != study.held and grid is None:
+        raise InputError("--hold is for --grid, or for a block. With --at, the sheet gives every setting.")
+    study = study.in_blocks(held.held_blocks)
     guard(output, study, force)
     predicted = SOURCES[choice("--source", source, [*SOURCES])]
     model = current_model(study, optional_runs(data, study), model, response, seed)
@@ -47,6 +50,8 @@ def predict(
     if grid is None:
         given = open_settings(at, study)
         values, columns = read_settings(given), copied_columns(given)
+        for name in (b.name for b in study.blocks if b.name in read_labels(given).keys() - study.held_blocks.keys()):
+            log.info(f"Predictions are for an average {name}, whatever the rows say. For one, use --hold {name}=LABEL.")
     else:
         values = grid_of(held, grid, predicted)
         columns = settable_columns(study, values, predicted)

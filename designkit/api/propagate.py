@@ -32,6 +32,7 @@ def propagate(
     """Each response's distribution under those of the factors, and the chance that it is outside its limits."""
     study, model = resolve(study, model, sheet)
     held = with_holds(study, hold)
+    study = study.in_blocks(held.held_blocks)
     guard(output, study, force)
     runs, constrained = optional_runs(data, study), constrained_responses(study, response).names
     needed = tuple(name for name in constrained if runs is not None and runs.has_results(study.select(name)))

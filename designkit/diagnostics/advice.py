@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.special import chdtrc
 
+from designkit.diagnostics.group_findings import MORE_PLOTS, is_short_of_plots
 from designkit.diagnostics.held_out import Check
 from designkit.diagnostics.settings import setting_groups
 from designkit.errors import counted
@@ -30,7 +31,9 @@ def _all_were_run(fit: Fit) -> bool:
     return _possible(fit, (settings := _settings(fit)) + 1) <= settings
 
 
-def more_runs(fit: Fit) -> str:
+def more_runs(fit: Fit, check: Check) -> str:
+    if is_short_of_plots(fit, check):
+        return MORE_PLOTS
     if not _all_were_run(fit):
         return "More runs should help."
     repeats = " Replicates would average out any noise." if fit.response.noise != 0 else ""
@@ -39,10 +42,12 @@ def more_runs(fit: Fit) -> str:
 
 def for_accuracy(fit: Fit, check: Check) -> str:
     response = fit.response
+    if is_short_of_plots(fit, check):
+        return MORE_PLOTS
     if check.noise_share > _MOSTLY_NOISE and not _all_were_run(fit):
         cause = "noise" if response.noise else "noise, or detail too fine for these runs"
         return f"The rest looks like {cause}."
-    advice = more_runs(fit)
+    advice = more_runs(fit, check)
     if response.noise == 0 and (check.modelled_nse or 0) < 0.5:
         advice += " If the results do have noise, set noise: estimate."
     return f"{advice} {for_decades(fit)}".rstrip()

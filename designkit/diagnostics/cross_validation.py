@@ -3,7 +3,7 @@
 Hyperparameters that saw a run have adapted to it, which can make pure noise look predictable. So the settings are
 dealt into folds, and the whole fit, choice of model included, is repeated without each fold. A setting is then
 predicted with its fold's estimates from all the other settings, those of its own fold too, so that it loses no
-more neighbours than it must.
+more neighbours than it must. Where there are whole plots, they take the place of the settings.
 """
 
 from collections.abc import Iterator, Sequence
@@ -14,8 +14,8 @@ import numpy as np
 
 from designkit.cores import on_all_cores
 from designkit.diagnostics.held_out import Check, Predicted
-from designkit.diagnostics.settings import setting_groups
 from designkit.diagnostics.tally_check import for_its_kind
+from designkit.diagnostics.whole_plots import leaves_plots_out, left_out_together
 from designkit.errors import DesignkitError
 from designkit.messages import progress
 from designkit.modelling.calibrating import calibrate
@@ -59,16 +59,18 @@ def cross_validate(fits: Sequence[Fit]) -> list[Check | None]:
 class _Folds:
     def __init__(self, fit: Fit) -> None:
         self.fit, training, study = fit, fit.training, fit.study
-        groups = setting_groups(study, training.settings)
+        groups = left_out_together(fit)
         physical = [group for group in groups if training.is_target[group].any()]
         self.on_target = not training.two_sources or len(physical) >= FEWEST_TARGET_RUNS
         checked = physical if self.on_target else [group for group in groups if not training.is_target[group].all()]
         self.refits = _learns_from_runs(fit) and len(checked) < max(_PLENTY, _PLENTY_PER_FACTOR * len(study.factors))
         self.recalibrates = self.refits and self.on_target and bool(study.calibration.any())
-        spare = len(groups) - max(fit.trend_terms + 1, 2)  # settings that a fit can do without
+        fewest = -(-max(fit.trend_terms + 1, 2) // (min(map(len, groups)) if leaves_plots_out(fit) else 1))
+        spare = len(groups) - max(fewest, 2)  # settings that a fit can do without
         self.folds: list[list[Array]] = []
         if spare >= 1:
-            costly = len(groups) > _COSTLY_RUNS or fit.response.times or study.calibration.any()
+            size = len(training) if leaves_plots_out(fit) else len(groups)
+            costly = size > _COSTLY_RUNS or fit.response.times or study.calibration.any()
             wanted = max(_FOLDS_IF_COSTLY if costly else _FOLDS, -(-len(checked) // spare))
             count = min(wanted, len(checked)) if self.refits else 1
             order = np.random.default_rng(0).permutation(len(checked))
@@ -84,9 +86,11 @@ class _Folds:
         about: dict[str, str | int] = {"method": REFITTED, "folds": len(made)} if self.refits else {"method": FIXED}
         if not self.on_target:
             about["source"] = "simulator"
+        if leaves_plots_out(self.fit):
+            about["left_out"] = "whole plots"
         predicted = Predicted.joined([part for _, part in made])[order]
         check = Check(self.fit.response, self.fit.training[rows[order]], predicted, about, rows[order])
-        return for_its_kind(check, self.fit)
+        return for_its_kind(check.within_blocks(self.fit), self.fit)
 
 
 def _learns_from_runs(fit: Fit) -> bool:

@@ -10,6 +10,7 @@ from designkit.diagnostics.scores import interval_score, nse
 from designkit.modelling.model import Fit
 from designkit.modelling.training import Training
 from designkit.numerics import Z95, Array
+from designkit.study.kinds import NUMBER
 from designkit.study.response import Response
 from designkit.surrogates.forecast import Forecast
 from designkit.surrogates.rate_forecast import RateForecast
@@ -63,6 +64,20 @@ class Check:
     predicted: Predicted
     about: dict[str, Any] = field(default_factory=dict)  # further keys of its scores, such as how it was made
     rows: Array | None = None  # of runs that were left out: their places in the fit's own
+    shifts: Array | None = None  # of each run's blocks, on the modelled scale. Explaining those is no skill
+
+    def within_blocks(self, fit: Fit) -> "Check":
+        """With its NSE that of the variation which is left within the blocks."""
+        points, blocks = self.runs.points(fit.study), len(fit.study.blocks)
+        if not blocks or not fit.shift_sds or points.groups is None or fit.response.kind != NUMBER:
+            return self
+        own = replace(points, groups=points.groups * (np.arange(points.groupings) < blocks))
+        return replace(self, shifts=fit.surrogate.predict(own).mean - fit.surrogate.predict(points.ungrouped).mean)
+
+    @property
+    def levelled(self) -> Array:
+        """The results on the modelled scale, less their blocks' shifts."""
+        return self.response.modelled(self.runs.values) - (0 if self.shifts is None else self.shifts)
 
     @property
     def exact(self) -> Array:
@@ -95,7 +110,8 @@ class Check:
         """What a verdict goes by: for a log response, a miss by a tenth counts the same at any size."""
         if not self.exact.any():
             return None
-        return nse(self.response.modelled(self.runs.values[self.exact]), self.predicted.modelled[self.exact])
+        predicted = self.predicted.modelled - (0 if self.shifts is None else self.shifts)
+        return nse(self.levelled[self.exact], predicted[self.exact])
 
     def scores(self) -> dict[str, Any]:
         """A bound is never scored as a value. It is judged by the chance that the model gave to passing it."""
@@ -103,7 +119,8 @@ class Check:
         found: dict[str, Any] = dict.fromkeys(("nse", "rmse", "coverage", "interval_score", "interval_score_68"))
         if exact.any():
             observed, predicted = self.runs.values[exact], self.predicted[exact]
-            found["nse"] = nse(observed, predicted.mean)
+            shifts = 0 if self.shifts is None else observed - self.response.natural(self.levelled[exact])
+            found["nse"] = nse(observed - shifts, predicted.mean - shifts)
             found["rmse"] = np.sqrt(np.mean(np.minimum(np.abs(observed - predicted.mean), 1e150) ** 2))
             found["coverage"] = np.mean(np.abs(predicted.standardised) <= Z95)
             found["interval_score"] = interval_score(observed, predicted.lower, predicted.upper, miss=0.05)

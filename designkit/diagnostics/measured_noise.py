@@ -8,6 +8,7 @@ from scipy.special import chdtri
 from designkit.diagnostics.held_out import Check
 from designkit.modelling.training import Training
 from designkit.numerics import Array
+from designkit.study.groups import WHOLE_PLOT, group_numbers
 from designkit.study.kinds import NUMBER
 from designkit.study.response import Response
 
@@ -61,7 +62,10 @@ def _noise_of(check: Check, fitted: Training) -> tuple[float, str]:
     if response.varying_noise and len(fitted) >= _RUNS_FOR_VARYING_NOISE * fitted.settings.shape[1]:
         return float(check.predicted.noise[check.exact].mean()), "the scatter of neighbouring runs shows"
     rows = (fitted.side == 0) & np.isin(fitted.source, check.runs.source) & np.isnan(fitted.known_sd(response))
-    pure = _pure_error(response, np.c_[np.nan_to_num(fitted.settings), fitted.source][rows], fitted.values[rows])
+    # Repeats in different blocks are not replicates. Those in different whole plots are, as plots are left out whole.
+    blocks = group_numbers({name: labels for name, labels in fitted.groups.items() if name != WHOLE_PLOT})
+    settings = np.c_[np.nan_to_num(fitted.settings), fitted.source]
+    pure = _pure_error(response, (settings if blocks is None else np.c_[settings, blocks])[rows], fitted.values[rows])
     return float(np.nan_to_num(known, nan=pure).mean()), "replicates show"
 
 

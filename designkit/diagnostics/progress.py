@@ -97,6 +97,5 @@ def runs_of(fits: Sequence[Fit]) -> Runs:
         results[fit.response.name] = Results(
             status, values, own.side[rows], own.sd[rows], own.upper[rows], own.trials[rows]
         )
-    return Runs(
-        first.settings, first.source if first.two_sources else None, np.zeros((len(first), 0), int), results, []
-    )
+    source = first.source if first.two_sources else None
+    return Runs(first.settings, source, np.zeros((len(first), 0), int), results, [], groups=first.groups)

@@ -8,15 +8,19 @@ import numpy as np
 
 from designkit.diagnostics.caveats import fit_caveats, validations
 from designkit.diagnostics.held_out import Check
+from designkit.diagnostics.hidden_effects import Hidden, hidden_effects, warning_about
 from designkit.diagnostics.sobol_intervals import Intervals, sobol_intervals
 from designkit.errors import InputError, listing
 from designkit.files.model_file import plain
 from designkit.gp.integrals.anova import Anova
 from designkit.messages import log
 from designkit.modelling.blind_spots import MUCH_FAR, blind_spots_of, kind_of_run, share_far_from_runs
+from designkit.modelling.confounding import confounded
+from designkit.modelling.fit_warnings import about_confounding
 from designkit.modelling.formulas import undefined_part
 from designkit.modelling.model import Fit, Model
 from designkit.numerics import Array
+from designkit.study.groups import WHOLE_PLOT
 from designkit.study.study import Study
 
 _MEMBERS = 16
@@ -44,6 +48,7 @@ class Sensitivity:
     intervals: Intervals
     untold: list[str]  # factors whose effects the runs cannot tell
     warnings: list[str]
+    hidden: Hidden
 
 
 def sensitivities(model: Model) -> dict[str, Sensitivity]:
@@ -54,10 +59,17 @@ def sensitivities(model: Model) -> dict[str, Sensitivity]:
     for name, fit in model.reported.items():
         anova, spots = fit.surrogate.thinned(_MEMBERS).anova(model.study.domain), blind_spots_of(fit)
         caveats = list(_caveats(fit, checks, covered=not spots.warnings))
+        hidden, mixed_up = (
+            hidden_effects(fit),
+            [pair for each in fit.rests_on for pair in confounded(model.study, each.training)],
+        )
+        caveats += [warning_about(fit, hidden.wholly)] if hidden.wholly else []
         for caveat in caveats:
             log.warning(f"{name}: {caveat}")
-        intervals = sobol_intervals(fit, anova, [*spots.factors, *spots.one_at_a_time])
-        found[name] = Sensitivity(fit, anova, intervals, spots.factors, [*spots.warnings, *caveats])
+        untold = list(dict.fromkeys([*spots.factors, *(factor for _, factor in mixed_up)]))
+        intervals = sobol_intervals(fit, anova, [*untold, *spots.one_at_a_time], hidden)
+        warnings = [*spots.warnings, *(about_confounding(*pair) for pair in dict.fromkeys(mixed_up)), *caveats]
+        found[name] = Sensitivity(fit, anova, intervals, untold, warnings, hidden)
     return found
 
 
@@ -121,4 +133,6 @@ def _describe(sensitivity: Sensitivity) -> dict[str, Any]:
     for key, intervals in zip(("first_order_interval", "total_interval"), sensitivity.intervals, strict=True):
         found[key] = {factor.name: intervals[k] for k, factor in control}
     found |= {"undetermined": sensitivity.untold, "warnings": sensitivity.warnings}
+    if WHOLE_PLOT in fit.study.groupings:
+        found["within_plot_noise"] = sensitivity.hidden.wholly
     return found | {"over_time": {"times": fit.response.times, **indices(anova.share_by_time)}} if curve else found

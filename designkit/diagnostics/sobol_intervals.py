@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from designkit.diagnostics.hidden_effects import Hidden
 from designkit.gp.integrals.anova import Anova
 from designkit.modelling.model import Fit
 from designkit.numerics import Array
@@ -23,8 +24,8 @@ class Intervals(NamedTuple):
     total: Array
 
 
-def sobol_intervals(fit: Fit, anova: Anova, untold: list[str]) -> Intervals:
-    """The factors whose effects the runs leave `untold` could have any index."""
+def sobol_intervals(fit: Fit, anova: Anova, untold: list[str], hidden: Hidden) -> Intervals:
+    """The factors whose effects the runs leave `untold` could have any index, and the `hidden` ones could have none."""
     rng, surrogate, factors = (
         np.random.default_rng(0),
         fit.surrogate.thinned(1 if fit.response.times else _MEMBERS),
@@ -44,6 +45,9 @@ def sobol_intervals(fit: Fit, anova: Anova, untold: list[str]) -> Intervals:
         for interval, centre, shifts in zip(found, centres, drawn - own, strict=True):
             low, high = np.quantile(shifts, [0.025, 0.975])
             interval[k] = np.clip([centre + min(low, 0) - margin, centre + max(high, 0) + margin], 0, 1)
+        if factor.name in hidden.alone:
+            found.total[k, 0] = 0 if factor.name in hidden.wholly else max(found.total[k, 0] - centres[0], 0)
+            found.first[k, 0] = 0
     return found
 
 

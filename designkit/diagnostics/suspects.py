@@ -149,7 +149,7 @@ class _Rest:
         response, runs, exact = self.whole.response, self.whole.training[self.aside], self.check.exact
         if not len(runs) or not exact.any():
             return []
-        forecast = self.fit.surrogate.predict(self.whole.study.points(runs.settings, runs.source))
+        forecast = self.fit.surrogate.predict(runs.points(self.whole.study))
         aside = Check(response, runs, Predicted.of(self.fit, forecast, runs))
         others = response.modelled(self.check.runs.values[exact])
         trusted = (self.check.modelled_nse or 0) > _REST_IS_PREDICTED

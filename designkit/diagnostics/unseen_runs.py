@@ -26,10 +26,10 @@ def on_test(fit: Fit, test: Training) -> Check:
     elif fitted.any():
         log.warning(f"{name}: not scored, being at settings that were fitted: {counted(fitted.sum(), 'test run')}.")
         test = test[~fitted]
-    forecast = fit.surrogate.predict(fit.study.points(test.settings, test.source))
+    forecast = fit.surrogate.predict(test.points(fit.study))
     about: dict[str, object] = {"eigen_errors": _eigen_errors(fit, test, forecast)}
     about |= {"fitted_runs": int(fitted.sum()), "independent": not fitted.all()}
-    return for_its_kind(Check(fit.response, test, Predicted.of(fit, forecast, test), about), fit)
+    return for_its_kind(Check(fit.response, test, Predicted.of(fit, forecast, test), about).within_blocks(fit), fit)
 
 
 def _eigen_errors(fit: Fit, test: Training, forecast: Forecast) -> Array:
@@ -39,7 +39,7 @@ def _eigen_errors(fit: Fit, test: Training, forecast: Forecast) -> Array:
     time = int(np.argmax(test.values.var(axis=0)))  # a curve's errors are taken where the test curves differ most
     known = test.known_sd(fit.response)[rows] ** 2
     noise = np.where(np.isnan(known), forecast.noise[rows, time], np.where(known, known, fit.surrogate.roughness[time]))
-    points = fit.study.points(test.settings[rows], test.source[rows])
+    points = test.points(fit.study)[rows]
     covariance = fit.surrogate.thinned(_MEMBERS).covariance(points, time) + np.diag(
         noise + fit.surrogate.rounding[time]
     )

@@ -7,12 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from designkit.diagnostics import advice
+from designkit.diagnostics.group_findings import about_few_blocks, level_variance, too_few_plots
 from designkit.diagnostics.held_out import Check
 from designkit.diagnostics.measured_noise import MeasuredNoise, measured_noise
 from designkit.diagnostics.suspects import Suspect
 from designkit.diagnostics.tally_check import TallyCheck
 from designkit.errors import counted, listing
 from designkit.modelling.blind_spots import MUCH_FAR, blind_spots, far_from, kind_of_run, share_far_from_runs
+from designkit.modelling.confounding import confounded
 from designkit.modelling.fit_warnings import fit_warnings
 from designkit.modelling.model import Fit
 from designkit.study.kinds import NUMBER
@@ -43,6 +45,11 @@ class Evidence:
     mpv: float
 
     @property
+    def unknown(self) -> float:
+        """The mean posterior variance, without any that is only of the level of an average block."""
+        return max(self.mpv - level_variance(self.fit), 0.0)
+
+    @property
     def all_suspects(self) -> list[Suspect]:
         return [*self.suspects, *self.test_suspects]
 
@@ -54,8 +61,8 @@ def judge(evidence: Evidence) -> dict[str, Any]:
         checks["the test runs"] = test
     tested = bool(checks) and test is not None and _speaks_for_the_space(fit, test)
     if not tested and evidence.left_out is not None and evidence.left_out.modelled_nse is not None:
-        checks["runs left out"] = evidence.left_out
-    findings = list(_suspects(fit, evidence.all_suspects))
+        checks[f"{evidence.left_out.about.get('left_out', 'runs')} left out"] = evidence.left_out
+    findings = [*_suspects(fit, evidence.all_suspects), *_groups(fit)]
     for unseen, check in checks.items():
         findings += [_accuracy(evidence, check, unseen), *_honesty(fit, check, unseen)]
     if not checks:
@@ -66,7 +73,8 @@ def judge(evidence: Evidence) -> dict[str, Any]:
     is_number = fit.response.kind == NUMBER
     if is_number and not tested and checks and all(finding.level == GOOD for finding in findings):
         findings += _luck(evidence, list(checks.values())[-1])
-    reasons = [finding.reason for finding in findings] + [_sentence(warning, fit) for warning in fit_warnings(fit)]
+    reasons = [finding.reason for finding in findings if finding.reason]
+    reasons += [*(_sentence(warning, fit) for warning in fit_warnings(fit)), *about_few_blocks(fit)]
     if is_number and evidence.left_out is not None and (uneven := advice.for_uneven_noise(fit, evidence.left_out)):
         reasons.append(uneven)
     if test is not None and not test.about["independent"]:
@@ -123,6 +131,13 @@ def _suspects(fit: Fit, suspects: list[Suspect]) -> Iterator[Finding]:
         yield Finding(ROUGH, fault, f"{also}{remedy} {otherwise}".rstrip())
 
 
+def _groups(fit: Fit) -> Iterator[Finding]:
+    for block, factor in confounded(fit.study, fit.training):  # the fit's own warning gives the reason
+        yield Finding(ROUGH, f"the effect of {factor} cannot be told from that of {block}", "")
+    if reason := too_few_plots(fit):
+        yield Finding(ROUGH, "there are too few whole plots", reason)
+
+
 def _skill(evidence: Evidence, check: TallyCheck, unseen: str) -> Finding:
     """Chance alone keeps passes and counts from being foretold, so the model has only to beat the base rate."""
     if check.skill <= 0:
@@ -134,7 +149,7 @@ def _skill(evidence: Evidence, check: TallyCheck, unseen: str) -> Finding:
         return Finding(ROUGH, "there are too few runs to be sure of it", f"{reason} That could be luck. Add runs.")
     points, mass = evidence.fit.study.domain.nodes()
     means = evidence.fit.surrogate.predict(points).mean[:, 0]
-    if (unknown := evidence.mpv / (evidence.mpv + mass @ (means - mass @ means) ** 2)) > 1 - _SAFE_NSE:
+    if (unknown := (own := evidence.unknown) / (own + mass @ (means - mass @ means) ** 2)) > 1 - _SAFE_NSE:
         reason += f" About {unknown:.0%} of the response's variation is still unknown. Add runs."
         return Finding(ROUGH, "its predictions are rough", reason)
     return Finding(GOOD, "", reason)
@@ -144,7 +159,8 @@ def _accuracy(evidence: Evidence, check: Check, unseen: str) -> Finding:
     if isinstance(check, TallyCheck):
         return _skill(evidence, check, unseen)
     nse, scale = check.modelled_nse or 0.0, "On the log scale it" if check.response.log else "It"
-    explained = f"{scale} explains {np.floor(1000 * nse) / 10:g}% of the variation in {unseen}."
+    within = "" if check.shifts is None else ", apart from the shifts between blocks"
+    explained = f"{scale} explains {np.floor(1000 * nse) / 10:g}% of the variation in {unseen}{within}."
     if nse >= _GOOD_NSE:
         return Finding(GOOD, "", explained)
     if nse <= 0:
@@ -169,7 +185,7 @@ def _accuracy_beside_noise(fit: Fit, check: Check, noise: MeasuredNoise, explain
         reason += f" Without that, it explains about {np.floor(100 * nse):g}% of the response's variation."
     if nse >= _GOOD_NSE:
         return Finding(GOOD, "", reason)
-    remedy = f"{advice.more_runs(fit)} {'' if is_mostly_noise else advice.for_decades(fit)}".rstrip()
+    remedy = f"{advice.more_runs(fit, check)} {'' if is_mostly_noise else advice.for_decades(fit)}".rstrip()
     if nse < _USABLE_NSE:
         fault = "noise hides what the factors do, if anything" if is_mostly_noise else "it predicts poorly"
         return Finding(POOR, fault, f"{reason} {remedy}")
@@ -216,18 +232,16 @@ def _reach(fit: Fit, tested: bool) -> Iterator[Finding]:
 
 def _luck(evidence: Evidence, check: Check) -> Iterator[Finding]:
     """A few runs can all be easy ones, and an even design has few in the corners, where a model is worst."""
-    values, squares = (
-        check.response.modelled(check.runs.values[check.exact]),
-        np.mean(check.errors[check.exact] ** 2, 1),
-    )
+    values, squares, unknown = check.levelled[check.exact], np.mean(check.errors[check.exact] ** 2, 1), evidence.unknown
     variance = values.var(axis=0).mean()
     unlucky = squares.mean() + _LUCK * squares.std() / np.sqrt(max(len(squares) - 1, 1))
-    low = 1 - max(unlucky, evidence.mpv + squares.mean()) / variance
+    low = 1 - max(unlucky, unknown + squares.mean()) / variance
     if (noise := measured_noise(check, evidence.fit.training)) is not None and noise.signal is not None:
         unlucky *= noise.error / squares.mean()
-        low = max(low, 1 - max(unlucky, evidence.mpv + noise.error) / noise.signal)
+        low = max(low, 1 - max(unlucky, unknown + noise.error) / noise.signal)
     if low < _SAFE_NSE:
         reason = (
             f"These runs may flatter it: over the whole factor space it could explain as little as {max(low, 0):.0%}."
         )
-        yield Finding(ROUGH, "there are too few runs to be sure of it", f"{reason} {advice.more_runs(evidence.fit)}")
+        remedy = advice.more_runs(evidence.fit, check)
+        yield Finding(ROUGH, "there are too few runs to be sure of it", f"{reason} {remedy}")

@@ -10,6 +10,7 @@ from designkit.errors import InputError, suggest
 from designkit.files.numbers import PLAIN
 from designkit.files.text import fold, tidy
 from designkit.study.factor import Factor
+from designkit.study.groups import label_key
 from designkit.study.study import Study
 
 Holds: TypeAlias = Mapping[str, Any] | str | Sequence[str]
@@ -19,12 +20,19 @@ def with_holds(study: Study, holds: Holds) -> Study:
     """From a mapping, or from texts such as "speed=40"."""
     texts = [holds] if isinstance(holds, str) else holds
     held: dict[int, float] = {}
+    labels: dict[str, str] = {}
     for name, text in holds.items() if isinstance(holds, Mapping) else (_split(study, each) for each in texts):
+        if block := next((block for block in study.blocks if name in (block.name, block.header)), None):
+            if not (label := tidy(str(text))):
+                raise InputError(f"--hold: {name} needs a label, as in the sheet's column '{block.header}'.")
+            if label_key(labels.setdefault(block.name, label)) != label_key(label):
+                raise InputError(f"--hold gives {name} two values. Keep one.")
+            continue
         k = _position(study, name, "--hold")
         value = _value(study.factors[k], tidy(str(text)))
         if held.setdefault(k, value) != value:
             raise InputError(f"--hold gives {name} two values. Keep one.")
-    return study.holding(held) if held else study
+    return (study.holding(held) if held else study).in_blocks({**study.held_blocks, **labels})
 
 
 def shared_factors(study: Study, names: str | Sequence[str]) -> list[int]:
@@ -39,6 +47,7 @@ def _split(study: Study, text: str) -> tuple[str, str]:
     if not ways:
         raise InputError(f"--hold '{text}' is not understood. Write it like {study.factors[0].name}=VALUE.")
     names = {each for factor in study.factors for each in (factor.name, factor.header)}
+    names |= {each for block in study.blocks for each in (block.name, block.header)}
     return next((way for way in ways if way[0] in names), ways[0])
 
 
@@ -47,7 +56,9 @@ def _position(study: Study, name: str, option: str) -> int:
     for known in (names, [factor.header for factor in study.factors]):
         if name in known:
             return known.index(name)
-    raise InputError(f"{option}: there is no factor '{name}'. {suggest(name, names)}")
+    if name in (blocks := [block.name for block in study.blocks]):
+        raise InputError(f"{option}: {name} is a block, which nobody chooses. To name one, use --hold {name}=LABEL.")
+    raise InputError(f"{option}: there is no factor '{name}'. {suggest(name, names + blocks)}")
 
 
 def _value(factor: Factor, text: str) -> float:

@@ -86,6 +86,7 @@ def _fit_data(fit: Fit) -> dict[str, Any]:
 def _runs_data(training: Training) -> dict[str, Any]:
     own = {"settings": training.settings, "physical": training.is_target}
     own |= {key: getattr(training, key) for key in ("values", "side", "sd", "upper", "failed", "trials")}
+    own |= {"groups": training.groups} if training.groups else {}
     return own | {"inner": {name: _runs_data(each) for name, each in training.inner.items()}}
 
 
@@ -122,6 +123,9 @@ def _runs(study: Study, response: Response, runs: dict[str, Any]) -> Training:
     n, d = len(runs["values"]), len(study.factors)
     settings = numbers(runs["settings"], n, d, gaps=True)
     numbers(settings[:, ~study.calibration], -1)
+    groups = {name: [str(label) for label in runs["groups"][name]] for name in study.groupings}
+    if any(len(labels) != n for labels in groups.values()):
+        raise ValueError("a label is missing")
     return Training(
         settings,
         np.where(numbers(runs["physical"], n) > 0, TARGET, SIMULATOR),
@@ -132,6 +136,7 @@ def _runs(study: Study, response: Response, runs: dict[str, Any]) -> Training:
         numbers(runs.get("trials", [None] * n), n, gaps=True),
         inner={name: _runs(study, study.select(name)[0], each) for name, each in runs.get("inner", {}).items()},
         failed=numbers(runs["failed"], -1, d, gaps=True) if runs.get("failed") else np.zeros((0, d)),
+        groups=groups,
     )
 
 

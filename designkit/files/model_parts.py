@@ -20,6 +20,7 @@ from designkit.gp.output_warps import Logit, Power
 from designkit.gp.prior import Coupling, Hyperparameters, Prior
 from designkit.gp.random_field import RandomField
 from designkit.gp.selection.members import MemberEstimate
+from designkit.gp.shifts import Shifts
 from designkit.gp.ties import NO_PLATEAUS
 from designkit.numerics import Array
 from designkit.points import SIMULATOR, TARGET
@@ -65,7 +66,7 @@ def member_data(member: MemberEstimate) -> dict[str, Any]:
         "simulator_noise": hyper.noises[SIMULATOR],
         "plateaus": member.plateaus,
         "source": None if member.source is None else member.source == TARGET,
-    }
+    } | ({} if prior.shifts is None else {"shifts": prior.shifts.variances})
 
 
 def _part_data(part: Any) -> Any:
@@ -90,6 +91,8 @@ def _member(data: dict[str, Any], nominal: Array) -> MemberEstimate:
     terms = tuple(_part(term, nominal) for term in data["terms"])
     powers, theta = numbers(data["powers"], -1, d).astype(int), numbers(data["theta"], d, gaps=True)
     prior = Prior(terms, powers, theta, size["trend_precision"], _part(data.get("coupling"), nominal))
+    if "shifts" in data:
+        prior = replace(prior, shifts=Shifts(np.array([_positive(each) for each in data["shifts"]])))
     noise_field = _part(data["noise_field"], nominal)
     noises = size["noise"], _positive(data.get("simulator_noise", 0))
     hyper = Hyperparameters(prior, noises, size["jitter"], size["inflation"], noise_field, size["misfit"])

@@ -7,6 +7,7 @@ import numpy as np
 from designkit.gp.kernels.kernel import Kernel
 from designkit.gp.kernels.product import ProductKernel
 from designkit.gp.random_field import RandomField
+from designkit.gp.shifts import Shifts
 from designkit.gp.trend import monomials
 from designkit.numerics import Array
 from designkit.points import TARGET, Points
@@ -35,6 +36,7 @@ class Prior:
     theta: Array  # (d,): the physical system's value of each calibration factor; NaN for a control factor
     trend_precision: float = 0.0  # of the trend's coefficients; 0 is the flat prior of universal kriging
     coupling: Coupling | None = None  # without it, the physical response is the simulator's plus the discrepancy
+    shifts: Shifts | None = None  # between blocks and whole plots. They are no part of the response, so not a term
 
     @property
     def main(self) -> Kernel:
@@ -54,7 +56,8 @@ class Prior:
 
     def covariance(self, a: Points, b: Points) -> Array:
         """Between points that have been `placed` at θ."""
-        return sum((self._of(term, a, b) for term in self.terms[1:]), self._of(self.terms[0], a, b))
+        total = sum((self._of(term, a, b) for term in self.terms[1:]), self._of(self.terms[0], a, b))
+        return total if self.shifts is None else total + self.shifts(a, b)
 
     def _of(self, term: Kernel, a: Points, b: Points) -> Array:
         if self.coupling is None or term.sources:
@@ -67,7 +70,12 @@ class Prior:
         return self.coupling.multiplier(points) ** 2 * term.diagonal(points)
 
     def variance(self, points: Points) -> Array:
-        return sum((self._diagonal(term, points) for term in self.terms), np.zeros(len(points)))
+        shifts = np.zeros(len(points)) if self.shifts is None else self.shifts.diagonal(points)
+        return sum((self._diagonal(term, points) for term in self.terms), shifts)
+
+    def shifts_to_come(self, points: Points) -> Array | float:
+        """The variance that a new block and a new whole plot add to a reading."""
+        return 0.0 if self.shifts is None else self.shifts.to_come(points)
 
     def jittered(self, points: Points) -> Array:
         """The part of the variance that the jitter is a share of."""

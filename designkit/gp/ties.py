@@ -22,7 +22,7 @@ _MOST_DECIMALS = 6
 
 def allowing_for_ties(sample: Sample, spec: Spec) -> tuple[tuple[float, float], Sample]:
     """The floor and ceiling, and the sample with its results there as bounds, and with the others' resolution."""
-    exact, settings = sample.side == 0, sample.points.setting_numbers()
+    exact, settings = sample.side == 0, sample.points.ungrouped.setting_numbers()
     if not exact.any():
         return NO_PLATEAUS, sample
     floor, ceiling = _plateaus(sample.y[exact], settings[exact], spec.bounds)

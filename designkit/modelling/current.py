@@ -1,6 +1,6 @@
 """A model that matches the config and the sheet as they are now."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from designkit.errors import InputError, listing
@@ -8,7 +8,7 @@ from designkit.messages import log
 from designkit.modelling.fit_warnings import warned_about
 from designkit.modelling.fitting import TooFewResults, fit_model
 from designkit.modelling.formulas import with_formulas
-from designkit.modelling.model import Model
+from designkit.modelling.model import Fit, Model
 from designkit.modelling.training import Training
 from designkit.study.response import Response
 from designkit.study.runs import Runs
@@ -39,7 +39,7 @@ def _current_fits(study: Study, runs: Runs | None, model: Model | None, response
         if runs is None or all(f.training.same_as(Training.of(runs, f.response)) for f in fits.values()):
             if runs is not None:  # the same runs, but the sheet can say where each is
                 fits = {name: replace(f, training=Training.of(runs, f.response)) for name, f in fits.items()}
-            return warned_about(Model(model.study, fits))
+            return warned_about(_in_blocks(Model(model.study, fits), study.held_blocks))
     if known:
         cause = f"The {'sheet' if same_study else 'config'} has changed since the fit"
     else:
@@ -48,6 +48,13 @@ def _current_fits(study: Study, runs: Runs | None, model: Model | None, response
         raise InputError(f"{cause}. Run fit-gp again, or give the sheet with -d.")
     log.warning(f"{cause}, so the model is fitted again to the current data. Run fit-gp to save it.")
     return _fitted(replace(study, model=options), runs, response, responses, seed)
+
+
+def _in_blocks(model: Model, labels: Mapping[str, str]) -> Model:
+    """The same estimates, answering for these blocks."""
+    if (study := model.study.in_blocks(labels)) is model.study:
+        return model
+    return Model(study, {n: Fit.assemble(study, f.response, f.training, f.estimates) for n, f in model.fits.items()})
 
 
 def _fitted(study: Study, runs: Runs, names: Names, responses: Sequence[Response], seed: int | None) -> Model:

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from designkit.errors import listing
+from designkit.errors import listing, suggest
 from designkit.messages import log
 from designkit.modelling.blind_spots import blind_spots
+from designkit.modelling.confounding import confounded
 from designkit.modelling.model import Fit, Model
 from designkit.modelling.unused_settings import unused_settings
+from designkit.study.groups import distinct_labels, label_key
 from designkit.study.kinds import NUMBER
 from designkit.surrogates.ensemble import Ensemble
 
@@ -49,7 +51,7 @@ def fit_warnings(fit: Fit) -> list[str]:
     ):
         places = listing([training.place(row) for row in outside.tolist()])
         found.append(f"the result is outside its range in {places}; it is used as is, and predictions stay inside.")
-    found += _about_plateaus(fit)
+    found += _about_plateaus(fit) + _about_blocks(fit)
     if fit.response.inputs:
         found += _about_layers(fit)
     if not training.is_target.any():
@@ -72,6 +74,29 @@ def _about_plateaus(fit: Fit) -> list[str]:
         for name, end, stated in ends
         if np.isfinite(end) and end != stated
     ]
+
+
+def about_confounding(block: str, factor: str) -> str:
+    return (
+        f"{factor} is confounded with {block}: it changes from one {block} to another and hardly within one, so a "
+        f"shift can pass for its effect. Run several values of {factor} in the same {block}."
+    )
+
+
+def _about_blocks(fit: Fit) -> list[str]:
+    found = [about_confounding(*pair) for pair in confounded(fit.study, fit.training)]
+    for name in (block.name for block in fit.study.blocks if block.name in fit.shift_sds):
+        labels, held = distinct_labels(fit.training.groups[name]), fit.study.held_blocks.get(name)
+        if held is not None and label_key(held) not in map(label_key, labels):
+            found.append(
+                f"no result is of {name} '{held}', so it is taken as a new one. {suggest(held, labels)}".strip()
+            )
+        elif held is None and len(labels) == 1:
+            found.append(
+                f"every result is of one {name}, so how far the next will differ is a guess, which widens the intervals. "
+                f"For this one, use --hold {name}=LABEL."
+            )
+    return found
 
 
 def _about_layers(fit: Fit) -> list[str]:

@@ -14,6 +14,7 @@ from designkit.gp.selection.selection import fit, fit_series
 from designkit.gp.selection.tallies import tally_members
 from designkit.messages import log, progress
 from designkit.modelling.calibrating import calibrate
+from designkit.modelling.confounding import confounded
 from designkit.modelling.fit_warnings import warned_about
 from designkit.modelling.kinds import as_recorded
 from designkit.modelling.model import Estimates, Fit, Model
@@ -106,6 +107,8 @@ def _estimate(study: Study, response: Response, training: Training, seed: int | 
         reduction = spline(np.array(response.times), knots)
     samples = training.samples(study, response, reduction)
     specs = [replace(spec_of(study, response, sample.standardised()), runs_left_out=int(brief)) for sample in samples]
+    if confounded(study, training):  # however well a shift explains the results, the factor may matter
+        specs = [replace(spec, has_blind_spots=True) for spec in specs]
     return Estimates(fit_series(specs, samples) if response.times else [fit(specs[0], samples[0])], reduction)
 
 

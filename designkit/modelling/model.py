@@ -13,6 +13,7 @@ from designkit.modelling.layers import linked_surrogate
 from designkit.modelling.training import Training
 from designkit.numerics import Z95, Array
 from designkit.points import SIMULATOR, Points
+from designkit.study.groups import distinct_labels, group_number
 from designkit.study.kinds import NUMBER
 from designkit.study.response import Response
 from designkit.study.study import Study
@@ -37,6 +38,13 @@ class Estimates:
     reduction: Reduction | None = None  # of a curve, or of an outer layer's inputs
     calibration: Calibration | None = None
 
+    def members_for(self, study: Study) -> list[list[MemberEstimate]]:
+        """The `ensembles`, answering for the blocks that the study holds."""
+        if not study.held_blocks:
+            return self.ensembles
+        held = tuple(group_number(study.held_blocks.get(name, "")) for name in study.groupings)
+        return [[member.in_groups(held) for member in members] for members in self.ensembles]
+
 
 @dataclass(frozen=True)
 class Fit:
@@ -56,9 +64,9 @@ class Fit:
             linked = linked_surrogate(study, response, training, reduction, estimates.ensembles)
             return cls(study, response, training, estimates, linked)
         if response.kind != NUMBER:
-            rates = Rates.of(estimates.ensembles[0], training.tallies(study, response), training.trials_made)
+            rates = Rates.of(estimates.members_for(study)[0], training.tallies(study, response), training.trials_made)
             return cls(study, response, training, estimates, rates)
-        pairs = list(zip(estimates.ensembles, training.samples(study, response, reduction), strict=True))
+        pairs = list(zip(estimates.members_for(study), training.samples(study, response, reduction), strict=True))
         seen, bounds = like.training if like else training, response.modelled_range
         noise = seen.given_noise(response)
         if reduction is None:
@@ -67,6 +75,8 @@ class Fit:
             return cls(study, response, training, estimates, surrogate)
         parts = tuple(replace(ensemble_of(*pair, UNBOUNDED), sampled=is_sampled) for pair in pairs)
         detail, wiggles = reduction.loss(response.modelled(seen.values[seen.of_best_source]))
+        if training.groups and noise is not None and noise.sd > 0:  # so that a coefficient's noise is its shifts alone
+            parts = tuple(replace(part, given_noises=(GivenNoise(0.0, False),) * 2) for part in parts)
         curve = BasisExpansion(parts, reduction, detail, wiggles, given_noise=noise, bounds=bounds)
         spread = float(np.sqrt(np.mean(curve.basis**2 @ [part.spread**2 for part in parts])))
         return cls(study, response, training, estimates, replace(curve, spread=spread))
@@ -89,7 +99,7 @@ class Fit:
     def is_noisy(self) -> bool:
         """Whether a new physical run's reading may differ from the response."""
         given = self.training.given_noise(self.response)
-        return self.response.kind == NUMBER and (given is None or given.sd > 0)
+        return self.response.kind == NUMBER and (given is None or given.sd > 0 or bool(self.shift_sds))
 
     @property
     def trend_terms(self) -> int:
@@ -100,13 +110,23 @@ class Fit:
         return self.study.points(self.training.settings, self.training.source)
 
     @cached_property
+    def shift_sds(self) -> dict[str, float]:
+        """Between the groups of each grouping that the model allows for, on the modelled scale."""
+        sds = np.sqrt(self.surrogate.shift_variances()).tolist() if self.training.groups else []
+        return dict(zip(self.training.groups, sds, strict=False))
+
+    def group_count(self, grouping: str) -> int:
+        return len(distinct_labels(self.training.groups[grouping]))
+
+    @cached_property
     def _noise_at_runs(self) -> Array:
-        settings = self.training.settings[self.training.of_best_source][:_RUNS_FOR_TYPICAL_NOISE]
-        return self.surrogate.predict(self.study.points(settings)).noise.mean(axis=1)
+        runs = self.training.points(self.study)[self.training.of_best_source][:_RUNS_FOR_TYPICAL_NOISE]
+        groups = None if runs.groups is None else np.maximum(runs.groups, 1)  # in any group, no shift is to come
+        return self.surrogate.predict(Points.of(runs.settings, groups=groups)).noise.mean(axis=1)
 
     @property
     def noise_sd(self) -> float:
-        """Of a new physical run, on the modelled scale. Where it varies, the median over the runs' settings."""
+        """Of a physical run within its group, on the modelled scale. Where it varies, the median over the runs."""
         return float(np.sqrt(np.median(self._noise_at_runs)))
 
     def moments(self, forecast: Forecast) -> tuple[Array, Array]:
@@ -135,7 +155,7 @@ class Fit:
     def censoring_chance(self, forecast: Forecast) -> Array:
         """The probability that a new physical run is censored."""
         (below, above), noise = self.censoring, self.training.given_noise(self.response)
-        if noise is not None and noise.log and noise.sd > 0:
+        if noise is not None and noise.log and noise.sd > 0 and not self.shift_sds:
             return noise.chance_below(forecast, below) + (1 - noise.chance_below(forecast, above))
         reading = forecast.reading()
         return ndtr(reading.score(below)) + ndtr(-reading.score(above))
@@ -177,6 +197,8 @@ class Fit:
             kernel["found"] = (
                 f"{'Each layer' if self.response.inputs else 'It'} is one plain stationary model, as asked."
             )
+        if self.shift_sds:
+            found["groups"] = {name: {"count": self.group_count(name), "sd": sd} for name, sd in self.shift_sds.items()}
         if self.response.varying_noise:
             kernel["noise_sd_range"] = np.quantile(np.sqrt(self._noise_at_runs), [0, 1]).tolist()
         return found | kernel

@@ -22,7 +22,8 @@ class TooFewResults(InputError):
 def spec_of(study: Study, response: Response, data: Observations) -> Spec:
     options, nominal = study.model, study.space.nominal
     capacity.check(len(data), capacity.FITTED_RUNS, f"distinct runs of {response.name} to fit")
-    if len(data) < 2 and not (options.variance and options.lengthscales):
+    settings = len(data.points.ungrouped.distinct_rows()) if data.points.groupings else len(data)
+    if settings < 2 and not (options.variance and options.lengthscales):
         raise TooFewResults(f"{response.name} has results at only one setting; a model needs at least two.")
     powers = polynomial_powers(TRENDS.index(options.trend), ~nominal)
     if options.mean is not None:

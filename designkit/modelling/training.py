@@ -11,7 +11,8 @@ from designkit.gp.likelihoods.tally import TallyLikelihood
 from designkit.gp.observations import Sample
 from designkit.gp.tallies import Tallies
 from designkit.numerics import Array
-from designkit.points import TARGET
+from designkit.points import TARGET, Points
+from designkit.study.groups import Labelled, group_numbers
 from designkit.study.response import FAILED, Response
 from designkit.study.runs import Runs
 from designkit.study.study import Study
@@ -36,6 +37,7 @@ class Training:
     # Of an outer layer, each response that it takes: at these runs, and then at those where only the inner is done.
     inner: dict[str, "Training"] = field(default_factory=dict)
     failed: Array = field(default_factory=lambda: np.zeros((0, 0)))  # the settings of physical runs that failed
+    groups: Labelled = field(default_factory=dict)
 
     @classmethod
     def of(cls, runs: Runs, response: Response) -> "Training":
@@ -53,7 +55,8 @@ class Training:
         results, places = runs.results[name], [runs.places[i] for i in rows]
         parts = (runs.values, runs.sources, results.values, results.side, results.sd, results.upper)
         settings, source, values, side, sd, upper = (part[rows] for part in parts)
-        return cls(settings, source, values, side, sd, upper, results.trials[rows], places)
+        groups = {grouping: [labels[i] for i in rows] for grouping, labels in runs.groups.items()}
+        return cls(settings, source, values, side, sd, upper, results.trials[rows], places, groups=groups)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -62,7 +65,14 @@ class Training:
         rows = np.arange(len(self))[rows]
         places = [self.place(row) for row in rows]
         inner = {name: each[np.r_[rows, len(self) : len(each)].astype(int)] for name, each in self.inner.items()}
-        return Training(**{name: getattr(self, name)[rows] for name in COLUMNS}, places=places, inner=inner)
+        groups = {name: [labels[i] for i in rows] for name, labels in self.groups.items()}
+        columns = {name: getattr(self, name)[rows] for name in COLUMNS}
+        return Training(**columns, places=places, inner=inner, groups=groups)
+
+    def points(self, study: Study) -> Points:
+        """Each in its blocks and whole plot. A calibration does not allow for those."""
+        groups = None if study.calibration.any() else group_numbers(self.groups)
+        return replace(study.points(self.settings, self.source), groups=groups)
 
     def place(self, row: int) -> str:
         """Where the run came from. A model file does not say."""
@@ -90,8 +100,10 @@ class Training:
         inner = self.inner.keys() == other.inner.keys() and all(
             each.same_as(other.inner[n]) for n, each in self.inner.items()
         )
-        return inner and all(
-            np.array_equal(getattr(self, name), getattr(other, name), equal_nan=True) for name in COLUMNS
+        return (
+            inner
+            and self.groups == other.groups
+            and all(np.array_equal(getattr(self, name), getattr(other, name), equal_nan=True) for name in COLUMNS)
         )
 
     def known_sd(self, response: Response, level: Array | None = None) -> Array:
@@ -122,7 +134,7 @@ class Training:
 
     def samples(self, study: Study, response: Response, reduction: Reduction | None) -> list[Sample]:
         """The runs on the unit cube and the modelled scale: one `Sample`, or one for each coefficient of a curve."""
-        points = study.points(self.settings, self.source)
+        points = self.points(study)
         values, mean = response.modelled(self.values), study.model.mean
         if reduction is None:
             upper, likelihood = response.modelled(self.upper), LIKELIHOODS[response.kind]
@@ -135,15 +147,15 @@ class Training:
 
     def tallies(self, study: Study, response: Response) -> Tallies:
         """The runs of a pass/fail or count response, on the unit cube."""
-        points, likelihood = study.points(self.settings, self.source), cast(TallyLikelihood, LIKELIHOODS[response.kind])
+        points, likelihood = self.points(study), cast(TallyLikelihood, LIKELIHOODS[response.kind])
         return Tallies.of(points, self.values[:, 0], self.trials_made, likelihood)
 
     def check_repeats(self, study: Study, response: Response) -> None:
-        """Raise InputError if noise-free runs at one setting have different results."""
+        """Raise InputError if noise-free runs at one setting, and in one group, have different results."""
         rows = np.flatnonzero((self.known_sd(response) == 0) & (self.side == 0))
         if len(rows) < 2:
             return
-        group, values = study.points(self.settings, self.source)[rows].setting_numbers(), self.values[rows]
+        group, values = self.points(study)[rows].setting_numbers(), self.values[rows]
         first = np.unique(group, return_index=True)[1][group]
         differs = (np.abs(values - values[first]) > 1e-8 * np.ptp(values) + 1e-14 * np.abs(values)).any(axis=1)
         if differs.any():

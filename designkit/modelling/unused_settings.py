@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from designkit.errors import counted
+from designkit.errors import counted, listing
 from designkit.gp.trend import polynomial_powers
 from designkit.modelling.model import Fit
 from designkit.options import TRENDS
@@ -34,6 +34,12 @@ def unused_settings(study: Study, fits: Iterable[Fit] = ()) -> Iterator[str]:
 
 def _of_fit(fit: Fit) -> Iterator[str]:
     name, options, training = fit.response.name, fit.study.model, fit.training
+    if fit.study.groupings and not fit.shift_sds:
+        kind, groups = "has inputs" if fit.response.inputs else "is calibrated", listing(fit.study.groupings)
+        yield (
+            f"{name} {kind}, and such a model cannot allow for shifts by {groups}. They count as noise, so its "
+            "intervals may be too narrow, and it is the same in every block."
+        )
     if fit.response.simulator_noise and not training.two_sources:
         yield f"The simulator_noise of {name} has no effect, since its runs are of one source."
     if fit.response.inputs or fit.response.kind != NUMBER:

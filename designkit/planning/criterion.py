@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 import numpy as np
@@ -12,6 +13,7 @@ from designkit.numerics import Array
 from designkit.planning.plan import Plan
 from designkit.planning.scorer import Scorer
 from designkit.points import TARGET, Points
+from designkit.study.groups import group_numbers
 from designkit.study.response import Response
 from designkit.study.runs import Runs
 from designkit.study.study import Names
@@ -70,8 +72,9 @@ class Criterion(Scorer):
     def informed(self: Same, plan: Plan, response: Names = None) -> Same:
         """With the sheet's pending and failed runs counted."""
         criterion, points = self, plan.study.points_of(plan.runs)
+        planned = replace(points, groups=group_numbers(plan.runs.groups))
         for rows, failed in ((plan.pending(response), False), (plan.failed(response), True)):
             if rows.any():
                 capacity.check(rows.sum(), capacity.FITTED_RUNS, "pending or failed runs")
-                criterion = criterion.condition_on(points[rows], failed)
+                criterion = criterion.condition_on((points if failed else planned)[rows], failed)
         return criterion

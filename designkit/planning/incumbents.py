@@ -60,7 +60,7 @@ class Incumbents:
         So only the variance of their difference can bring a gain. Otherwise the best run would be repeated for ever.
         Nor can one noisy run settle more than a part of the variance at its setting.
         """
-        if goal.fit.noise_sd < _LEAST_NOISE * goal.surrogate.spread:
+        if goal.fit.noise_sd < _LEAST_NOISE * goal.surrogate.spread and not goal.fit.shift_sds:
             return 1.0
         levels = self._room.levels[k]
         holders = np.argmin(np.abs(self.utilities[:, k] - levels[:, None]), axis=1)

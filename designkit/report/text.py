@@ -6,6 +6,8 @@ from typing import Any
 from designkit.errors import counted, listing
 from designkit.report.answers import best_section
 from designkit.report.section import Section, layout, number
+from designkit.study.groups import WHOLE_PLOT
+from designkit.study.kinds import NUMBER
 
 _DESIGN_MEASURES = {
     "phi_p": "phi_p {:.6g}, a smooth stand-in for one over the least distance.",
@@ -13,6 +15,7 @@ _DESIGN_MEASURES = {
     "aid_h": "AID_h {:.6g}, that of the results.",
     "imspe": "IMSPE* {:.6g}, the integrated mean squared prediction error.",
 }
+_FEW_GROUPS = 8
 _SCORES = "NSE (Nash-Sutcliffe efficiency) is the share of variation explained, and RMSE the root mean square error."
 _SKILL = "The log score is the mean of -ln(the chance given to what happened). Skill is the share of it that is saved."
 
@@ -48,7 +51,15 @@ def _found(fit: dict[str, Any]) -> str:
     varying = (
         " The noise sd runs from {:.3g} to {:.3g}.".format(*fit["noise_sd_range"]) if "noise_sd_range" in fit else ""
     )
-    return fit["found"] + varying + averaged
+    return fit["found"] + varying + averaged + "".join(_shifts(fit, name) for name in fit.get("groups", ()))
+
+
+def _shifts(fit: dict[str, Any], grouping: str) -> str:
+    count, sd = fit["groups"][grouping]["count"], fit["groups"][grouping]["sd"]
+    group = "whole plot" if grouping == WHOLE_PLOT else grouping
+    scale = " on that scale" if fit["kind"] != NUMBER else " on the log scale" if fit["scale"] == "log" else ""
+    basis = "a guess, with fewer than two" if count < 2 else f"from {'only ' * (count < _FEW_GROUPS)}{count} of them"
+    return f" Each {group} shifts all its results, with an sd of about {sd:.3g}{scale} ({basis})."
 
 
 def _model_line(fit: dict[str, Any]) -> str:
@@ -117,9 +128,10 @@ def _response_sections(name: str, fit: dict[str, Any]) -> list[Section]:
 
 
 def _method(scores: dict[str, Any]) -> str:
+    units = scores.get("left_out", "whole settings").capitalize()
     if "folds" in scores:
-        return f"Whole settings were left out, with the whole fit repeated in {scores['folds']} folds."
-    return "Whole settings were left out, keeping the fitted parameters, which no one setting can sway."
+        return f"{units} were left out, with the whole fit repeated in {scores['folds']} folds."
+    return f"{units} were left out, keeping the fitted parameters, which no one setting can sway."
 
 
 def _design_sections(design: dict[str, Any]) -> list[Section]:
@@ -162,8 +174,11 @@ def _index_cells(found: dict[str, Any], factor: str) -> list[str]:
 def sensitivity_summary(result: dict[str, Any]) -> str:
     blocks, header = [], ["", "first order", "total", "95%: first order", "95%: total"]
     for name, found in result["responses"].items():
-        order = sorted(found["total"], key=lambda factor: -found["total"][factor])
-        rows = [[factor, *_index_cells(found, factor)] for factor in order]
+        unclear = found.get("within_plot_noise", [])
+        order = sorted(found["total"], key=lambda factor: (factor in unclear, -found["total"][factor]))
+        rows = [
+            [factor + " (not shown to matter)" * (factor in unclear), *_index_cells(found, factor)] for factor in order
+        ]
         pairs = [
             f"{pair} {v:.3f}"
             for pair, v in sorted(found["interactions"].items(), key=lambda item: -item[1])[:6]

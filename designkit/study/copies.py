@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit.numerics import Array
+from designkit.study.groups import WHOLE_PLOT, group_number
 from designkit.study.response import COPY
 from designkit.study.runs import Runs
 from designkit.study.study import Study
@@ -78,7 +79,7 @@ def _find(study: Study, runs: Runs, sheet: Array) -> tuple[Array, Array]:
     done, sheet = done[rows], sheet[rows]
     settings, results = _settings(study, runs, rows), _results(runs, rows)
     copy, original = _at_one_setting(settings)
-    comparable = (done[copy] & done[original]).any(axis=1)
+    comparable = (done[copy] & done[original]).any(axis=1) & ~_in_other_groups(runs, rows, sheet, copy, original)
     if any(response.inputs for response in study.responses):  # a layer needs its inputs in its own row
         comparable &= ~(done[copy] & ~done[original]).any(axis=1)
     copy, original = copy[comparable], original[comparable]
@@ -108,6 +109,16 @@ def _find(study: Study, runs: Runs, sheet: Array) -> tuple[Array, Array]:
             found[taken] |= np.mean(~is_equal[taken] | (digits[taken] >= _TELLING_DIGITS)) > 0.5
     kept = _one_to_one(np.flatnonzero(found), copy, original, of_settings + of_results, sheet)
     return rows[copy[kept]], rows[original[kept]]
+
+
+def _in_other_groups(runs: Runs, rows: Array, sheet: Array, copy: Array, original: Array) -> Array:
+    """(pairs,): whether their labels say that they are different runs. Each sheet counts its own whole plots."""
+    apart = np.zeros(len(copy), bool)
+    for name, labels in runs.labels.items():
+        groups = np.array([group_number(labels[row]) for row in rows])
+        differ = (groups[copy] != groups[original]) & (np.minimum(groups[copy], groups[original]) > 0)
+        apart |= differ & ((sheet[copy] == sheet[original]) | (name != WHOLE_PLOT))
+    return apart
 
 
 def _settings(study: Study, runs: Runs, rows: Array) -> _Digits:

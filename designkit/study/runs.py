@@ -9,6 +9,7 @@ import numpy as np
 from designkit.errors import InputError, listing
 from designkit.numerics import Array
 from designkit.points import TARGET
+from designkit.study.groups import Labelled, set_apart
 from designkit.study.response import Response, Results
 
 SourceNames = tuple[str, ...]  # the word that a sheet uses for each source
@@ -24,6 +25,7 @@ class Runs:
     places: list[str]  # where each row came from, for messages
     source_names: SourceNames = PHYSICAL_SIMULATOR
     labels: dict[str, list[str]] = field(default_factory=dict)  # of each block factor, and of `WHOLE_PLOT`; "" if none
+    groups: Labelled = field(default_factory=dict)  # the same as a model takes them: one for every physical run
 
     def __len__(self) -> int:
         return len(self.values)
@@ -71,6 +73,7 @@ class Runs:
             },
             places=list(compress(self.places, kept)),
             labels={name: list(compress(each, kept)) for name, each in self.labels.items()},
+            groups={name: list(compress(each, kept)) for name, each in self.groups.items()},
         )
 
     def name(self, rows: Array) -> str:
@@ -84,6 +87,7 @@ class Runs:
             raise InputError(
                 f"{unsourced[0].places[0]} has no source, but other sheets do. Add a 'source' column to every sheet."
             )
+        groups = [set_apart(part.groups, f"sheet {k + 1}") if k else part.groups for k, part in enumerate(parts)]
         depth = max(part.slices.shape[1] for part in parts)
         return cls(
             values=np.vstack([part.values for part in parts]),
@@ -95,5 +99,11 @@ class Runs:
             labels={
                 name: [label for part in parts for label in part.labels.get(name, [""] * len(part))]
                 for name in dict.fromkeys(name for part in parts for name in part.labels)
+            },
+            groups={
+                name: [
+                    label for own, part in zip(groups, parts, strict=True) for label in own.get(name, [""] * len(part))
+                ]
+                for name in dict.fromkeys(name for own in groups for name in own)
             },
         )

@@ -14,7 +14,7 @@ from designkit.numerics import Array
 from designkit.points import TARGET, Points
 from designkit.study.factor import Factor
 from designkit.study.formula_response import FormulaResponse
-from designkit.study.groups import Block
+from designkit.study.groups import WHOLE_PLOT, Block
 from designkit.study.response import Response
 from designkit.study.runs import Runs
 from designkit.study.simulator import ClusterOptions, SimulatorOptions
@@ -76,6 +76,9 @@ class Study:
     held: Mapping[int, float] = field(default_factory=dict, compare=False)  # by position: fixed in new settings
     formulas: tuple[FormulaResponse, ...] = field(default=(), compare=False)  # `responses` are the measured ones
     blocks: tuple[Block, ...] = ()
+    held_blocks: Mapping[str, str] = field(
+        default_factory=dict, compare=False
+    )  # by name: the label that answers are for
 
     @classmethod
     def unit_cube(cls, factors: int) -> "Study":
@@ -114,6 +117,11 @@ class Study:
     def calibration(self) -> Array:
         """(d,) mask."""
         return np.array([factor.calibration for factor in self.factors])
+
+    @property
+    def groupings(self) -> list[str]:
+        """The names of the block factors, and then `WHOLE_PLOT` if a factor is hard to change."""
+        return [block.name for block in self.blocks] + [WHOLE_PLOT] * any(f.hard_to_change for f in self.factors)
 
     @property
     def control_factors(self) -> list[Factor]:
@@ -181,6 +189,9 @@ class Study:
 
     def holding(self, held: Mapping[int, float]) -> "Study":
         return replace(self, held={**self.held, **held})
+
+    def in_blocks(self, labels: Mapping[str, str]) -> "Study":
+        return self if labels == self.held_blocks else replace(self, held_blocks=labels)
 
     def is_held(self, values: Array) -> Array:
         """Which rows have every held factor at its value."""

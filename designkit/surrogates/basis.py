@@ -50,9 +50,18 @@ class BasisExpansion(Surrogate):
         mean = np.hstack([each.mean for each in parts]) @ self.basis.T
         variance = np.hstack([each.variance for each in parts]) @ self.basis.T**2 + detail
         if self.given_noise is not None and self.given_noise.sd > 0:
-            return Forecast(mean, variance, self.given_noise.variance(mean))
+            shifts = np.hstack([each.noise for each in parts]) @ self.basis.T**2 if self._is_grouped else 0.0
+            return Forecast(mean, variance, self.given_noise.variance(mean) + shifts)
         noise = np.maximum(np.hstack([each.reading().variance - each.variance for each in parts]), 0)
         return Forecast(mean, variance, noise @ self.basis.T**2 + self.wiggles)
+
+    @property
+    def _is_grouped(self) -> bool:
+        return self.coefficients[0].members[0].process.prior.shifts is not None
+
+    def shift_variances(self) -> Array:
+        """Averaged over the times."""
+        return np.mean(self.basis**2, axis=0) @ np.array([each.shift_variances() for each in self.coefficients])
 
     def predict(self, points: Points) -> Forecast:
         return within(self.bounds, self._combine(lambda each: each.predict(points), self.detail))

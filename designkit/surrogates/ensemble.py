@@ -53,7 +53,14 @@ class Ensemble(Surrogate):
         )
 
     def _noise(self, points: Points, level: Array) -> Array:
-        """The noise variance of a new run at each point, for that point's source."""
+        """The variance that a new run adds at each point: its own noise, and the shifts of new groups."""
+        own = self._own_noise(points, level)
+        if self.members[0].process.prior.shifts is None:
+            return own
+        return own + self._typical(np.array([member.shifts_to_come(points, level) for member in self.members]))
+
+    def _own_noise(self, points: Points, level: Array) -> Array:
+        """For each point's source."""
         noise = np.zeros(len(points))
         for source, given in enumerate(self.given_noises):
             if (rows := points.source == source).any():
@@ -61,8 +68,10 @@ class Ensemble(Surrogate):
         return noise
 
     def _estimated_noise(self, points: Points, level: Array) -> Array:
-        """The members' noise variance: the weighted mean of posterior draws, or the weighted median of rival models."""
-        each = np.array([member.noise(points, level) for member in self.members])
+        return self._typical(np.array([member.noise(points, level) for member in self.members]))
+
+    def _typical(self, each: Array) -> Array:
+        """Of the members' variances: the weighted mean of posterior draws, or the weighted median of rival models."""
         if self.sampled:
             return self.weights @ each
         order = np.argsort(each, axis=0)
@@ -82,7 +91,12 @@ class Ensemble(Surrogate):
         if normal:
             return within(bounds, Forecast(mixed.mean, mixed.variance, noise), self.plateaus)
         if self.given_noises[TARGET] is not None:
-            parts = [replace(p, noise=noise * p.scale.slope(p.scale.modelled(p.mean)) ** 2) for p in parts]
+            own = self._own_noise(points, mixed.mean[:, 0])[:, None]
+            shifts = (np.reshape(member.process.prior.shifts_to_come(points), (-1, 1)) for member in self.members)
+            parts = [
+                replace(p, noise=own * p.scale.slope(p.scale.modelled(p.mean)) ** 2 + shift)
+                for p, shift in zip(parts, shifts, strict=True)
+            ]
         return replace(mixed, noise=noise, components=parts, plateaus=self.plateaus)
 
     def predict(self, points: Points) -> Forecast:
@@ -174,6 +188,15 @@ class Ensemble(Surrogate):
             lambda at: self.predict(at).mean[:, 0], domain, leader.prior.main.core.nominal, len(leader.data), frugal
         )
         return [copy], np.array([copy.data.scale.size])
+
+    def shift_variances(self) -> Array:
+        """Under a warp, at the median result."""
+        each = []
+        for member in self.members:
+            level = member.scale.modelled(np.median(member.process.data.y, keepdims=True))
+            shifts = member.process.prior.shifts
+            each.append(np.zeros(0) if shifts is None else shifts.variances / member.scale.slope(level) ** 2)
+        return np.exp(self.weights @ np.log(np.array(each) + 1e-300))
 
     def thinned(self, count: int = 8) -> "Ensemble":
         if len(self.members) <= count:

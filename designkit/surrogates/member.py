@@ -44,7 +44,8 @@ class Member:
         """Whether closed forms apply to it."""
         prior = self.process.prior
         is_a_product = prior.coupling is None and all(isinstance(term, ProductKernel) for term in prior.terms)
-        return self.is_normal and type(self.process) is DenseProcess and is_a_product
+        is_held = prior.shifts is not None and bool(prior.shifts.held)
+        return self.is_normal and type(self.process) is DenseProcess and is_a_product and not is_held
 
     @property
     def dense(self) -> DenseProcess:
@@ -80,6 +81,7 @@ class Member:
         misfit = self.misfit * points.is_target
         noise = self.process.hyper.noise_at(points) - misfit
         centre = self._noise_free(mean, noise)
+        noise = noise + self.process.prior.shifts_to_come(points)
         return Component(self.weight, self.scale, centre, self._widening(points) * variance + misfit, mean, noise)
 
     def _noise_free(self, mean: Array, noise: Array) -> Array:
@@ -92,6 +94,10 @@ class Member:
     def noise(self, points: Points, level: Array) -> Array:
         """The estimated variance on the modelled scale, where the response is at `level`."""
         return self.process.hyper.noise_at(points) / self.scale.slope(level) ** 2
+
+    def shifts_to_come(self, points: Points, level: Array) -> Array:
+        """The variance that new groups add to a reading, likewise."""
+        return self.process.prior.shifts_to_come(points) / self.scale.slope(level) ** 2
 
     def view(self, points: Points) -> View:
         at = self.process.locate(points)

@@ -27,7 +27,7 @@ class RateForecast(Forecast):
 
     @classmethod
     def of(
-        cls, likelihood: TallyLikelihood, weights: Array, centres: Array, variances: Array, dispersion: float
+        cls, likelihood: TallyLikelihood, weights: Array, centres: Array, variances: Array, dispersion: Array | float
     ) -> "RateForecast":
         means, own = likelihood.moments(centres, variances)
         mean = np.clip(means @ weights, *likelihood.bounds)[:, None]

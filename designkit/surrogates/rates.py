@@ -73,8 +73,17 @@ class Rates(Ensemble):
         """The latent noise variance, averaged over the members."""
         return float(self.weights @ [member.process.hyper.noise for member in self.members])
 
+    def _dispersion_at(self, points: Points) -> Array | float:
+        """To a single run, the shift of a new group is more latent noise."""
+        return self.dispersion + sum(m.weight * m.process.prior.shifts_to_come(points) for m in self.members)
+
+    def shift_variances(self) -> Array:
+        """On the latent scale."""
+        each = [member.process.prior.shifts for member in self.members]
+        return np.exp(self.weights @ np.log([() if shifts is None else shifts.variances for shifts in each]))
+
     def _noise(self, points: Points, level: Array) -> Array:
-        scatter = self.likelihood.scatter(level, self.dispersion)
+        scatter = self.likelihood.scatter(level, self._dispersion_at(points))
         return scatter + self.likelihood.sampling_variance(level, scatter) / self.usual_trials
 
     def predict(self, points: Points) -> RateForecast:
@@ -85,7 +94,8 @@ class Rates(Ensemble):
                 centres[rows, k], variances[rows, k] = member.predictor(*process.strata(process.locate(points[rows])))
         weights = np.outer(self.weights, STRATA).ravel()
         centres, variances = (each.reshape(len(points), len(weights)) for each in (centres, variances))
-        return RateForecast.of(self.likelihood, weights, centres, variances, self.dispersion)
+        dispersion = np.reshape(self._dispersion_at(points), (-1, 1))
+        return RateForecast.of(self.likelihood, weights, centres, variances, dispersion)
 
     def leave_out(self, groups: Sequence[Array]) -> RateForecast:
         each = [member.predictor(*member.process.leave_out(groups)) for member in self.members]

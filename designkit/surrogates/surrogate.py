@@ -64,6 +64,10 @@ class Surrogate(ABC):
         """The mean's main effects and interactions."""
         raise InputError("this kind of model has no Sobol indices.")
 
+    def shift_variances(self) -> Array:
+        """Between the groups of each grouping, typically; none if the model does not allow for groups."""
+        return np.zeros(0)
+
     def thinned(self, count: int = 8) -> "Surrogate":
         """Nearly the same, from at most `count` members of any ensemble, for work that is repeated often."""
         return self

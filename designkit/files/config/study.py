@@ -22,6 +22,7 @@ from designkit.files.text import tidy
 from designkit.options import MODEL_CHOICES
 from designkit.study.constraint import Constraint
 from designkit.study.factor import Factor
+from designkit.study.groups import WHOLE_PLOT, Block
 from designkit.study.kinds import RANGES, obstacle
 from designkit.study.response import Response
 from designkit.study.study import ModelOptions, Study
@@ -85,6 +86,7 @@ def build_study(document: Node, home: PathLike = ".") -> Study:
     is_exact = any(factor.calibration for factor in factors) or bool(model.lengthscales or model.variance)
     responses = _responses(top.get("responses", missing), simulator_noise=0.0 if is_exact else None)
     _check_headers(factors, responses, top["factors"])
+    _check_blocks(blocks, factors, responses, top["factors"])
     responses, formulas = split_formulas(factors, responses, top.get("responses", missing))
     _check_inputs(factors, responses, top.get("responses", missing))
     return Study(
@@ -116,6 +118,26 @@ def _check_headers(factors: tuple[Factor, ...], responses: tuple[Response, ...],
             raise InputError(f"{node.where}: '{header}' names two factors or responses. Rename one.")
         names.add(entry.name)
         headers.add(header)
+
+
+def _check_blocks(
+    blocks: tuple[Block, ...], factors: tuple[Factor, ...], responses: tuple[Response, ...], node: Node
+) -> None:
+    """A block may be read from the column of slices, but from no other that has a meaning."""
+    entries: list[Factor | Response | Block] = [*factors, *responses, *blocks]
+    for block in blocks:
+        header, others = tidy(block.header), [entry for entry in entries if entry is not block]
+        if not header or not tidy(block.name):
+            raise InputError(f"{node.where}: a block has an empty name.")
+        if header.casefold() in set(RESERVED) - {"slice", "subslice"} or block.name == WHOLE_PLOT:
+            raise InputError(f"{node.where}: '{header}' is one of the run sheet's own columns. Choose another name.")
+        if any(block.name == entry.name or header == tidy(entry.header) for entry in others):
+            raise InputError(f"{node.where}: '{header}' names a block and something else too. Rename one.")
+    if any(f.hard_to_change for f in factors) and any(tidy(e.header).casefold() == WHOLE_PLOT for e in entries):
+        raise InputError(
+            f"{node.where}: with a hard-to-change factor, the column '{WHOLE_PLOT}' is for the whole plots and needs "
+            "no entry in the config. Remove that entry, or rename it."
+        )
 
 
 def _check_inputs(factors: tuple[Factor, ...], responses: tuple[Response, ...], node: Node) -> None:

@@ -10,6 +10,7 @@ from designkit import capacity
 from designkit.errors import InputError, listing, suggest
 from designkit.files.numbers import LARGEST
 from designkit.files.sheets.flags import flag_column, read_flags
+from designkit.files.sheets.grouping import read_groups, read_labels
 from designkit.files.sheets.markers import Markers
 from designkit.files.sheets.notation import Notation
 from designkit.files.sheets.scales import check_column, check_noise
@@ -21,7 +22,6 @@ from designkit.numerics import Array
 from designkit.options import SOURCES
 from designkit.points import SIMULATOR, TARGET
 from designkit.study.factor import Factor
-from designkit.study.groups import WHOLE_PLOT
 from designkit.study.kinds import COUNT, NUMBER
 from designkit.study.response import ABOVE, BELOW, DONE, EXACT, FAILED, PENDING, Response, Results
 from designkit.study.runs import HIGH_LOW, PHYSICAL_SIMULATOR, Runs, SourceNames
@@ -77,7 +77,10 @@ def read_runs(sheet: Sheet, test: bool = False) -> Runs:
     values = settings_of(sheet)
     source, names = _sources(sheet, values)
     places = [sheet.place(row) for row in sheet.rows]
-    runs = Runs(values, source, _slices(sheet), results={}, places=places, source_names=names, labels=_labels(sheet))
+    runs = Runs(
+        values, source, _slices(sheet), results={}, places=places, source_names=names, labels=read_labels(sheet)
+    )
+    runs = replace(runs, groups=read_groups(sheet, runs))
     runs = replace(runs, results={r.name: _results(sheet, r, runs, test) for r in sheet.study.responses})
     _mark_not_measured(sheet, runs)
     return runs
@@ -222,14 +225,6 @@ def _sources(sheet: Sheet, values: Array) -> tuple[Array | None, SourceNames]:
             rule = "unknown in a physical run: leave it empty" if source[i] == TARGET else "needed for a simulator run"
             raise InputError(f"{sheet.place(sheet.rows[i])}: the calibration factor '{name}' is {rule}.")
     return source, names
-
-
-def _labels(sheet: Sheet) -> dict[str, list[str]]:
-    headers = {block.name: block.header for block in sheet.study.blocks}
-    if any(factor.hard_to_change for factor in sheet.study.factors):
-        headers[WHOLE_PLOT] = WHOLE_PLOT
-    columns = {name: sheet.header.find(header) for name, header in headers.items()}
-    return {name: [tidy(cell) for cell in sheet.column(c)] for name, c in columns.items() if c is not None}
 
 
 def _slices(sheet: Sheet) -> Array:

@@ -34,7 +34,7 @@ class Header:
     def __init__(self, cells: Sequence[str], study: Study, where: str) -> None:
         self.cells, self.where = list(cells), where
         entries: list[Factor | Response] = [*study.factors, *study.responses]
-        self._claimed = {tidy(entry.header) for entry in entries}
+        self._claimed = {tidy(entry.header) for entry in entries} | {tidy(block.header) for block in study.blocks}
         self._as_typed: dict[str, list[int]] = defaultdict(list)
         self._loosely: dict[str, list[int]] = defaultdict(list)
         self._before_unit: dict[str, list[int]] = defaultdict(list)

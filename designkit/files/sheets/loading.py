@@ -1,15 +1,18 @@
 """The runs of one or more sheets, with a notice for each kind of row that the user may not expect."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from designkit.errors import counted
 from designkit.files.sheets.cells import read_runs
+from designkit.files.sheets.grouping import check_blocks
 from designkit.files.sheets.sheet import Sheet
 from designkit.files.sheets.unused import unused_column_settings, unused_file_settings, unused_flag_settings
 from designkit.messages import log
 from designkit.study.copies import without_copies
+from designkit.study.groups import set_apart
 from designkit.study.response import FAILED
 from designkit.study.runs import Runs
 from designkit.study.study import Study
@@ -17,12 +20,16 @@ from designkit.study.study import Study
 
 def load_runs(sheets: Sequence[Sheet], test: bool = False, to_run: bool = False) -> Runs:
     """The sheets' rows together. Sheets that are opened `to_run` get no notices that concern only a fit."""
-    runs, study = Runs.joined([read_runs(sheet, test) for sheet in sheets]), sheets[0].study
+    parts = [read_runs(sheet, test) for sheet in sheets]
+    runs, study = Runs.joined(parts), sheets[0].study
+    runs = replace(runs, groups=set_apart(runs.groups, "the test")) if test else runs
     notices = [notice for sheet in sheets for notice in (*sheet.notices.values(), *unused_column_settings(sheet))]
     if not test:
         notices += unused_file_settings(sheets)
     if not to_run:
         notices += unused_flag_settings(sheets, {name for name, results in runs.results.items() if results.done.any()})
+    if not (test or to_run):
+        notices += check_blocks(sheets, parts)
     for notice in notices:
         log.warning(notice)
     failed = np.any([results.status == FAILED for results in runs.results.values()], axis=0)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from designkit.gp.kernels.kernel import Derivatives, Kernel
 from designkit.gp.random_field import RandomField
+from designkit.gp.shifts import Shifts
 from designkit.numerics import Array
 
 
@@ -32,6 +33,7 @@ class Draft:
     noises: list[float]  # by source
     ratio: float = 1.0  # of the target source to the simulator
     noise_field: RandomField | None = None
+    shifts: Shifts | None = None
     wrappers: list[Callable[[Kernel], Kernel]] = field(default_factory=list)  # of the main term, inmost first
     further_terms: list[Kernel] = field(default_factory=list)
 
@@ -50,6 +52,10 @@ class Differentiator(ABC):
     @abstractmethod
     def log_noise(self, slopes: Array) -> Derivatives:
         """By parameters on which each run's log noise variance has these slopes."""
+
+    @abstractmethod
+    def log_shifts(self) -> Derivatives:
+        """By the log variance of each grouping's shifts."""
 
     @abstractmethod
     def log_amplitude(self, slopes: Array) -> Derivatives:

@@ -8,6 +8,7 @@ from designkit.gp.features.amplitude import Amplitude
 from designkit.gp.features.cautious import give_cautious_priors
 from designkit.gp.features.discrepancy import Discrepancy
 from designkit.gp.features.feature import Draft, Feature, NormalPrior
+from designkit.gp.features.group_shifts import GroupShifts
 from designkit.gp.features.input_warp import InputWarp
 from designkit.gp.features.log_axes import LogAxes
 from designkit.gp.features.main_kernel import Directions, Lengthscales, Variance, Weights
@@ -118,7 +119,7 @@ class Parameters:
         self.active = ~np.isin(np.arange(len(spec.nominal)), structure.ignored)
         indirect, few_direct = bool(data.indirect.any()), np.sum(~data.indirect) <= len(spec.powers)
         self.trend_precision = _TREND_PRECISION_FOR_BOUNDS if indirect and few_direct else 0.0
-        has_a_size = data.least_noise or np.nan_to_num(data.known_noise).any()
+        has_a_size = data.least_noise or np.nan_to_num(data.known_noise).any() or data.points.groupings
         # Where every variance is a multiple of one unknown, that one is worked out, not searched for.
         self.profiled = not (indirect or spec.two_sources or spec.variance or has_a_size or structure.cautious)
         self.spreads = structure.link.spreads(data)
@@ -168,6 +169,8 @@ class Parameters:
             features.append(SourceRatio(data.points.is_target, self.spreads[TARGET] / self.spreads[SIMULATOR]))
         if structure.polynomial:
             features.append(PolynomialTrend(~spec.nominal))
+        if data.points.groupings:
+            features.append(GroupShifts(data.points.groupings))
         if structure.noisy_simulator or data.repeats[~data.points.is_target].any():
             features.append(SimulatorNoise(data.points))
         if spec.has_unknown_noise(data):
@@ -214,7 +217,7 @@ class Parameters:
         for wrap in draft.wrappers:
             main = wrap(main)
         terms, no_theta = (main, *draft.further_terms), np.full(d, np.nan)
-        prior = Prior(terms, spec.powers, no_theta, self.trend_precision, self._coupling(draft.ratio))
+        prior = Prior(terms, spec.powers, no_theta, self.trend_precision, self._coupling(draft.ratio), draft.shifts)
         return Hyperparameters(prior, tuple(draft.noises), self.jitter, noise_field=draft.noise_field)
 
     def _coupling(self, ratio: float) -> Coupling | None:

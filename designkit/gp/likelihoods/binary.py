@@ -58,8 +58,8 @@ class BinaryLikelihood(TallyLikelihood):
         chance = ndtr(h)
         return chance, np.maximum(chance * ndtr(-h) - 2 * owens_t(h, (1 + 2 * variance) ** -0.5), 0)
 
-    def scatter(self, rate: Array, dispersion: float) -> Array:
-        if not dispersion:
+    def scatter(self, rate: Array, dispersion: Array | float) -> Array:
+        if not np.any(dispersion):
             return np.zeros_like(rate)
         return self.moments(self.link(rate) * np.sqrt(1 + dispersion), np.array(dispersion))[1]
 

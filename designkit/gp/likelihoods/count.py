@@ -41,7 +41,7 @@ class CountLikelihood(TallyLikelihood):
         rate = np.exp(np.minimum(mean + variance / 2, _LARGEST_LOG))
         return rate, rate**2 * np.expm1(np.minimum(variance, _LARGEST_LOG))
 
-    def scatter(self, rate: Array, dispersion: float) -> Array:
+    def scatter(self, rate: Array, dispersion: Array | float) -> Array:
         return rate**2 * np.expm1(dispersion)
 
     def sampling_variance(self, mean: Array, variance: Array) -> Array:

@@ -51,7 +51,7 @@ class TallyLikelihood(Likelihood):
         """The response's mean and variance, if its linear predictor is normal."""
 
     @abstractmethod
-    def scatter(self, rate: Array, dispersion: float) -> Array:
+    def scatter(self, rate: Array, dispersion: Array | float) -> Array:
         """The variance of the runs' own rates, where the response is `rate`."""
 
     @abstractmethod

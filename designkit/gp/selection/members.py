@@ -13,6 +13,7 @@ from designkit.gp.selection.candidates import Effort
 from designkit.gp.selection.extremes import scale_reaching_extremes
 from designkit.gp.selection.fitter import Candidate
 from designkit.gp.selection.sampling import posterior_draws
+from designkit.gp.selection.shift_sizes import over_shift_sizes
 from designkit.gp.selection.weighing import representatives
 from designkit.gp.solvers.dense.posterior import DenseProcess
 from designkit.gp.ties import NO_PLATEAUS
@@ -28,11 +29,23 @@ class MemberEstimate:
     source: int | None = None  # if it is fitted to one source alone
     plateaus: tuple[float, float] = NO_PLATEAUS  # the floor and ceiling that its readings cannot pass
 
+    def in_groups(self, held: tuple[int, ...]) -> "MemberEstimate":
+        """With its predictions for these groups, in place of average ones."""
+        if (prior := self.hyper.prior).shifts is None:
+            return self
+        return replace(self, hyper=replace(self.hyper, prior=replace(prior, shifts=replace(prior.shifts, held=held))))
+
 
 def members_from(ranked: list[Candidate], effort: Effort | None) -> list[MemberEstimate]:
     if effort is None:
-        return [_plain(ranked[0])]
-    return [flexible_member(candidate, weight) for candidate, weight in representatives(ranked, effort.members)]
+        found = [(ranked[0], _plain(ranked[0]))]
+    else:
+        found = [(each, flexible_member(each, weight)) for each, weight in representatives(ranked, effort.members)]
+    return [
+        replace(member, hyper=hyper, weight=weight)
+        for candidate, member in found
+        for hyper, weight in over_shift_sizes(candidate, member.hyper, member.weight)
+    ]
 
 
 def constant_member(spec: Spec, sample: Sample) -> MemberEstimate:

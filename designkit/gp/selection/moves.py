@@ -19,7 +19,7 @@ from designkit.gp.selection.fitter import Adjust, Candidate, Fitter
 from designkit.gp.selection.plain import TO_ROUGHER, TO_SMOOTHER, stretched
 from designkit.gp.trend import monomials, polynomial_powers
 from designkit.numerics import Array
-from designkit.points import FEWEST_TARGET_RUNS, Points
+from designkit.points import FEWEST_TARGET_RUNS
 
 MOST_DIRECTIONS = 3
 _WARPS_PER_MOVE, _WARP_MAY_TRAIL = 2, 3.0  # the scan's covariance suits the present warp, so it underrates others
@@ -196,6 +196,6 @@ def mean_gradients(at: Candidate) -> Array:
     for j in range(len(nominal)):
         moved = points.settings.copy()
         moved[:, j] = np.roll(moved[:, j], 1) if nominal[j] else moved[:, j] + _GRADIENT_STEP
-        change = process.mean(Points(moved, points.source)) - base
+        change = process.mean(replace(points, settings=moved)) - base
         columns.append(2 * change if nominal[j] else change / _GRADIENT_STEP)
     return np.column_stack(columns)

@@ -16,11 +16,13 @@ from designkit.gp.kernels.linear import LinearKernel
 from designkit.gp.kernels.radial import RadialKernel
 from designkit.gp.prior import Hyperparameters, Prior
 from designkit.gp.selection.members import MemberEstimate
+from designkit.gp.shifts import Shifts
 from designkit.gp.tallies import Tallies, TallyProcess
 from designkit.numerics import Array
 
 # Each (reach, bend), with its prior chance. None is quite a plane, which would be sure of itself beyond the runs.
 _BENDS = {(1.6, 0.3): 0.2, (0.8, 0.55): 0.33, (0.45, 0.8): 0.27, (0.25, 0.9): 0.14, (0.12, 0.95): 0.06}
+_SHIFTS = {0.1: 0.25, 0.3: 0.35, 0.7: 0.25, 1.5: 0.15}  # the latent sd between groups, with its prior chance
 _LEADING = (1, 2, 3, 5, 8)  # how many factors may matter more than the others
 _MINOR = 0.15  # the relevance of those others
 _TRIED, _TRIED_IF_BRIEF, _WINDOW = 80, 30, 4.0  # the last is in log posterior, below the best
@@ -38,6 +40,7 @@ class Shape:
     reach: float = 1.0
     bend: float = 0.0
     dispersion: float = 0.0  # the sd of the latent noise
+    shifts: tuple[float, ...] = ()  # the sd between the groups of each grouping
 
     def process(self, tallies: Tallies, nominal: Array, family: Family = MATERN52) -> TallyProcess:
         d, squares = len(nominal), self.relevance**2
@@ -45,7 +48,8 @@ class Shape:
         bumps = RadialKernel(family, self.size**2 * self.bend, lengthscales, np.zeros((d, 0)), nominal)
         plane = LinearKernel(self.size**2 * (1 - self.bend) * squares / squares.sum(), nominal)
         level = tallies.likelihood.level_variance(self.size, tallies.events / tallies.trials)
-        prior = Prior((bumps, plane), np.zeros((1, d), int), np.full(d, np.nan), 1 / level)
+        shifts = Shifts(np.square(self.shifts)) if self.shifts else None
+        prior = Prior((bumps, plane), np.zeros((1, d), int), np.full(d, np.nan), 1 / level, shifts=shifts)
         hyper = Hyperparameters(prior, (self.dispersion**2, 0.0), _JITTER)
         return TallyProcess(hyper, tallies.observations(hyper.noise))
 
@@ -56,7 +60,7 @@ def tally_members(tallies: Tallies, nominal: Array, kernel: str, brief: bool) ->
     if len(tallies) > _MOST_ROWS:
         tallies = tallies[np.random.default_rng(0).permutation(len(tallies))[:_MOST_ROWS]]
     lattice = _Lattice(tallies, nominal, FAMILIES.get(kernel, MATERN52))
-    lattice.explore(_TRIED_IF_BRIEF if brief else _TRIED)
+    lattice.explore((_TRIED_IF_BRIEF if brief else _TRIED) * (1 + tallies.points.groupings))
     nodes = sorted(lattice.members)
     weights = _thinned(softmax([lattice.log_posteriors[node] for node in nodes]), count)
     kept = np.argsort(-weights, kind="stable")[: np.count_nonzero(weights)]
@@ -76,14 +80,15 @@ def _thinned(weights: Array, count: int) -> Array:
 
 
 class _Lattice:
-    """Its axes are the size, the bend, the overdispersion and which factors lead."""
+    """Its axes are the size, the bend, the overdispersion, the shifts of each grouping, and which factors lead."""
 
     def __init__(self, tallies: Tallies, nominal: Array, family: Family) -> None:
         self.tallies, self.nominal, self.family = tallies, nominal, family
         dispersions = tallies.likelihood.dispersions if tallies.can_disperse else {0.0: 1.0}
         self.sizes, self.dispersions = list(tallies.likelihood.sizes), list(dispersions)
         self.relevances, chances = zip(*_relevances(tallies, nominal), strict=True)
-        self.priors = [[*each.values()] for each in (tallies.likelihood.sizes, _BENDS, dispersions)] + [[*chances]]
+        axes = (tallies.likelihood.sizes, _BENDS, dispersions, *[_SHIFTS] * tallies.points.groupings)
+        self.priors = [[*each.values()] for each in axes] + [[*chances]]
         self.members: dict[Node, MemberEstimate] = {}
         self.log_posteriors: dict[Node, float] = {}
 
@@ -91,7 +96,7 @@ class _Lattice:
         """Outwards from the best nodes so far, until the rest are unlikely or `budget` have been tried."""
         for bend in (1, 3):
             for dispersion in range(0, len(self.dispersions), 4):
-                self._try((len(self.sizes) // 2, bend, dispersion, 0))
+                self._try((len(self.sizes) // 2, bend, dispersion, *[2] * self.tallies.points.groupings, 0))
         logs, done = self.log_posteriors, set[Node]()
         while len(logs) < budget and (rest := [node for node in logs if node not in done]):
             if logs[node := max(rest, key=logs.__getitem__)] < max(logs.values()) - _WINDOW:
@@ -111,7 +116,8 @@ class _Lattice:
         if node in self.members:
             return
         size, (reach, bend), dispersion = self.sizes[node[0]], [*_BENDS][node[1]], self.dispersions[node[2]]
-        shape = Shape(size, self.relevances[node[3]], reach, bend, dispersion)
+        shifts = tuple([*_SHIFTS][k] for k in node[3:-1])
+        shape = Shape(size, self.relevances[node[-1]], reach, bend, dispersion, shifts)
         process = shape.process(self.tallies, self.nominal, self.family)
         self.members[node] = MemberEstimate(process.hyper, process.data.scale)
         log_prior = sum(log(prior[k]) for prior, k in zip(self.priors, node, strict=True))

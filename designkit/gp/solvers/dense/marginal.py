@@ -10,6 +10,7 @@ from designkit.gp.features.feature import Differentiator
 from designkit.gp.features.parameters import Parameters
 from designkit.gp.kernels.kernel import Derivatives, Gram, Kernel, ScaledGram, symmetric
 from designkit.gp.observations import Observations
+from designkit.gp.shifts import together
 from designkit.gp.solvers.dense.factorisation import Factorisation
 from designkit.gp.solvers.solver import Evaluation
 from designkit.numerics import Array
@@ -24,6 +25,7 @@ class DenseMarginalLikelihood:
         self.freedom = len(data) - len(parameters.spec.powers) + int(self._repeats.sum())
         self._kept: dict[int, dict[str, Any]] = {}  # by each term
         self._trend = parameters.unpack(parameters.start).prior.trend(data.points)
+        self._together = [together(groups, groups) for groups in data.points.groups_in(0).T]
 
     def __call__(self, vector: Array) -> Evaluation | None:
         data, points, hyper = self.data, self.data.points, self.parameters.unpack(vector)
@@ -36,8 +38,10 @@ class DenseMarginalLikelihood:
             diagonal += hyper.jitter * hyper.prior.discrepancy.diagonal(points)
             constant = -np.log(coupling.precision).sum()  # what makes the prior of its trend a density
         covariance = grams[0].matrix.copy()
-        for gram in grams[1:]:
-            covariance += gram.matrix
+        variances = () if hyper.prior.shifts is None else hyper.prior.shifts.variances
+        shifts = [variance * mask for variance, mask in zip(variances, self._together, strict=True)]
+        for matrix in (*(gram.matrix for gram in grams[1:]), *shifts):
+            covariance += matrix
         covariance.flat[:: len(data) + 1] += diagonal
         try:
             system = Factorisation(covariance, self._trend, hyper.prior.precisions, data, self._sites)
@@ -52,17 +56,23 @@ class DenseMarginalLikelihood:
         if not np.isfinite(value):
             return None
         self._sites = system.sites.parameters if system.sites else None
-        return Evaluation(float(value), unit, partial(self._slopes, system, terms, grams, noise, unit))
+        return Evaluation(float(value), unit, partial(self._slopes, system, terms, grams, shifts, noise, unit))
 
     def _slopes(
-        self, system: Factorisation, terms: tuple[Kernel, ...], grams: list[Gram], noise: Array, unit: float
+        self,
+        system: Factorisation,
+        terms: tuple[Kernel, ...],
+        grams: list[Gram],
+        shifts: list[Array],
+        noise: Array,
+        unit: float,
     ) -> tuple[Array, Array]:
         """The gradient, ½ tr((P − ααᵀ) dK), and the average information, ½ (dK_i α)ᵀ P (dK_j α).
 
         The second stands in for the Hessian. It costs little more than the gradient and is never indefinite.
         """
         parameters, precision, alpha = self.parameters, system.precision(), system.alpha / np.sqrt(unit)
-        by = _DenseDifferentiator(terms, grams, noise * self._share, precision - np.outer(alpha, alpha), alpha)
+        by = _DenseDifferentiator(terms, grams, shifts, noise * self._share, precision - np.outer(alpha, alpha), alpha)
         traces, times_alpha = np.zeros(len(parameters.start)), np.zeros((len(parameters.start), len(self.data)))
         for feature, slot in parameters.parts:
             traces[slot], times_alpha[slot] = feature.derivatives(by)
@@ -79,10 +89,17 @@ class DenseMarginalLikelihood:
 
 class _DenseDifferentiator(Differentiator):
     def __init__(
-        self, terms: tuple[Kernel, ...], grams: list[Gram], noise: Array, weights: Array, alpha: Array
+        self,
+        terms: tuple[Kernel, ...],
+        grams: list[Gram],
+        shifts: list[Array],
+        noise: Array,
+        weights: Array,
+        alpha: Array,
     ) -> None:
         """`weights` is P − ααᵀ."""
         self.terms, self.grams, self.noise, self.weights, self.alpha = terms, grams, noise, weights, alpha
+        self.shifts = shifts
         self._of_term = cache(lambda index: grams[index].derivatives(weights, alpha))
 
     def term(self, index: int) -> dict[str, Derivatives]:
@@ -94,6 +111,9 @@ class _DenseDifferentiator(Differentiator):
     def log_noise(self, slopes: Array) -> Derivatives:
         slopes = self.noise * slopes.T
         return Derivatives(slopes @ self.weights.diagonal(), slopes * self.alpha)
+
+    def log_shifts(self) -> Derivatives:
+        return Derivatives.of_matrices(self.shifts, self.weights, self.alpha)
 
     def log_amplitude(self, slopes: Array) -> Derivatives:
         """With Φ for one column of slopes on the diagonal, dK = ΦK + KΦ."""
