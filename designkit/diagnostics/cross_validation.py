@@ -13,9 +13,9 @@ from functools import partial
 import numpy as np
 
 from designkit.cores import on_all_cores
+from designkit.diagnostics.grouped_runs import leaves_plots_out, left_out_together, without_the_link
 from designkit.diagnostics.held_out import Check, Predicted
 from designkit.diagnostics.tally_check import for_its_kind
-from designkit.diagnostics.whole_plots import leaves_plots_out, left_out_together
 from designkit.errors import DesignkitError
 from designkit.messages import progress
 from designkit.modelling.calibrating import calibrate
@@ -63,6 +63,7 @@ class _Folds:
         physical = [group for group in groups if training.is_target[group].any()]
         self.on_target = not training.two_sources or len(physical) >= FEWEST_TARGET_RUNS
         checked = physical if self.on_target else [group for group in groups if not training.is_target[group].all()]
+        checked = without_the_link(fit, checked)
         self.refits = _learns_from_runs(fit) and len(checked) < max(_PLENTY, _PLENTY_PER_FACTOR * len(study.factors))
         self.recalibrates = self.refits and self.on_target and bool(study.calibration.any())
         fewest = -(-max(fit.trend_terms + 1, 2) // (min(map(len, groups)) if leaves_plots_out(fit) else 1))

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from designkit.diagnostics.grouped_runs import leaves_plots_out, spare_plots
 from designkit.diagnostics.held_out import Check
-from designkit.diagnostics.whole_plots import leaves_plots_out, spare_plots
 from designkit.errors import counted, listing
 from designkit.modelling.model import Fit
 from designkit.study.groups import WHOLE_PLOT
@@ -46,7 +46,7 @@ def about_few_blocks(fit: Fit) -> Iterator[str]:
         if 1 < (count := fit.group_count(name)) < _FEW_BLOCKS:
             yield (
                 f"With {count} labels of {name}, the level of an average one is uncertain, which widens every interval "
-                f"but does not change which setting is best. For one {name}, use --hold {name}=LABEL."
+                f"but not the differences between settings. For one {name}, use --hold {name}=LABEL."
             )
 
 

@@ -17,7 +17,7 @@ from designkit.study.groups import WHOLE_PLOT
 
 _VALUES, _OTHERS, _DRAWS = 6, 24, 2000  # of the factor; settings of the other factors
 _DRAWS_OF_CURVES = 400
-_SURE = 0.975
+_SURE = 0.99  # the direction is chosen by the results, and two effects are looked at: 4 × 1% of false alarms
 
 
 class Hidden(NamedTuple):

@@ -7,9 +7,9 @@ from typing import Any, cast
 
 import numpy as np
 
+from designkit.diagnostics.grouped_runs import leaves_plots_out, left_out_together
 from designkit.diagnostics.held_out import Check
 from designkit.diagnostics.settings import setting_groups
-from designkit.diagnostics.whole_plots import leaves_plots_out, left_out_together
 from designkit.gp.likelihoods import LIKELIHOODS
 from designkit.gp.likelihoods.tally import TallyLikelihood
 from designkit.modelling.model import Fit

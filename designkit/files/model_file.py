@@ -157,6 +157,9 @@ def _fit(study: Study, response: Response, data: dict[str, Any]) -> Fit:
         ]
     else:
         ensembles = _from_version_1(study, response, training, reduction, data["processes"])
+    shifts = (member.hyper.prior.shifts for members in ensembles for member in members)
+    if any(each is not None and len(each.variances) != len(study.groupings) for each in shifts):
+        raise ValueError("its shifts are not those of its groups")
     fit = Fit.assemble(study, response, training, Estimates(ensembles, reduction, calibration))
     with np.errstate(all="ignore"):
         if not np.isfinite(fit.surrogate.predict(fit.points[slice(1)]).mean).all():

@@ -93,8 +93,8 @@ def _about_blocks(fit: Fit) -> list[str]:
             )
         elif held is None and len(labels) == 1:
             found.append(
-                f"every result is of one {name}, so how far the next will differ is a guess, which widens the intervals. "
-                f"For this one, use --hold {name}=LABEL."
+                f"every result is of one {name}, so how far the next will differ is a guess, which widens the "
+                f"intervals. For this one, use --hold {name}=LABEL."
             )
     return found
 

@@ -11,6 +11,7 @@ from designkit.gp.trend import independent_powers, polynomial_powers
 from designkit.modelling.untested import leaves_terms_untested
 from designkit.numerics import Array
 from designkit.options import TRENDS
+from designkit.study.groups import WHOLE_PLOT
 from designkit.study.response import Response
 from designkit.study.study import Study
 
@@ -59,6 +60,7 @@ def spec_of(study: Study, response: Response, data: Observations) -> Spec:
         has_blind_spots=is_a_number and leaves_terms_untested(study, data.points.settings),
         aims=_aims(response),
         may_tie=is_a_number and not options.is_pinned,
+        has_whole_plots=WHOLE_PLOT in study.groupings,
     )
 
 

@@ -50,7 +50,7 @@ STRUCTURES = {
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("structure", STRUCTURES)
 @pytest.mark.parametrize(
-    "case", ["plain", "replicates", "varying noise", "known noise", "two sources", "scaled", "censored"]
+    "case", ["plain", "replicates", "varying noise", "known noise", "two sources", "scaled", "censored", "groups"]
 )
 def test_the_gradient_matches_finite_differences(family, structure, case):
     rng = np.random.default_rng(0)
@@ -66,6 +66,9 @@ def test_the_gradient_matches_finite_differences(family, structure, case):
         points.source[::2], points.settings[22:] = SIMULATOR, points.settings[:8]
     elif case == "censored":
         side[:4], side[4] = 1, -1
+    elif case == "groups":
+        points.settings[22:] = points.settings[:8]
+        points = replace(points, groups=np.c_[rng.integers(3, size=30), np.arange(30) % 2 + 1])
     y = np.sin(4 * points.settings[:, 0]) + 0.2 * rng.normal(size=30)
     data = Sample(points, y, side, sd, upper=np.where(np.arange(30) < 2, y + 0.5, np.nan)).standardised()
     spec = Spec(family, np.array([[0, 0, 0], [1, 0, 0]]), np.arange(3) == 2, case in ("two sources", "scaled"))

@@ -52,6 +52,7 @@ class Spec:
     has_blind_spots: bool = False  # whether the runs leave some curvature or interaction wholly untested
     aims: tuple[float, ...] = ()  # its limits and target, on the modelled scale
     may_tie: bool = False  # whether tied results are taken as a floor, a ceiling or rounding
+    has_whole_plots: bool = False  # as the last grouping
 
     @property
     def may_link(self) -> bool:

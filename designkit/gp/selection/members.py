@@ -13,7 +13,7 @@ from designkit.gp.selection.candidates import Effort
 from designkit.gp.selection.extremes import scale_reaching_extremes
 from designkit.gp.selection.fitter import Candidate
 from designkit.gp.selection.sampling import posterior_draws
-from designkit.gp.selection.shift_sizes import over_shift_sizes
+from designkit.gp.selection.shift_sizes import inflated_once, over_shift_sizes
 from designkit.gp.selection.weighing import representatives
 from designkit.gp.solvers.dense.posterior import DenseProcess
 from designkit.gp.ties import NO_PLATEAUS
@@ -44,7 +44,7 @@ def members_from(ranked: list[Candidate], effort: Effort | None) -> list[MemberE
     return [
         replace(member, hyper=hyper, weight=weight)
         for candidate, member in found
-        for hyper, weight in over_shift_sizes(candidate, member.hyper, member.weight)
+        for hyper, weight in over_shift_sizes(candidate, inflated_once(candidate, member.hyper), member.weight)
     ]
 
 
@@ -97,4 +97,4 @@ def drawn_members(candidate: Candidate, count: int) -> list[MemberEstimate]:
     """Posterior draws of an unwarped model. They carry the first of the two errors that `_plain` allows for."""
     inflation, scale = 1 + 2 * _determined_share(candidate), candidate.data.scale
     draws = posterior_draws(candidate, count)
-    return [MemberEstimate(replace(hyper, inflation=inflation), scale, 1 / count) for hyper in draws]
+    return [MemberEstimate(inflated_once(candidate, replace(h, inflation=inflation)), scale, 1 / count) for h in draws]

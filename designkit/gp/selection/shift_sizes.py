@@ -12,8 +12,9 @@ from scipy.special import softmax
 from designkit.gp.features.group_shifts import GroupShifts
 from designkit.gp.prior import Hyperparameters
 from designkit.gp.selection.fitter import Candidate
+from designkit.gp.selection.weighing import between_runs
 from designkit.gp.shifts import Shifts
-from designkit.gp.solvers import solver_for
+from designkit.gp.solvers import posterior, solver_for
 from designkit.numerics import Array
 
 _EDGES = np.array([0, 0.4, 0.85, 1])  # of the strata, the finest where the shifts are largest
@@ -38,6 +39,19 @@ def over_shift_sizes(
     shares = {1: 1.0} if weight < _LIGHT else {k: np.diff(_EDGES)[k] for k in (1, 0, 2)}
     priors = {k: replace(hyper.prior, shifts=Shifts(shifts.variances * np.exp(steps[k]))) for k in shares}
     return [(replace(hyper, prior=priors[k]), float(weight * share)) for k, share in shares.items()]
+
+
+def inflated_once(candidate: Candidate, hyper: Hyperparameters) -> Hyperparameters:
+    """Without the inflation of the variance that whole plots cause, whose size is averaged over instead.
+
+    With it, 95% intervals held 98.8% in simulated split plots. Blocks keep theirs, since one of them may be held.
+    """
+    if (shifts := hyper.prior.shifts) is None or not candidate.estimate.parameters.spec.has_whole_plots:
+        return hyper
+    without = replace(hyper, prior=replace(hyper.prior, shifts=Shifts(np.r_[shifts.variances[:-1], 0])))
+    probes = between_runs(candidate.data.points)
+    rest, whole = (posterior(each, candidate.data, True).predict(probes)[1].mean() for each in (without, hyper))
+    return replace(hyper, inflation=1 + (hyper.inflation - 1) * float(rest / whole if rest < whole else 1))
 
 
 def _strata(candidate: Candidate, position: int, sd: float) -> Array:

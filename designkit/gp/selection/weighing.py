@@ -15,7 +15,7 @@ _PROBES = 128
 
 def representatives(ranked: list[Candidate], most: int) -> list[tuple[Candidate, float]]:
     """Up to `most` models that predict differently, each with the summed weight of the models nearest to it."""
-    probes, ranked = _between_runs(ranked[0].data.points), ranked[:_MOST_WEIGHED]
+    probes, ranked = between_runs(ranked[0].data.points), ranked[:_MOST_WEIGHED]
     processes = [each.process() for each in ranked]
     bands = np.array([_band(process, probes) for process in processes])
     costs = np.array([_overshoot_penalty(process) for process in processes]) - [each.log_evidence for each in ranked]
@@ -50,14 +50,14 @@ def _overshoot_penalty(process: Process) -> float:
     if scale.warp is None:
         return 0.0
     extreme = settings[np.argmax(np.abs(scale.modelled(y) - np.median(scale.modelled(y))))]
-    others = _between_runs(process.points).settings
+    others = between_runs(process.points).settings
     from_extreme = np.random.default_rng(1).random(others.shape) < 0.5
     mean, variance = process.predict(Points.of(np.where(from_extreme, extreme, others)))
     widths = scale.modelled(mean + np.sqrt(variance)) - scale.modelled(mean - np.sqrt(variance))
     return tuning.OVERSHOOT_COST * float(np.log(max(widths.max() / np.ptp(scale.modelled(y)), 1)))
 
 
-def _between_runs(runs: Points) -> Points:
+def between_runs(runs: Points) -> Points:
     """Probe points, made by resampling each factor's values from the runs, so that levels stay levels."""
     rows = np.random.default_rng(0).integers(len(runs), size=(_PROBES, runs.settings.shape[1]))
     return Points.of(np.take_along_axis(runs.settings, rows, axis=0))

@@ -1,13 +1,15 @@
-"""Checking a model of runs in whole plots. Those of one plot share a shift, so any of them gives the others away."""
+"""How runs in groups are left out. Those of one whole plot share a shift, so any of them gives the others away."""
 
 import numpy as np
 
 from designkit.diagnostics.settings import setting_groups
 from designkit.modelling.model import Fit
 from designkit.numerics import Array
+from designkit.points import NO_GROUP
 from designkit.study.groups import WHOLE_PLOT, group_number
 
 FEWEST_LEFT_OUT = 3  # whole plots. With fewer, the rest cannot be fitted, and settings are left out as usual
+_FEWEST_BESIDE_A_LINK = 6  # settings; with fewer, the check cannot do without one
 
 
 def leaves_plots_out(fit: Fit) -> bool:
@@ -30,6 +32,20 @@ def left_out_together(fit: Fit) -> list[Array]:
     unit = np.where(np.isin(plot, plots[(sizes > 1) & (plots > 0)]), plot, -1 - setting)
     firsts = np.sort(np.unique(unit, return_index=True)[1])
     return [np.flatnonzero(unit == unit[first]) for first in firsts]
+
+
+def without_the_link(fit: Fit, groups: list[Array]) -> list[Array]:
+    """Without a setting that is the only one which blocks share, as a centre point or a control often is.
+
+    The blocks are compared through it, so to leave it out would check another design than the one that was run.
+    """
+    if not fit.study.blocks or not fit.shift_sds or leaves_plots_out(fit) or len(groups) < _FEWEST_BESIDE_A_LINK:
+        return groups
+    links = set()
+    for blocks in fit.training.points(fit.study).groups_in(0).T[: len(fit.study.blocks)]:
+        shared = [k for k, rows in enumerate(groups) if len(set(blocks[rows].tolist()) - {NO_GROUP}) > 1]
+        links |= set(shared if len(shared) == 1 else ())
+    return [rows for k, rows in enumerate(groups) if k not in links]
 
 
 def spare_plots(fit: Fit) -> int:
