@@ -35,7 +35,7 @@ def left_out_together(fit: Fit) -> list[Array]:
 
 
 def without_the_link(fit: Fit, groups: list[Array]) -> list[Array]:
-    """Without a setting that is the only one which blocks share, as a centre point or a control often is.
+    """Without a setting that every block has, if they share no other, such as a centre point or a control.
 
     The blocks are compared through it, so to leave it out would check another design than the one that was run.
     """
@@ -43,8 +43,9 @@ def without_the_link(fit: Fit, groups: list[Array]) -> list[Array]:
         return groups
     links = set()
     for blocks in fit.training.points(fit.study).groups_in(0).T[: len(fit.study.blocks)]:
-        shared = [k for k, rows in enumerate(groups) if len(set(blocks[rows].tolist()) - {NO_GROUP}) > 1]
-        links |= set(shared if len(shared) == 1 else ())
+        counts = np.array([len(np.setdiff1d(blocks[rows], NO_GROUP)) for rows in groups])
+        if np.sum(counts > 1) == 1 and counts.max() == len(np.setdiff1d(blocks, NO_GROUP)):
+            links.add(int(np.argmax(counts)))
     return [rows for k, rows in enumerate(groups) if k not in links]
 
 

@@ -21,6 +21,7 @@ from designkit.modelling.formulas import undefined_part
 from designkit.modelling.model import Fit, Model
 from designkit.numerics import Array
 from designkit.study.groups import WHOLE_PLOT
+from designkit.study.kinds import NUMBER
 from designkit.study.study import Study
 
 _MEMBERS = 16
@@ -68,9 +69,19 @@ def sensitivities(model: Model) -> dict[str, Sensitivity]:
             log.warning(f"{name}: {caveat}")
         untold = list(dict.fromkeys([*spots.factors, *(factor for _, factor in mixed_up)]))
         intervals = sobol_intervals(fit, anova, [*untold, *spots.one_at_a_time], hidden)
+        for ends in intervals if mixed_up else ():
+            ends[:, 0] *= _share_beside_shifts(fit, anova, {block for block, _ in mixed_up})
         warnings = [*spots.warnings, *(about_confounding(*pair) for pair in dict.fromkeys(mixed_up)), *caveats]
         found[name] = Sensitivity(fit, anova, intervals, untold, warnings, hidden)
     return found
+
+
+def _share_beside_shifts(fit: Fit, anova: Anova, blocks: set[str]) -> float:
+    """What the fitted mean's variance is of the whole, if these blocks' shifts are really a factor's effect."""
+    if fit.response.kind != NUMBER or not fit.shift_sds:  # the shifts are on another scale, or unknown
+        return 0.0
+    variance = float(np.mean(anova.variance))
+    return variance / (variance + sum(fit.shift_sds[name] ** 2 for name in sorted(blocks)) + 1e-300)
 
 
 def _caveats(fit: Fit, checks: dict[str, Check | None], covered: bool) -> Iterator[str]:

@@ -84,7 +84,7 @@ def _fit_data(fit: Fit) -> dict[str, Any]:
 
 
 def _runs_data(training: Training) -> dict[str, Any]:
-    own = {"settings": training.settings, "physical": training.is_target}
+    own: dict[str, Any] = {"settings": training.settings, "physical": training.is_target}
     own |= {key: getattr(training, key) for key in ("values", "side", "sd", "upper", "failed", "trials")}
     own |= {"groups": training.groups} if training.groups else {}
     return own | {"inner": {name: _runs_data(each) for name, each in training.inner.items()}}

@@ -96,7 +96,7 @@ def test_whole_plots_come_from_their_column_or_from_stretches():
 
 @pytest.mark.parametrize("block", [{"y": {}}, {"run": {}}, {"day": {"column": "x"}}, {"whole_plot": {}}])
 def test_a_block_cannot_take_another_column(block):
-    with pytest.raises(InputError, match="Rename one|Choose another name"):
+    with pytest.raises(InputError, match=r"Rename one|Choose another name"):
         designkit.load_study({"factors": {"x": [0, 1]} | {k: v | {"role": "block"} for k, v in block.items()}})
 
 
@@ -115,7 +115,9 @@ def test_the_variance_components_and_predictions_match_a_textbook_mixed_model():
     expected = np.exp(minimize(deviance, np.zeros(3)).x)
     factors = {"x": [0, 1], "day": {"role": "block"}, "rig": {"role": "block"}}
     pinned = {"kernel": "gaussian", "lengthscales": [1], "variance": 1e-9, "trend": "linear"}
-    model = designkit.fit_gp({"factors": factors, "model": pinned}, pd.DataFrame(dict(x=x, day=day, rig=rig, y=y)))
+    model = designkit.fit_gp(
+        {"factors": factors, "model": pinned}, pd.DataFrame({"x": x, "day": day, "rig": rig, "y": y})
+    )
     found = model.describe()["y"]
     sds = [found["groups"]["day"]["sd"], found["groups"]["rig"]["sd"], found["noise_sd"]]
     assert sds == pytest.approx(expected, rel=0.04)
@@ -180,6 +182,11 @@ def test_a_block_that_is_confounded_with_a_factor_is_named(caplog):
     rises = np.diff(fit.surrogate.draws(ends, 2000, np.random.default_rng(0))[..., 0])
     low, high = np.quantile(rises, [0.025, 0.975])
     assert low < 0 and high > SHIFTS["Tue"] - SHIFTS["Mon"]
+    quick = DAYS | {"factors": DAYS["factors"] | {"temp": [0, 1]}}
+    found = designkit.sensitivity(None, study=quick, data=runs)["responses"]["y"]
+    assert (
+        found["undetermined"] == ["temp"] and found["total_interval"]["x"][0] < 0.07
+    )  # its share if temp is the cause
 
 
 def test_explaining_the_shifts_between_blocks_is_no_skill():

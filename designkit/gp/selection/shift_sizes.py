@@ -22,6 +22,7 @@ _GRID = np.linspace(-3.5, 5.5, 13)  # in standard deviations by Laplace's method
 _QUANTILES = (np.arange(200) + 0.5) / 200
 _KNOWN = 0.3  # the sd of a log variance that rests on over 20 groups, which is as good as known
 _LIGHT = 0.08  # a model of less weight is not split up
+_MANY_RUNS, _LIGHT_IF_LARGE = 500, 0.25  # since each member keeps a matrix of the runs
 
 
 def over_shift_sizes(
@@ -36,7 +37,8 @@ def over_shift_sizes(
     if sds.max() < _KNOWN:
         return [(hyper, weight)]
     steps = np.transpose([_strata(candidate, k, sd) for k, sd in zip(positions, sds, strict=True)])
-    shares = {1: 1.0} if weight < _LIGHT else {k: np.diff(_EDGES)[k] for k in (1, 0, 2)}
+    is_light = weight < (_LIGHT if len(candidate.data) < _MANY_RUNS else _LIGHT_IF_LARGE)
+    shares = {1: 1.0} if is_light else {k: np.diff(_EDGES)[k] for k in (1, 0, 2)}
     priors = {k: replace(hyper.prior, shifts=Shifts(shifts.variances * np.exp(steps[k]))) for k in shares}
     return [(replace(hyper, prior=priors[k]), float(weight * share)) for k, share in shares.items()]
 

@@ -87,8 +87,8 @@ class _Lattice:
         dispersions = tallies.likelihood.dispersions if tallies.can_disperse else {0.0: 1.0}
         self.sizes, self.dispersions = list(tallies.likelihood.sizes), list(dispersions)
         self.relevances, chances = zip(*_relevances(tallies, nominal), strict=True)
-        axes = (tallies.likelihood.sizes, _BENDS, dispersions, *[_SHIFTS] * tallies.points.groupings)
-        self.priors = [[*each.values()] for each in axes] + [[*chances]]
+        self.priors = [[*each.values()] for each in (tallies.likelihood.sizes, _BENDS, dispersions)]
+        self.priors += [[*_SHIFTS.values()]] * tallies.points.groupings + [[*chances]]
         self.members: dict[Node, MemberEstimate] = {}
         self.log_posteriors: dict[Node, float] = {}
 
