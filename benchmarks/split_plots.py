@@ -104,11 +104,14 @@ def main(count: int = 200, first: int = 1000) -> None:
     def share(values: np.ndarray) -> str:
         return "-" if np.isnan(values).all() else f"{np.nanmean(values):.1%}"
 
+    def cell(own: np.ndarray, other: np.ndarray) -> str:
+        return share(own) if np.isnan(other).all() else f"{share(own)} ({share(other)})"
+
     rows = [
         [
             name,
             int(kept.sum()),
-            *(f"{share(own)} ({share(other)})" for own, other in zip(*(m[kept].T for m in models), strict=True)),
+            *(cell(own, other) for own, other in zip(*(m[kept].T for m in models), strict=True)),
         ]
         for name, kept in parts.items()
     ]
