@@ -22,7 +22,7 @@ from designkit.cores import one_thread
 from designkit.designs.grouping import usual_plots
 from designkit.diagnostics.requirements import Requirement
 from designkit.errors import InputError, at_least, choice, counted, listing
-from designkit.files.group_columns import held_blocks
+from designkit.files.group_columns import held_labels
 from designkit.files.holding import Holds, shared_factors, with_holds
 from designkit.files.sheets.loading import load_runs
 from designkit.files.sheets.opening import open_settings
@@ -96,8 +96,8 @@ def loop(
     `result["rounds"]` has a line for each round and response, and `on_round` is given each as it is made.
     `result["unmet"]` lists failed requirements. Raises ComputationError at the end if any run failed.
     """
-    blocks, hold = held_blocks(study := as_study(study, sheet), hold)
-    study, (path, *others) = with_holds(study, hold), sheet_paths(data, "loop")
+    blocks, study = held_labels(with_holds(as_study(study, sheet), hold))
+    path, *others = sheet_paths(data, "loop")
     if others:
         raise InputError("loop works on one sheet, so give -d once.")
     check_destination(path)

@@ -8,7 +8,7 @@ from designkit import capacity
 from designkit.api.arguments import Data, ModelLike, StudyLike, Worksheets, as_list, open_sheets, options_from, resolve
 from designkit.cores import one_thread
 from designkit.errors import InputError, at_least, choice, listing
-from designkit.files.group_columns import held_blocks
+from designkit.files.group_columns import held_labels
 from designkit.files.holding import Holds, shared_factors, with_holds
 from designkit.files.output import check_distinct, guard, save
 from designkit.files.sheets.loading import load_runs
@@ -84,8 +84,8 @@ def next_point(
     capacity.check(runs, capacity.BATCH_RUNS, "runs in one batch", "Use generate-lhd --augment for more.")
     options = options_from(CriterionOptions, locals(), direction=direction_of(maximize, minimize))
     study, model = resolve(study, model, sheet)
-    blocks, hold = held_blocks(study, hold)
-    study, sources = with_holds(study, hold), as_list(data)
+    blocks, study = held_labels(with_holds(study, hold))
+    sources = as_list(data)
     if among_pending and (append or candidates is not None or cost is not None):
         raise InputError(
             "--among-pending chooses rows that the sheet has already, so it cannot go with --append, --candidates "

@@ -1,16 +1,16 @@
 """predict."""
 
-
-
 from designkit.api.arguments import Data, ModelLike, StudyLike, Worksheets, optional_runs, resolve
 from designkit.cores import one_thread
 from designkit.errors import InputError, choice
 from designkit.files.holding import Holds, with_holds
 from designkit.files.output import guard
 from designkit.files.sheets.cells import read_settings
+from designkit.files.sheets.grouping import read_labels
 from designkit.files.sheets.opening import open_settings
 from designkit.files.storage import PathLike
 from designkit.files.tables import Frame, copied_columns, deliver, settable_columns
+from designkit.messages import log
 from designkit.modelling.current import current_model
 from designkit.options import SOURCES
 from designkit.planning.in_use.rows import predicted_columns, with_optional_random_factors
@@ -44,7 +44,10 @@ def predict(
     study, model = resolve(study, model, sheet)
     held = with_holds(study, hold)
     if grid is None and not study.measured[list(held.held)].all():
-        raise InputError("--hold is for --grid. With --at, the sheet gives every setting.")
+        raise InputError(
+            "--hold is for --grid, a block or a measured factor. With --at, the sheet gives every setting."
+        )
+    study = study.in_blocks(held.held_blocks)
     guard(output, study, force)
     predicted = SOURCES[choice("--source", source, [*SOURCES])]
     model = current_model(study, optional_runs(data, study), model, response, seed)
@@ -54,6 +57,8 @@ def predict(
     if grid is None:
         given = open_settings(at, with_optional_random_factors(study))
         values, columns = read_settings(given), copied_columns(given)
+        for name in (b.name for b in study.blocks if b.name in read_labels(given).keys() - study.held_blocks.keys()):
+            log.info(f"Predictions are for an average {name}, whatever the rows say. For one, use --hold {name}=LABEL.")
     else:
         values = grid_of(held, grid, predicted)
         columns = settable_columns(study, values, predicted)

@@ -37,6 +37,7 @@ def propagate(
     """
     study, model = resolve(study, model, sheet)
     held = with_holds(study, hold)
+    study = study.in_blocks(held.held_blocks)
     guard(output, study, force)
     runs, constrained = optional_runs(data, study), constrained_responses(study, response).names
     needed = tuple(name for name in constrained if runs is not None and runs.has_results(study.select(name)))

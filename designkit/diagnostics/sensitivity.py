@@ -8,6 +8,7 @@ import numpy as np
 
 from designkit.diagnostics.caveats import fit_caveats, validations
 from designkit.diagnostics.held_out import Check
+from designkit.diagnostics.hidden_effects import Hidden, hidden_effects, warning_about
 from designkit.diagnostics.shapley import Shapley, shapley_effects
 from designkit.diagnostics.signs.search import sign_caveats
 from designkit.diagnostics.sobol_intervals import Intervals, sobol_intervals
@@ -16,9 +17,13 @@ from designkit.files.model_file import plain
 from designkit.gp.integrals.anova import Anova
 from designkit.messages import log
 from designkit.modelling.blind_spots import MUCH_FAR, blind_spots_of, kind_of_run, share_far_from_runs
+from designkit.modelling.confounding import confounded
+from designkit.modelling.fit_warnings import about_confounding
 from designkit.modelling.formulas import undefined_part
 from designkit.modelling.model import Fit, Model
 from designkit.numerics import Array
+from designkit.study.groups import WHOLE_PLOT
+from designkit.study.kinds import NUMBER
 from designkit.study.runs import Runs
 from designkit.study.study import Study
 
@@ -52,6 +57,7 @@ class Sensitivity:
     intervals: Intervals
     untold: list[str]  # factors whose effects the runs cannot tell
     warnings: list[str]
+    hidden: Hidden
     shapley: Shapley | None = None  # where factors are dependent
 
 
@@ -64,12 +70,27 @@ def sensitivities(model: Model, runs: Runs | None = None) -> dict[str, Sensitivi
         anova, spots = fit.surrogate.thinned(_MEMBERS).anova(model.study.domain), blind_spots_of(fit)
         caveats = list(_caveats(fit, checks, covered=not spots.warnings))
         caveats += sign_caveats(fit, runs, "these indices")
+        hidden = hidden_effects(fit)
+        mixed_up = [pair for each in fit.rests_on for pair in confounded(model.study, each.training)]
+        caveats += [warning_about(fit, hidden.wholly)] if hidden.wholly else []
         for caveat in caveats:
             log.warning(f"{name}: {caveat}")
-        intervals = sobol_intervals(fit, anova, [*spots.factors, *spots.one_at_a_time])
+        untold = list(dict.fromkeys([*spots.factors, *(factor for _, factor in mixed_up)]))
+        intervals = sobol_intervals(fit, anova, [*untold, *spots.one_at_a_time], hidden)
+        for ends in intervals if mixed_up else ():
+            ends[:, 0] *= _share_beside_shifts(fit, anova, {block for block, _ in mixed_up})
+        warnings = [*spots.warnings, *(about_confounding(*pair) for pair in dict.fromkeys(mixed_up)), *caveats]
         shapley = shapley_effects(model.study, fit) if model.study.has_dependence else None
-        found[name] = Sensitivity(fit, anova, intervals, spots.factors, [*spots.warnings, *caveats], shapley)
+        found[name] = Sensitivity(fit, anova, intervals, untold, warnings, hidden, shapley)
     return found
+
+
+def _share_beside_shifts(fit: Fit, anova: Anova, blocks: set[str]) -> float:
+    """What the fitted mean's variance is of the whole, if these blocks' shifts are really a factor's effect."""
+    if fit.response.kind != NUMBER or not fit.shift_sds:  # the shifts are on another scale, or unknown
+        return 0.0
+    variance = float(np.mean(anova.variance))
+    return variance / (variance + sum(fit.shift_sds[name] ** 2 for name in sorted(blocks)) + 1e-300)
 
 
 def _caveats(fit: Fit, checks: dict[str, Check | None], covered: bool) -> Iterator[str]:
@@ -135,4 +156,6 @@ def _describe(sensitivity: Sensitivity) -> dict[str, Any]:
         found["shapley"] = {factor.name: shapley.effects[k] for k, factor in control}
         found["shapley_interval"] = {factor.name: shapley.intervals[k] for k, factor in control}
     found |= {"undetermined": sensitivity.untold, "warnings": sensitivity.warnings}
+    if WHOLE_PLOT in fit.study.groupings:
+        found["within_plot_noise"] = sensitivity.hidden.wholly
     return found | {"over_time": {"times": fit.response.times, **indices(anova.share_by_time)}} if curve else found

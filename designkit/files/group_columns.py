@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from designkit.errors import InputError
-from designkit.files.holding import Holds
 from designkit.files.sheets.cells import settings_of
 from designkit.files.sheets.edit import Edit
 from designkit.files.sheets.row_keys import NUMBERED
@@ -47,21 +46,10 @@ def with_batch_columns(
     return [*((header, cells) for header, cells in notes if fold(header) not in taken), *columns]
 
 
-def held_blocks(study: Study, holds: Holds) -> tuple[dict[str, str], Holds]:
-    """The labels that `--hold` gives new rows, by header; and its other entries."""
-    headers = {name: block.header for block in study.blocks for name in (block.header, block.name)}
-    rest: Holds
-    if isinstance(holds, Mapping):
-        pairs, rest = list(holds.items()), {name: value for name, value in holds.items() if name not in headers}
-    else:
-        texts = [holds] if isinstance(holds, str) else holds
-        pairs = [(text.partition("=")[0].strip(), text.partition("=")[2]) for text in texts]
-        rest = [text for text, (name, _) in zip(texts, pairs, strict=True) if name not in headers]
-    labels: dict[str, str] = {}
-    for name, label in ((name, tidy(str(value))) for name, value in pairs if name in headers):
-        if not label or labels.setdefault(headers[name], label) != label:
-            raise InputError(f"--hold needs one label for {name}, as in {name}=Monday.")
-    return labels, rest
+def held_labels(study: Study) -> tuple[dict[str, str], Study]:
+    """The labels that `--hold` gives new rows, by header; and the study for an average block, which they serve."""
+    labels = {block.header: study.held_blocks[block.name] for block in study.blocks if block.name in study.held_blocks}
+    return labels, study.in_blocks({})
 
 
 def _block_header(study: Study) -> str:

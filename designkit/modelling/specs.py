@@ -11,6 +11,7 @@ from designkit.gp.trend import independent_powers, polynomial_powers
 from designkit.modelling.untested import leaves_terms_untested
 from designkit.numerics import Array
 from designkit.options import TRENDS
+from designkit.study.groups import WHOLE_PLOT
 from designkit.study.response import Response
 from designkit.study.study import Study
 
@@ -22,7 +23,8 @@ class TooFewResults(InputError):
 def spec_of(study: Study, response: Response, data: Observations) -> Spec:
     options, nominal = study.model, study.space.nominal
     capacity.check(len(data), capacity.FITTED_RUNS, f"distinct runs of {response.name} to fit")
-    if len(data) < 2 and not (options.variance and options.lengthscales):
+    settings = len(data.points.ungrouped.distinct_rows()) if data.points.groupings else len(data)
+    if settings < 2 and not (options.variance and options.lengthscales):
         raise TooFewResults(f"{response.name} has results at only one setting; a model needs at least two.")
     powers = polynomial_powers(TRENDS.index(options.trend), ~nominal)
     if options.mean is not None:
@@ -58,6 +60,7 @@ def spec_of(study: Study, response: Response, data: Observations) -> Spec:
         has_blind_spots=is_a_number and leaves_terms_untested(study, data.points.settings),
         aims=_aims(response),
         may_tie=is_a_number and not options.is_pinned,
+        has_whole_plots=WHOLE_PLOT in study.groupings,
     )
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from designkit.diagnostics.caveats import model_caveats
 from designkit.diagnostics.correlated_runs import correlated_runs
 from designkit.diagnostics.evaluation import Evaluation
+from designkit.diagnostics.group_findings import level_variance
 from designkit.diagnostics.held_out import Check
 from designkit.errors import InputError, counted, listing
 from designkit.files.model_file import plain
@@ -205,7 +206,8 @@ def _caveats(study: Study, objectives: Objectives, points: Points, failing: Arra
         yield f"Far from any {kind_of_run(objectives.fits[0])}: {which(far)}. Confirm by a run before relying on it."
     for each in objectives.with_goals:
         forecast = each.surrogate.predict(points)
-        if (unsure := np.sqrt(forecast.variance[:, 0]) > _UNSURE * each.surrogate.spread).any() and not far.any():
+        variance = forecast.variance[:, 0] - level_variance(each.fit)  # an unknown level does not move the optimum
+        if (unsure := variance > (_UNSURE * each.surrogate.spread) ** 2).any() and not far.any():
             yield f"{each.name} is very uncertain at {which(unsure)}. Confirm by a run before relying on it."
         if (each.utility(forecast) > each.ceiling).any():
             yield f"The optimum of {each.name} is past its censoring limit, so its place and size are extrapolated."

@@ -66,7 +66,7 @@ class OverMeasured(Criterion):
 
     def _at(self, points: Points, draws: Array) -> Points:
         drawn = np.where(points.is_target[:, None], draws, np.nan)
-        return self.study.filled(Points(np.where(self.study.measured, drawn, points.settings), points.source))
+        return self.study.filled(replace(points, settings=np.where(self.study.measured, drawn, points.settings)))
 
 
 def over_measured(criterion: Criterion, plan: Plan) -> Criterion:

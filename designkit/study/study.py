@@ -15,7 +15,7 @@ from designkit.points import TARGET, Points
 from designkit.study.correlations import Correlation
 from designkit.study.factor import Factor
 from designkit.study.formula_response import FormulaResponse
-from designkit.study.groups import Block
+from designkit.study.groups import WHOLE_PLOT, Block
 from designkit.study.joint import Joint
 from designkit.study.objective import Assurance
 from designkit.study.response import Response
@@ -84,6 +84,7 @@ class Study:
     assurance: Assurance = field(default_factory=Assurance, compare=False)
     records: Records = field(default_factory=dict, compare=False, repr=False)  # see study/measured.py
     correlations: tuple[Correlation, ...] = field(default=(), compare=False)
+    held_blocks: Mapping[str, str] = field(default_factory=dict, compare=False)  # the labels that answers are for
 
     @classmethod
     def unit_cube(cls, factors: int) -> "Study":
@@ -157,6 +158,11 @@ class Study:
         return [factor for factor in self.factors if not factor.calibration]
 
     @property
+    def groupings(self) -> list[str]:
+        """The names of the block factors, and then `WHOLE_PLOT` if a factor is hard to change."""
+        return [block.name for block in self.blocks] + [WHOLE_PLOT] * any(f.hard_to_change for f in self.factors)
+
+    @property
     def control_factors(self) -> list[Factor]:
         """Those that a physical run sets."""
         return [factor for factor in self.factors if factor.role.is_set_in(TARGET)]
@@ -195,7 +201,7 @@ class Study:
         if not self.measured.any():
             return points
         typical = self.space.encode(self.typical[None])
-        return Points(np.where(np.isnan(points.settings) & self.measured, typical, points.settings), points.source)
+        return replace(points, settings=np.where(np.isnan(points.settings) & self.measured, typical, points.settings))
 
     def points_of(self, runs: Runs) -> Points:
         return self.points(runs.values, runs.sources)
@@ -235,6 +241,9 @@ class Study:
 
     def holding(self, held: Mapping[int, float]) -> "Study":
         return replace(self, held={**self.held, **held})
+
+    def in_blocks(self, labels: Mapping[str, str]) -> "Study":
+        return self if labels == self.held_blocks else replace(self, held_blocks=labels)
 
     def is_held(self, values: Array) -> Array:
         """Which rows have every held factor at its value."""
