@@ -123,7 +123,7 @@ def _noise_matters(outcome: OutcomeModel, forecast: Forecast, weights: Array, ch
 def _one_draw_each(forecast: Forecast, rng: Rng) -> Array:
     z = ndtri(rng.permutation(halton(len(forecast.mean), 1)))
     if isinstance(forecast, TallyForecast):
-        return forecast.at_scores(z[:, 0])
+        return forecast.at_scores(z[:, 0]) + 0.0  # and never −0
     below, median, above = (forecast.quantile(z) for z in (-1.0, 0.0, 1.0))
     values = median + z * np.where(z > 0, above - median, median - below)
     return np.clip(values, forecast.quantile(-_FAR), forecast.quantile(_FAR))  # a floor, say

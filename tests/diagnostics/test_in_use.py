@@ -11,9 +11,19 @@ from helpers import latin, sheet
 from scipy import stats
 
 import designkit
+from designkit.diagnostics import chances, propagation, sensitivity
 
 NORMAL = {"distribution": "normal", "mean": 0, "sd": 1}
 LINEAR = {"model": {"effort": "quick", "trend": "linear"}, "seed": 0}
+
+
+@pytest.fixture(autouse=True)
+def without_validation(request, monkeypatch):
+    """It takes ten fits, and only the tests about noise look at what it says."""
+    if "noise" not in request.node.name:
+        for module in (propagation, sensitivity):
+            monkeypatch.setattr(module, "validations", lambda *_: {})
+            monkeypatch.setattr(module, "fit_caveats", lambda *_: [])
 
 
 def holds(found, truth, rel):
@@ -85,7 +95,7 @@ def test_a_chance_that_rests_on_few_rows_of_a_sample_is_wide_and_says_so(dk):
     assert common["p_outside_upper"] - 0.3 == pytest.approx(1.96 * np.sqrt(0.3 * 0.7 / 100), rel=0.2)
 
 
-def test_readings_of_a_stochastic_simulator(dk):
+def test_the_varying_noise_of_a_stochastic_simulator(dk):
     found = dk.json(f"propagate {quick_case(dk, 'stochastic')} --readings")
     assert holds(found, 1.0e-2, 0.5) and not found["responses"]["y"]["warnings"]
 
@@ -100,11 +110,14 @@ def test_large_noise_is_counted_and_is_no_weakness(dk):
     assert (found["sd"], found["quantiles"]["0.95"]) == pytest.approx((np.sqrt(2), 1.645 * np.sqrt(2)), rel=0.05)
 
 
-def test_readings_of_a_count():
+def test_readings_of_a_count(monkeypatch):
+    monkeypatch.setattr(chances, "_SETTINGS", 4096)
     x = np.repeat([0.0, 1.0], 60)
     runs = sheet(x, y=np.random.default_rng(0).poisson(2 * np.exp(x)))
     found = propagate({"x1": {"levels": [0, 1]}}, {"kind": "count", "at_most": 6}, runs, {"model": {}}, readings=True)
-    assert holds(found, stats.poisson.sf(6, 2 * np.exp(x)).mean(), 0.5) and found["quantiles"]["0.5"] == 3
+    means = runs.groupby("x1")["y"].mean()
+    assert holds(found, stats.poisson.sf(6, means).mean(), 0.1)
+    assert found["quantiles"]["0.75"] == next(k for k in range(20) if stats.poisson.cdf(k, means).mean() >= 0.75)
 
 
 def linear_shapley(beta, covariance):
