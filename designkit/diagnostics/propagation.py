@@ -127,7 +127,7 @@ def _one_draw_each(forecast: Forecast, rng: Rng) -> Array:
 def drawn_at(forecast: Forecast, z: Array) -> Array:
     """A value for each point's score, from a normal with the forecast's own spread on either side of its median."""
     if isinstance(forecast, TallyForecast):
-        return forecast.at_scores(z[:, 0])
+        return forecast.at_scores(z[:, 0]) + 0.0  # and never −0
     below, median, above = (forecast.quantile(z) for z in (-1.0, 0.0, 1.0))
     values = median + z * np.where(z > 0, above - median, median - below)
     return np.clip(values, forecast.quantile(-_FAR), forecast.quantile(_FAR))  # a floor, say
