@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designkit.numerics import Array, cartesian, halton
+from designkit.numerics import Array, cartesian, halton, squared_distances
 from designkit.study.space import Space
 
 _FIRST_STEP, _LAST_STEP = 0.17, 0.001  # of a face's reach; of a factor's range
@@ -73,13 +73,15 @@ class WindowSearch:
         return bool((self._slack(points) >= 0).all())
 
     def _safest(self, start: Array) -> Array:
-        """Roughly, and near the start for choice."""
+        """Of some trials round the start, the acceptable one that is furthest from any that is not."""
         trials = np.tile(start, (_SURVEY, 1))
         radii = np.geomspace(0.02, 0.6, _SURVEY)[:, None]
         trials[:, self.free] += radii * (2 * halton(_SURVEY, len(self.free)) - 1)
         trials = np.vstack([start, np.clip(trials, 0, 1)])
-        slack = self._slack(trials)
-        return trials[np.argmax(slack >= 0.9 * slack.max())] if slack.max() > 0 else start
+        holds = self._slack(trials) >= 0
+        if holds.all() or not holds.any():
+            return start
+        return trials[holds][np.argmax(squared_distances(trials[holds], trials[~holds]).min(axis=1))]
 
     def _probes(self, sides: Array) -> Array:
         """Its corners, or a sample of many; the middles of its faces; and some settings within."""

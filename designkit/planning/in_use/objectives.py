@@ -15,7 +15,7 @@ from designkit.planning.in_use.tail import Limit
 from designkit.points import Points
 
 _NODES_FOR_A_LIMIT, _NODES_IN_ALL_DIRECTIONS, _NODES_TO_CHECK = 64, 160, 8192
-_MEMBERS_TO_SEARCH, _MEMBERS_TO_CHECK = 4, 16
+_MEMBERS_TO_SEARCH, _MEMBERS_TO_CHECK = 3, 16
 _IN_PLAY = 2.5  # a limit whose index is this much above the least one has too little of the chance to follow
 
 
