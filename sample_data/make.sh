@@ -54,3 +54,8 @@ margin="-q -c configs/four-branch.yaml -d $scratch/four-branch.csv"
 designkit loop $margin --function four-branch --criterion contour --initial 20 --budget 60 --batch 5 >/dev/null
 designkit propagate $margin --plots "$scratch/tail" >/dev/null
 cp "$scratch/tail/margin-distribution.png" docs/images/four-branch.png
+designkit init -q "$scratch/beam" --template reliable
+beam="-q -c $scratch/beam/study.yaml -d $scratch/beam.csv"
+designkit loop $beam --function cantilever >/dev/null
+designkit best $beam --window --plots "$scratch/safe" >/dev/null
+cp "$scratch/safe/feasible-region.png" docs/images/safe-design.png
