@@ -22,7 +22,7 @@ def summary_in_use(
     )
     counts_noise = conditions.readings and fit.response.kind == NUMBER
     means, sds = fit.moments(forecast)
-    mean, of_model = weights @ means, weights @ sds**2
+    mean, of_model = means[0] + weights @ (means - means[0]), weights @ sds**2  # a constant stays exact
     total = weights @ ((means - mean) ** 2 + (fit.moments(forecast.reading())[1] if counts_noise else sds) ** 2)
 
     def quantiles(of: Forecast, levels: list[float]) -> Array:
