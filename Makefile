@@ -68,7 +68,7 @@ $(PEERS)/.installed: pyproject.toml benchmarks/peers.txt
 	touch $@
 
 bench: $(PEERS)/.installed
-	for name in peer_designs peer_models augmentation loop goals scaling reliability; do \
+	for name in peer_designs optimal_designs peer_models augmentation loop goals scaling reliability; do \
 		OPENBLAS_NUM_THREADS=1 $(PEERS)/bin/python benchmarks/$$name.py || exit 1; done
 
 bench-model: install

@@ -14,6 +14,7 @@ from designkit_cli import (
     init,
     loop,
     next_point,
+    optimal_design,
     predict,
     propagate,
     restore,
@@ -74,6 +75,7 @@ def main() -> None:
 for module in (
     init,
     generate_lhd,
+    optimal_design,
     sliced_u,
     anls,
     combined_design,

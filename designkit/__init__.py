@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from designkit.api.init import init as init
     from designkit.api.loop import loop as loop
     from designkit.api.next_point import next_point as next_point
+    from designkit.api.optimal_design import optimal_design as optimal_design
     from designkit.api.predict import predict as predict
     from designkit.api.propagate import propagate as propagate
     from designkit.api.restore import restore as restore
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from designkit.modelling.model import Model as Model
     from designkit.study.study import Study as Study
 
-_COMMANDS = ["init", "generate_lhd", "sliced_u", "anls", "combined_design", "run", "loop", "restore"]
+_COMMANDS = ["init", "generate_lhd", "optimal_design", "sliced_u", "anls", "combined_design", "run", "loop", "restore"]
 _COMMANDS += ["fit_gp", "evaluate", "predict", "next_point", "sensitivity", "best", "propagate"]
 _HOMES = {name: f"api.{name}" for name in _COMMANDS}
 _HOMES |= dict.fromkeys(("ComputationError", "DesignkitError", "InputError"), "errors")

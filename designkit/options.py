@@ -12,5 +12,6 @@ MODEL_CHOICES = {"kernel": KERNELS, "trend": TRENDS, "calibration": CALIBRATIONS
 COMBINED_METHODS = ("imspe", "anlhd", "i-optimal")
 COMBINED_PARTS = ("both", "physical", "simulator")
 TEMPLATES = ("basic", "two-layer", "censored", "calibration", "multi-fidelity", "simulator", "optimize", "reliable")
+OPTIMAL_METHODS = ("d", "i", "definitive")
 TERMS = ("main", "interactions", "quadratic")
 CRITERION_NAMES = ("imspe", "icmse", "maxpro", "ei", "smmd", "smdd", "contour")

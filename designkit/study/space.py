@@ -55,6 +55,15 @@ class Space:
         """Whether an equality between factors must always hold."""
         return any(is_equality(clause) and len(clause.used) > 1 for clause in self._clauses)
 
+    @property
+    def restricted(self) -> list[list[int]]:
+        """The factors that each clause of the constraints names, and each held factor."""
+        return [list(clause.used) for clause in self._clauses]
+
+    @property
+    def held(self) -> dict[int, float]:
+        return {pin.column: pin.value for pin in self._pins}
+
     def violation(self, values: Array) -> Array:
         conditions: list[Constraint | Pin] = [*self.constraints, *self._pins]
         return sum((condition.violation(values) for condition in conditions), np.zeros(len(values)))

@@ -93,7 +93,7 @@ def _quadratic_scheme(s: int) -> Array:
     return np.vstack(halves)
 
 
-def _hadamard(n: int) -> Array | None:
+def hadamard(n: int) -> Array | None:
     """By doubling, or by either of Paley's constructions."""
     if n == 1:
         return np.ones((1, 1), np.int8)
@@ -106,8 +106,18 @@ def _hadamard(n: int) -> Array | None:
         return np.kron(_conference(n // 2 - 1, sign=1), pair) + np.kron(
             np.eye(n // 2, dtype=np.int8), [[1, -1], [-1, -1]]
         )
-    half = _hadamard(n // 2) if n <= _LARGEST_HADAMARD else None
+    half = hadamard(n // 2) if n <= _LARGEST_HADAMARD else None
     return None if half is None else np.kron(pair, half)
+
+
+def conference_matrix(n: int) -> Array | None:
+    """With a zero diagonal, ±1 elsewhere and orthogonal columns: Paley's, or an antisymmetric one doubled."""
+    if n % 2 == 0 and 2 < n < _LARGEST_FIELD and len(prime_powers(n - 1)) == 1:
+        return _conference(n - 1, sign=1 if n % 4 else -1)
+    if n % 8 or (half := conference_matrix(n // 2)) is None:
+        return None
+    identity = np.eye(n // 2, dtype=np.int8)
+    return np.block([[half, half + identity], [half - identity, -half]])
 
 
 def _conference(q: int, sign: int) -> Array:
@@ -120,7 +130,7 @@ def _conference(q: int, sign: int) -> Array:
 
 
 def _hadamard_array(runs: int, k: int) -> Array | None:
-    matrix = _hadamard(runs)
+    matrix = hadamard(runs)
     return None if matrix is None else (matrix[:, 1 : 2 * k + 1] != matrix[:, :1]).astype(np.int64)
 
 

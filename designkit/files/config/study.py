@@ -32,6 +32,7 @@ from designkit.study.study import ModelOptions, Study
 
 COMMAND_SECTIONS = (
     "generate-lhd",
+    "optimal-design",
     "sliced-u",
     "anls",
     "combined-design",

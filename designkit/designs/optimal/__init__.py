@@ -1,0 +1,1 @@
+"""Designs that are optimal for a linear model, and definitive screening designs."""
