@@ -13,10 +13,17 @@ from designkit.options import AUGMENTATIONS, EFFORTS, LATIN_METHODS, PLACEMENTS,
         "generate-lhd -c study.yaml -n 20 -o runs.csv",
         "generate-lhd -c study.yaml --augment runs.csv -n 10 -o more.csv",
         "generate-lhd -c study.yaml -n 24 --blocks 3 -o days.csv",
+        "generate-lhd -c study.yaml -n 30 --replicates 3 --center-points 6 --plate 96 -o plate.csv",
     ),
 )
 @shared.study
-@click.option("-n", "--runs", type=int, required=True, help="Settings in all; with --augment, the number added.")
+@click.option(
+    "-n",
+    "--runs",
+    type=int,
+    required=True,
+    help="Settings, before replicates and centre points; with --augment, the number added.",
+)
 @shared.choice("--method", among=LATIN_METHODS + AUGMENTATIONS, help="[default: maximin; optimal with --augment]")
 @shared.choice("--effort", among=EFFORTS, default="normal", help="How long to search.")
 @shared.choice(
@@ -35,16 +42,16 @@ from designkit.options import AUGMENTATIONS, EFFORTS, LATIN_METHODS, PLACEMENTS,
 @click.option(
     "--whole-plots", type=int, metavar="K", help="Set the hard-to-change factors K times.  [default: by the size]"
 )
+@shared.bench
 @shared.sheet
 @shared.output
 def command(config: Any, factors: int | None, **options: Any) -> None:
     """Make a Latin hypercube: plain, sliced, nested, augmented, or in blocks and whole plots."""
     options = shared.flags_win(
         options,
-        slices="nested augment blocks whole_plots",
-        nested="slices candidates source blocks whole_plots",
+        slices="nested augment blocks whole_plots center_points replicates plate",
+        nested="slices candidates source blocks whole_plots center_points replicates plate",
         augment="slices candidates",
-        blocks="slices nested candidates",
-        whole_plots="slices nested candidates",
+        **dict.fromkeys(("blocks", "whole_plots", "center_points", "replicates", "plate"), "slices nested candidates"),
     )
     designkit.generate_lhd(shared.study_of(config, factors), **options)

@@ -10,6 +10,7 @@ from click.core import ParameterSource
 from designkit_cli.repeats import every_value
 
 from designkit.errors import InputError
+from designkit.options import PLATES
 
 Decorator = Callable[[Any], Any]
 FILE = click.Path(dir_okay=False, allow_dash=True)
@@ -138,6 +139,20 @@ direction = click.option(
     "maximize",
     default=None,
     help="In place of the config's goal.",
+)
+bench = options(
+    click.option(
+        "--center-points",
+        "--centre-points",
+        "center_points",
+        type=int,
+        metavar="K",
+        help="Add K runs at the centre, shared among the blocks.",
+    ),
+    click.option("--replicates", type=int, metavar="K", help="Run each setting K times.  [default: 1]"),
+    click.option(
+        "--plate", type=int, metavar="|".join(map(str, PLATES)), help="Give each run a well on plates of this size."
+    ),
 )
 as_json = click.option("--json", is_flag=True, help="Write JSON in place of the summary.")
 plots = click.option("--plots", type=FOLDER, metavar="DIR", help="Write PNG pictures into this folder.")

@@ -4,12 +4,13 @@ from designkit import capacity
 from designkit.api.arguments import Data, StudyLike, Worksheets, as_study
 from designkit.designs.arranger import Arranger, design_space
 from designkit.designs.augmented import augmented_design
+from designkit.designs.bench import Bench
 from designkit.designs.grouped import grouped_design
 from designkit.designs.grouping import plot_count, warn_if_not_in_plots
 from designkit.designs.nested import nest_around, nested_design
 from designkit.designs.sliced import check_split, slice_numbers, sliced_design
 from designkit.errors import InputError, at_least, choice, listing
-from designkit.files.group_columns import group_columns
+from designkit.files.bench_sheet import bench_sheet
 from designkit.files.output import check_distinct, guard, save
 from designkit.files.sheets.edit import Edit
 from designkit.files.sheets.loading import load_runs
@@ -52,11 +53,15 @@ def generate_lhd(
     force: bool = False,
     blocks: int | None = None,
     whole_plots: int | None = None,
+    center_points: int | None = None,
+    replicates: int | None = None,
+    plate: int | None = None,
 ) -> Frame:
     """A run sheet of `runs` settings, or the sheet `augment` with that many more.
 
     With `slices`, `candidates` names a file for every slice but the first, and the first alone is returned.
     Each of `blocks` fills the space by itself. Hard-to-change factors are set once in each of `whole_plots`.
+    Each setting is run `replicates` times, `center_points` are added, and `plate` is the number of wells on a plate.
     """
     study = as_study(study, sheet)
     method = choice("--method", method or ("maximin" if augment is None else "optimal"), LATIN_METHODS + AUGMENTATIONS)
@@ -64,6 +69,11 @@ def generate_lhd(
     other = "--slices" if slices else "--nested" if nested else "--method seeded" if method == "seeded" else ""
     if other and (blocks is not None or whole_plots is not None):
         raise InputError(f"--blocks and --whole-plots cannot be used with {other}. Leave one or the other out.")
+    bench = Bench(center_points, replicates, plate)
+    if other and bench.asked:
+        raise InputError(f"{bench.asked[0]} cannot be used with {other}. Leave one or the other out.")
+    columns = len(study.factors) + sum(len(response.columns()) for response in study.responses)
+    capacity.check(bench.rows(runs) * columns, capacity.SHEET_CELLS, "cells")
     if other:
         warn_if_not_in_plots(study, other)
     if placement and study.constraints:
@@ -90,7 +100,7 @@ def generate_lhd(
         if nested:
             _add_nested(edit, old, runs, arranger, nested)
         else:
-            _add_runs(edit, old, runs, arranger, source, method == "seeded", blocks, whole_plots)
+            _add_runs(edit, old, runs, arranger, source, method == "seeded", blocks, whole_plots, bench)
         return deliver_edit(edit, output, force)
     if nested:
         design = nested_design(arranger, runs, nested)
@@ -99,13 +109,13 @@ def generate_lhd(
         return deliver(two_source_sheet(study, values, design.source, HIGH_LOW), study, output, force)
     labels: Columns = []
     if slices:
-        values = sliced_design(arranger, runs, slices)
+        note_repeats(values := sliced_design(arranger, runs, slices))
     else:
         is_physical = to_run == TARGET or not (source or study.calibration.any())
         plots = plot_count(study, runs, blocks, whole_plots, is_physical)
         values, grouping = grouped_design(arranger, runs, blocks, plots)
-        labels += group_columns(study, grouping.block, grouping.plot)
-    note_repeats(values)
+        note_repeats(values)
+        values, _, labels = bench_sheet(study, arranger.space, values, grouping, bench, arranger.rng, keep_order=True)
     values = study.widen(values, to_run)
     if slices and candidates is not None:
         numbers = slice_numbers(runs, slices)
@@ -129,6 +139,7 @@ def _add_runs(
     seeded: bool,
     blocks: int | None,
     plots: int | None,
+    bench: Bench,
 ) -> None:
     study = edit.sheet.study
     if source and old.source is None:
@@ -139,8 +150,8 @@ def _add_runs(
     design = augmented_design(arranger, study, old, added, source=to_run, seeded=seeded, blocks=blocks, plots=plots)
     if seeded:
         edit.move_runs(design.rows, arranger.space.factors, design.old, design.moved)
-    labels = group_columns(study, design.grouping.block, design.grouping.plot, edit)
-    edit.add_runs(study.widen(design.new, to_run), old.source_cells([to_run] * added), labels)
+    new = bench_sheet(study, arranger.space, design.new, design.grouping, bench, arranger.rng, edit, keep_order=True)
+    edit.add_runs(study.widen(new.values, to_run), old.source_cells([to_run] * len(new.values)), new.labels)
 
 
 def _add_nested(edit: Edit, old: Runs, added: int, arranger: Arranger, nested: int) -> None:
@@ -168,8 +179,6 @@ def _check(
     at_least(runs, 1, "-n")
     most_runs = capacity.SHEET_ROWS if method == "random" else capacity.OPTIMISED_RUNS
     capacity.check(runs, most_runs, f"runs for --method {method}")
-    columns = len(study.factors) + sum(len(response.columns()) for response in study.responses)
-    capacity.check(runs * columns, capacity.SHEET_CELLS, "cells")
     if method in AUGMENTATIONS and not augmenting:
         raise InputError(f"--method {method} is for --augment. For a new design use one of: {listing(LATIN_METHODS)}.")
     if method == "seeded" and (nested or study.constraints):

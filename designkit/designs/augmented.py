@@ -19,7 +19,7 @@ from designkit.study.study import Study
 class Augmented(NamedTuple):
     """Values have a column for each factor that the source can set."""
 
-    rows: Array  # the positions of the source's old runs among all the runs
+    rows: Array  # the positions of the source's old runs among all the runs, without replicates
     old: Array  # their values
     moved: Array  # their values afterwards, which differ only in a seeded design
     new: Array
@@ -45,6 +45,9 @@ def augmented_design(
         union = _seeded(arranger, old, added)
         log.warning("--method seeded has moved the old runs; use only the new sheet.")
     else:
+        if any(factor.count == np.inf for factor in arranger.space.factors):  # so repeats are there on purpose
+            first = np.sort(np.unique(old, axis=0, return_index=True)[1])
+            rows, old = rows[first], old[first]
         new, grouping = grouped_design(arranger, added, blocks, plots, old)
         union = np.vstack([old, new])
     columns = zip(arranger.space.factors, union.T, strict=True)

@@ -26,9 +26,9 @@ def group_columns(study: Study, block: Array | None, plot: Array | None, edit: E
         if edit is not None and edit.sheet.rows and edit.sheet.header.find(header) is None:
             _fill(edit, header, [1] * len(edit.sheet.rows))
             log.info("The old runs are taken as block 1.")
-        columns.append((header, _following(_labels(edit, header) if edit else [], block)))
+        columns.append((header, following(_labels(edit, header) if edit else [], block)))
     if plot is not None:
-        columns.append((WHOLE_PLOT, _following(_plots_of(edit) if edit else [], plot)))
+        columns.append((WHOLE_PLOT, following(_plots_of(edit) if edit else [], plot)))
     return columns
 
 
@@ -40,7 +40,7 @@ def with_batch_columns(
     columns += [(header, [label] * len(is_physical)) for header, label in blocks.items()]
     if study.hard_to_change and is_physical.any():
         used = [label for sheet in others for label in sheet.column(sheet.header.find(WHOLE_PLOT))]
-        (label,) = _following([*used, *_plots_of(edit, used)], np.zeros(1, int))
+        (label,) = following([*used, *_plots_of(edit, used)], np.zeros(1, int))
         columns.append((WHOLE_PLOT, [label if each else "" for each in is_physical]))
     taken = {fold(header) for header, _ in columns}
     return [*((header, cells) for header, cells in notes if fold(header) not in taken), *columns]
@@ -66,7 +66,7 @@ def _plots_of(edit: Edit, used: Sequence[str] = ()) -> list[str]:
     sheet = edit.sheet
     if sheet.rows and not any(_labels(edit, WHOLE_PLOT)):
         changes = np.diff(settings_of(sheet)[:, sheet.study.hard_to_change], axis=0).any(axis=1)
-        _fill(edit, WHOLE_PLOT, _following(used, np.cumsum(np.r_[0, changes])))
+        _fill(edit, WHOLE_PLOT, following(used, np.cumsum(np.r_[0, changes])))
     return _labels(edit, WHOLE_PLOT)
 
 
@@ -81,7 +81,7 @@ def _labels(edit: Edit, header: str) -> list[str]:
     return [tidy(str(edit.changes.get((row, column), sheet.cell(row, column)))) for row in sheet.rows]
 
 
-def _following(used: Iterable[str], groups: Array) -> list[Cell]:
+def following(used: Iterable[str], groups: Array) -> list[Cell]:
     """Labels for groups that count from 0. 7 is followed by 8, L07 by L08, and three words by 4."""
     labels = list(dict.fromkeys(filter(None, map(tidy, used))))
     numbered = [match for label in labels if (match := NUMBERED.fullmatch(label))]

@@ -17,7 +17,7 @@ from designkit.files.sheets.table import Cell, csv_bytes
 from designkit.files.storage import STANDARD, PathLike, beside, check_destination, read_bytes, write_bytes
 from designkit.files.text import fold
 from designkit.messages import log
-from designkit.study.groups import BLOCK, WHOLE_PLOT
+from designkit.study.groups import BLOCK, PLATE, WELL, WELL_NAME, WHOLE_PLOT
 from designkit.study.response import PENDING
 from designkit.study.study import Study
 
@@ -160,6 +160,9 @@ def _contents(data: bytes, study: Study) -> _Contents:
     ours |= {c for factor, c in settings if c is not None and (not factor.measured or _predicted(names))}
     groups = {WHOLE_PLOT, BLOCK, *(fold(block.header) for block in study.blocks)}  # words in them were typed in
     ours |= {c for c, name in enumerate(names) if name in groups and "".join(sheet.column(c)).isdecimal()} - results
+    if wells := {c for c, name in enumerate(names) if name == WELL and all(map(WELL_NAME.fullmatch, sheet.column(c)))}:
+        plates = {c for c, name in enumerate(names) if name == PLATE and "".join(sheet.column(c)).isdecimal()}
+        ours |= (wells | plates) - results
     rows = enumerate(sheet.table.rows[sheet.header_row + 1 :])
     filled = ((column, row, cell) for row, cells in rows for column, cell in enumerate(cells) if cell.strip())
     typed = {

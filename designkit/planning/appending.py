@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from designkit.errors import counted
+from designkit.files.bench_sheet import with_wells
 from designkit.files.group_columns import with_batch_columns
 from designkit.files.sheets.cells import read_runs
 from designkit.files.sheets.edit import Edit
@@ -57,7 +58,8 @@ def add_rows(
         names = plan.runs.source_cells(sources[rows])
         others = [sheet for k, sheet in enumerate(sheets) if k != targets[rows[0]]]
         own: Columns = [(name, [cells[i] for i in rows]) for name, cells in labels]
-        edit.add_runs(values[rows], names, with_batch_columns(own, edit, sources[rows] == TARGET, blocks, others))
+        own = with_batch_columns(own, edit, is_physical := sources[rows] == TARGET, blocks, others)
+        edit.add_runs(values[rows], names, with_wells(own, edit, is_physical.tolist()))
 
     add(np.arange(len(values)), edit := Edit(sheets[targets[0]]))
     for target in sorted(set(by_source.values())) if paths else ():

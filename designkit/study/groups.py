@@ -12,6 +12,8 @@ from designkit.points import NO_GROUP
 
 BLOCK = "block"  # the role, in a config
 WHOLE_PLOT = "whole_plot"  # the column
+PLATE, WELL = "plate", "well"  # the columns of `--plate`
+WELL_NAME = re.compile(r"([A-Pa-p])(0?[1-9]|1[0-9]|2[0-4])")
 UNLABELLED = "(no label)"  # starts the label that a stretch of rows without one is given
 Labelled = dict[str, list[str]]  # by block factor, and then for `WHOLE_PLOT`: a label for each run
 
