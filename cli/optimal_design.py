@@ -17,7 +17,10 @@ from designkit.options import EFFORTS, OPTIMAL_METHODS, TERMS
 )
 @shared.study
 @click.option(
-    "-n", "--runs", type=int, help="Settings in all; with --augment, the number added.  [default: by the terms]"
+    "-n",
+    "--runs",
+    type=int,
+    help="Settings, before replicates and centre points; with --augment, the number added.  [default: by the terms]",
 )
 @shared.choice("--terms", among=TERMS, default="main", help="The effects to be estimated.")
 @shared.choice(
@@ -29,6 +32,7 @@ from designkit.options import EFFORTS, OPTIMAL_METHODS, TERMS
 @click.option(
     "--whole-plots", type=int, metavar="K", help="Set the hard-to-change factors K times.  [default: by the terms]"
 )
+@shared.bench
 @shared.hold
 @shared.sheet
 @shared.output

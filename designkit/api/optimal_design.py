@@ -2,9 +2,11 @@
 
 from designkit.api.arguments import Data, StudyLike, Worksheets, as_study
 from designkit.cores import one_thread
+from designkit.designs.arranger import design_space
+from designkit.designs.bench import Bench
 from designkit.designs.optimal.planner import Request, optimal_design_of, usual_method
 from designkit.errors import choice
-from designkit.files.group_columns import group_columns
+from designkit.files.bench_sheet import bench_sheet
 from designkit.files.holding import Holds, with_holds
 from designkit.files.output import guard
 from designkit.files.sheets.edit import Edit
@@ -12,8 +14,10 @@ from designkit.files.sheets.loading import load_runs
 from designkit.files.sheets.opening import open_sheet, with_history
 from designkit.files.storage import PathLike
 from designkit.files.tables import Frame, deliver, deliver_edit, run_sheet
+from designkit.messages import log
 from designkit.options import EFFORTS, OPTIMAL_METHODS, TERMS
 from designkit.points import TARGET
+from designkit.report.terms import terms_summary
 from designkit.study.seeds import generator
 
 
@@ -27,6 +31,9 @@ def optimal_design(
     effort: str = "normal",
     blocks: int | None = None,
     whole_plots: int | None = None,
+    center_points: int | None = None,
+    replicates: int | None = None,
+    plate: int | None = None,
     augment: Data = None,
     hold: Holds = (),
     seed: int | None = None,
@@ -34,17 +41,27 @@ def optimal_design(
     output: PathLike | None = None,
     force: bool = False,
 ) -> Frame:
-    """A run sheet of `runs` settings that suit these `terms`, or the sheet `augment` with that many more."""
+    """A run sheet of `runs` settings that suit these `terms`, or the sheet `augment` with that many more.
+
+    `attrs["design"]` of the frame says what the whole sheet can detect, with the keys of `evaluate`'s `design`.
+    """
     study, terms = with_holds(as_study(study, sheet), hold), choice("--terms", terms, TERMS)
     method = choice("--method", method or usual_method(terms), OPTIMAL_METHODS)
     request = Request(runs, terms, method, choice("--effort", effort, EFFORTS), blocks, whole_plots)
+    bench, rng, space = Bench(center_points, replicates, plate), generator(seed, study), design_space(study, TARGET)
     guard(output, study, force)
     edit = None if augment is None else Edit(with_history(open_sheet(augment, study), augment))
     old = None if edit is None else load_runs([edit.sheet])
-    design = optimal_design_of(study, request, old, generator(seed, study))
-    values, labels = study.widen(design.values), group_columns(study, design.grouping.block, design.grouping.plot, edit)
+    design = optimal_design_of(study, request, old, rng)
+    new = bench_sheet(study, space, design.values, design.grouping, bench, rng, edit)
+    measures, values = design.measures(space, terms, new.values, new.grouping), study.widen(new.values)
     if edit is None or old is None:
-        return deliver(run_sheet(study, values, labels), study, output, force)
-    edit.add_response_columns()
-    edit.add_runs(values, old.source_cells([TARGET] * len(values)), labels)
-    return deliver_edit(edit, output, force)
+        sources = [("source", ["physical"] * len(values))] if study.calibration.any() else []
+        frame = deliver(run_sheet(study, values, [*new.labels, *sources]), study, output, force)
+    else:
+        edit.add_response_columns()
+        edit.add_runs(values, old.source_cells([TARGET] * len(values)), new.labels)
+        frame = deliver_edit(edit, output, force)
+    log.info(terms_summary(measures))
+    frame.attrs["design"] = measures
+    return frame

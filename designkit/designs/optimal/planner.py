@@ -1,6 +1,7 @@
 """From a study, and any runs that it has, to the settings of an optimal design."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from designkit.designs.optimal.search import optimal_points
 from designkit.designs.optimal.sizes import size_of
 from designkit.designs.optimal.task import OldRuns, Task
 from designkit.errors import InputError, listing
+from designkit.linear.measures import describe_terms
 from designkit.linear.terms import QUADRATIC, LinearModel, independent_columns, terms_of
 from designkit.messages import log
 from designkit.numerics import Array, Rng
@@ -40,6 +42,15 @@ class OptimalDesign:
     values: Array  # of the new runs, with a column for each factor that a physical run sets
     grouping: Grouping
     old: OldRuns | None
+
+    def measures(self, space: Space, terms: str, values: Array, grouping: Grouping) -> dict[str, Any]:
+        """Of the old runs and these rows, in the factors that are not held."""
+        old = self.old or OldRuns(values[:0])
+        points, whole = np.vstack([old.points, space.encode(values)]), old.followed_by(grouping, len(values))
+        free = [k for k in range(len(space.factors)) if k not in space.held]
+        if space.held and not space.constraints:
+            space, points = Space([space.factors[k] for k in free]), points[:, free]
+        return describe_terms(space, terms, points, whole.block, whole.plot)
 
 
 def usual_method(terms: str) -> str:

@@ -13,7 +13,7 @@ from designkit.linear.terms import INTERACTIONS, LinearModel, terms_of
 from designkit.numerics import Array, Rng
 
 _WORK = {"quick": 0.15, "normal": 1.0, "thorough": 8.0}
-_SWEEPS_IN_ALL, _SWEEPS_PER_RUN, _MOST_FLOPS = 400, 120, 4e9
+_SWEEPS_IN_ALL, _SWEEPS_PER_RUN, _MOST_FLOPS = 200, 70, 3e9
 _CHAINS, _HEATS, _COOLING = 8, (0.12, 0.9), 4.0  # the heats are in units of `_Chains.heat`
 _DESCENT = np.zeros(40)
 _RADII = (0.1, 0.04, 0.015)

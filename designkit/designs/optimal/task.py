@@ -22,7 +22,18 @@ _PROBES_PER_COLUMN, _FEWEST_PROBES, _MOMENT_SAMPLE = 4, 256, 4096
 @dataclass(frozen=True)
 class OldRuns:
     points: Array
-    grouping: Grouping = field(default_factory=Grouping)  # its numbers are not those of any new run
+    grouping: Grouping = field(default_factory=Grouping)
+
+    def followed_by(self, new: Grouping, runs: int) -> Grouping:
+        """The groups of these runs and then of so many new ones. If only one of the two has groups, the other is one."""
+
+        def joined(first: Array | None, second: Array | None) -> Array | None:
+            if first is None and second is None:
+                return None
+            first = np.zeros(len(self.points), int) if first is None else first
+            return np.r_[first, first.max(initial=-1) + 1 + (np.zeros(runs, int) if second is None else second)]
+
+        return Grouping(joined(self.grouping.block, new.block), joined(self.grouping.plot, new.plot))
 
 
 @dataclass(frozen=True)
@@ -56,16 +67,7 @@ class Task:
 
     @cached_property
     def whole_grouping(self) -> Grouping:
-        """Of the old runs and then the new. If only one of the two has groups, the other is one more."""
-        old = Grouping() if self.old is None else self.old.grouping
-
-        def joined(first: Array | None, second: Array | None) -> Array | None:
-            if first is None and second is None:
-                return None
-            first = np.zeros(len(self.old_points), int) if first is None else first
-            return np.r_[first, first.max(initial=-1) + 1 + (np.zeros(self.runs, int) if second is None else second)]
-
-        return Grouping(joined(old.block, self.grouping.block), joined(old.plot, self.grouping.plot))
+        return self.grouping if self.old is None else self.old.followed_by(self.grouping, self.runs)
 
     @cached_property
     def precision(self) -> Array:
