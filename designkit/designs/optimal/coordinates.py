@@ -9,7 +9,7 @@ from designkit.numerics import Array, Rng, cartesian
 from designkit.study.factor import Factor
 from designkit.study.space import Space
 
-FINE_GRID = 41
+FINE_GRID = 21
 _DIGITS = 4  # of a factor's range
 _MOST_ON_A_GRID, _MOST_LINES, _INSIDE = 1500, 1500, 40
 _ALONG_A_LINE, _HALVINGS = 9, 11

@@ -17,7 +17,7 @@ _SWEEPS_IN_ALL, _SWEEPS_PER_RUN, _MOST_FLOPS = 200, 70, 3e9
 _CHAINS, _HEATS, _COOLING = 8, (0.12, 0.9), 4.0  # the heats are in units of `_Chains.heat`
 _DESCENT = np.zeros(40)
 _RADII = (0.1, 0.04, 0.015)
-_TIE, _WORTH_FINER_VALUES, _PRICE_OF_BREAKING_ALIASES = 1e-7, 1e-3, 0.02  # in the merit, which is a share of efficiency
+_TIE, _WORTH_FINER_VALUES, _PRICE_OF_BREAKING_ALIASES = 1e-7, 4e-3, 0.02  # in the merit, which is a share of efficiency
 _DOUBT, _MOST_DOUBTED = 4.0, 200  # the prior precision of an interaction that is not asked for; a number of columns
 
 
