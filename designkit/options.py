@@ -11,7 +11,17 @@ CALIBRATIONS = ("mcmc", "plugin")
 MODEL_CHOICES = {"kernel": KERNELS, "trend": TRENDS, "calibration": CALIBRATIONS, "effort": EFFORTS}
 COMBINED_METHODS = ("imspe", "anlhd", "i-optimal")
 COMBINED_PARTS = ("both", "physical", "simulator")
-TEMPLATES = ("basic", "two-layer", "censored", "calibration", "multi-fidelity", "simulator", "optimize", "reliable")
+TEMPLATES = (
+    "basic",
+    "two-layer",
+    "censored",
+    "calibration",
+    "multi-fidelity",
+    "simulator",
+    "optimize",
+    "reliable",
+    "screening",
+)
 PLATES = {24: (4, 6), 48: (6, 8), 96: (8, 12), 384: (16, 24)}  # rows and columns, by the number of wells
 TERMS = ("main", "interactions", "quadratic")
 CRITERION_NAMES = ("imspe", "icmse", "maxpro", "ei", "smmd", "smdd", "contour")

@@ -9,11 +9,12 @@ from designkit.cores import one_thread
 from designkit.designs.combined.assumptions import Numbers
 from designkit.diagnostics.evaluation import evaluation_of, model_if_any
 from designkit.diagnostics.requirements import Requirement
-from designkit.errors import InputError
+from designkit.errors import InputError, choice
 from designkit.files.output import check_distinct, guard
 from designkit.files.sheets.loading import load_runs
 from designkit.files.storage import PathLike
 from designkit.modelling.current import current_model
+from designkit.options import TERMS
 from designkit.planning.recommendation import recommendation_in
 from designkit.report.text import evaluation_summary
 from designkit.report.writing import write_document, write_pictures
@@ -41,8 +42,13 @@ def evaluate(
     output: PathLike | None = None,
     json: bool = False,
     force: bool = False,
+    terms: str | None = None,
 ) -> dict[str, Any]:
-    """The design's measures and, if there are results, the model's. `result["unmet"]` lists failed requirements."""
+    """The design's measures and, if there are results, the model's. `result["unmet"]` lists failed requirements.
+
+    `terms` names the linear model whose efficiency, power and aliases are given. A classical design has them anyway.
+    """
+    terms = terms and choice("--terms", terms, TERMS)
     study, model = resolve(study, model, sheet)
     requirements = [Requirement.parse(part) for text in as_list(require) for part in text.split(",")]
     responses = study.select(response)
@@ -62,7 +68,8 @@ def evaluate(
         "noise_ratio": noise_ratio,
         "theta": theta,
     }
-    evaluation = evaluation_of(study, given, model, tests, responses, assumptions)
+    needs_terms = any(requirement.is_of_terms for requirement in requirements)
+    evaluation = evaluation_of(study, given, model, tests, responses, assumptions, terms, needs_terms)
     result = evaluation.result
     names = [each.name for each in responses]
     result["unmet"] = [failure for requirement in requirements for failure in requirement.failures(result, names)]

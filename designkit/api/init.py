@@ -17,8 +17,11 @@ class _Steps(NamedTuple):
     criterion: str  # for more runs
     function: str  # the stand-in simulator; empty if the config has a real one
     files: tuple[str, ...] = ()  # that the config needs
+    holds: str = ""  # for the demo's further runs
 
 
+_OF_A_SCREEN = "@SCREEN@"  # starts the lines of the Makefile that only a template with `holds` has
+_INERT = "ph=7 yeast=6 phosphate=3 magnesium=0.6 salt=5 inoculum=3 shaking=200 time=36 antifoam=none"
 _STEPS = {
     "basic": _Steps(design="generate-lhd", criterion="imspe", function="branin"),
     "two-layer": _Steps(design="generate-lhd", criterion="smmd", function="wang-1"),
@@ -27,6 +30,7 @@ _STEPS = {
     "multi-fidelity": _Steps(design="generate-lhd", criterion="imspe", function="slider-crank"),
     "optimize": _Steps(design="generate-lhd", criterion="ei", function="reaction"),
     "reliable": _Steps(design="generate-lhd", criterion="ei", function="cantilever"),
+    "screening": _Steps(design="optimal-design", criterion="ei", function="fermentation", holds=_INERT),
     "simulator": _Steps(design="generate-lhd", criterion="imspe", function="", files=("rlc.cir.in",)),
 }
 
@@ -37,7 +41,10 @@ def init(directory: PathLike, template: str = "basic", *, force: bool = False) -
     templates = files("designkit") / "templates"
     makefile = (templates / "Makefile.in").read_text("utf-8")
     stand_in = f"--function {steps.function}" if steps.function else ""
-    for field, words in (("@DESIGN@", steps.design), ("@CRITERION@", steps.criterion), ("@STAND_IN@", stand_in)):
+    if not steps.holds:
+        makefile = "".join(line for line in makefile.splitlines(keepends=True) if not line.startswith(_OF_A_SCREEN))
+    fields = {"@DESIGN@": steps.design, "@CRITERION@": steps.criterion, "@STAND_IN@": stand_in, "@HOLDS@": steps.holds}
+    for field, words in (fields | {_OF_A_SCREEN: ""}).items():
         makefile = makefile.replace(field, words)
     contents = {
         Path(directory, "study.yaml"): (templates / f"{template}.yaml").read_text("utf-8"),

@@ -5,11 +5,13 @@ from scipy.special import chdtrc
 
 from designkit.diagnostics.group_findings import MORE_PLOTS, is_short_of_plots
 from designkit.diagnostics.held_out import Check
+from designkit.diagnostics.screening import about_a_follow_up, is_of_a_screen
 from designkit.diagnostics.settings import setting_groups
 from designkit.errors import counted
 from designkit.modelling.model import Fit
+from designkit.modelling.screens import FEWEST_PER_FACTOR
 
-_ADVISED_PER_FACTOR, _FEWEST_PER_FACTOR = 10, 3
+_ADVISED_PER_FACTOR = 10
 _FEWEST_FOR_NOISE, _WAVES, _FALSE_ALARMS = 20, 3, 0.005  # runs; cosines along a factor; the test's level
 _MOSTLY_NOISE = 0.4  # of the squared errors, which hold the model's own error too
 _DECADES_FOR_LOG = 30  # the largest result over the smallest
@@ -34,6 +36,8 @@ def _all_were_run(fit: Fit) -> bool:
 def more_runs(fit: Fit, check: Check) -> str:
     if is_short_of_plots(fit, check):
         return MORE_PLOTS
+    if is_of_a_screen(fit):  # the verdict says what to do
+        return ""
     if not _all_were_run(fit):
         return "More runs should help."
     repeats = " Replicates would average out any noise." if fit.response.noise != 0 else ""
@@ -50,7 +54,7 @@ def for_accuracy(fit: Fit, check: Check) -> str:
     advice = more_runs(fit, check)
     if response.noise == 0 and (check.modelled_nse or 0) < 0.5:
         advice += " If the results do have noise, set noise: estimate."
-    return f"{advice} {for_decades(fit)}".rstrip()
+    return f"{advice} {for_decades(fit)}".strip()
 
 
 def for_decades(fit: Fit) -> str:
@@ -73,8 +77,10 @@ def for_narrow_intervals(fit: Fit) -> str:
 def for_few_settings(fit: Fit) -> str:
     """Empty if there are enough."""
     settings, factors = _settings(fit), len(fit.study.factors)
-    if settings >= _FEWEST_PER_FACTOR * factors + 2 or _all_were_run(fit):
+    if settings >= FEWEST_PER_FACTOR * factors + 2 or _all_were_run(fit):
         return ""
+    if after_a_screen := about_a_follow_up(fit):
+        return after_a_screen
     advised = _possible(fit, _ADVISED_PER_FACTOR * factors)
     return f"{counted(settings, 'setting')} are few for {counted(factors, 'factor')}; aim for {advised}."
 

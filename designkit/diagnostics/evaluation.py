@@ -12,6 +12,7 @@ from designkit.diagnostics.cross_validation import cross_validate
 from designkit.diagnostics.design import describe_design, designed_part, slice_groups
 from designkit.diagnostics.held_out import Check
 from designkit.diagnostics.measured_noise import measured_noise
+from designkit.diagnostics.screening import term_measures
 from designkit.diagnostics.signs.search import find_signs
 from designkit.diagnostics.space_filling import MOST_RUNS, average_distance
 from designkit.diagnostics.suspects import find_suspects, suspects_among
@@ -51,10 +52,13 @@ def evaluation_of(
     tests: Runs | None,
     responses: Sequence[Response],
     assumptions: dict[str, Any],
+    terms: str | None = None,
+    needs_terms: bool = False,
 ) -> Evaluation:
     """`assumptions` are those of IMSPE*, each None unless the user gave it."""
     runs = _runs_of(model) if runs is None else runs.only(~is_copy(runs))
     result: dict[str, Any] = {"design": describe_design(study, runs), "responses": {}}
+    result["design"] |= term_measures(study, runs, terms, needs_terms)
     _add_imspe(result, *designed_part(study, runs), assumptions)
     inner = _add_inner_outputs(
         result, study, runs, study.inner_responses(responses[0].name if len(responses) == 1 else None)
@@ -90,7 +94,7 @@ def _runs_of(model: Model) -> Runs:
     """Without a sheet, the design is that of the runs in the model."""
     training = next(iter(model.fits.values())).training
     source = training.source if training.two_sources else None
-    return Runs(training.settings, source, np.zeros((len(training), 0), int), {}, [])
+    return Runs(training.settings, source, np.zeros((len(training), 0), int), {}, [], groups=training.groups)
 
 
 def _add_imspe(result: dict[str, Any], study: Study, runs: Runs, assumptions: dict[str, Any]) -> None:

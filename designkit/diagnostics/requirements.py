@@ -20,6 +20,8 @@ _OPERATORS = {
 }
 _ABOUT_THE_TEST = ("fitted_runs", "independent", "runs")
 _OF_MODELS = ("nse", "rmse", "coverage", "interval_score", "interval_score_68", "mpv", "noise_sd", "trusted", "r_hat")
+_BY_TERM = ("power", "detectable_effect", "standard_error")  # without a term's name, each is asked of every term
+_NAMED_BY_TERM = (*_BY_TERM, "stratum", "partial_aliases", "error_df")
 _OF_TALLIES = ("skill", "log_score", "base_log_score", "brier")
 
 
@@ -39,6 +41,10 @@ class Requirement:
             text.strip(), match[1].split("."), match[2] or "==", float({"true": "1", "false": "0"}.get(bound, bound))
         )
 
+    @property
+    def is_of_terms(self) -> bool:
+        return bool({*_BY_TERM, "d_efficiency", "i_criterion", "error_df"} & set(self.keys))
+
     def check_spelling(self) -> None:
         """As far as that can be done without a result to look in."""
         known = (*_OF_MODELS, *_OF_TALLIES, *_ABOUT_THE_TEST, "log_nse", "log_rmse", "censored_runs", "physical_runs")
@@ -48,7 +54,7 @@ class Requirement:
     def failures(self, result: dict[str, Any], responses: Sequence[str]) -> list[str]:
         """The keys given must appear, in order, in a measure's path. Independent test scores go first."""
         leaves = dict(_leaves(result, ()))
-        paths = [path for path in leaves if path[-1] == self.keys[-1] and _contains(path, self.keys)]
+        paths = [path for path in leaves if self._names(path)]
         if not paths and self.keys[-1] in _OF_MODELS and not any(path[-1] == self.keys[-1] for path in leaves):
             return [f"{self.text}: there is no {self.keys[-1]} to check"]
         if not paths:
@@ -73,6 +79,12 @@ class Requirement:
         return unscored + [
             f"{self.text}: {'.'.join(path)} is {_show(leaves[path])}{_on_log(leaves, path)}" for path in missed
         ]
+
+    def _names(self, path: tuple[str, ...]) -> bool:
+        if path[0] == "design" and path[1] in _NAMED_BY_TERM:  # a term may have the name of a measure, or a dot
+            keys = ".".join(self.keys).removeprefix("design.")
+            return keys in (path[1], ".".join(path[1:]))
+        return path[-1] == self.keys[-1] and _contains(path, self.keys)
 
 
 def _on_log(leaves: dict[tuple[str, ...], Any], path: tuple[str, ...]) -> str:

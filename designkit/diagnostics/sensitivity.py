@@ -1,11 +1,12 @@
 """Which factors matter: Sobol indices and effects, in the user's terms."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from designkit.diagnostics.aliased_indices import Aliased
 from designkit.diagnostics.caveats import fit_caveats, validations
 from designkit.diagnostics.held_out import Check
 from designkit.diagnostics.hidden_effects import Hidden, hidden_effects, warning_about
@@ -59,6 +60,7 @@ class Sensitivity:
     warnings: list[str]
     hidden: Hidden
     shapley: Shapley | None = None  # where factors are dependent
+    aliased: Aliased = field(default_factory=Aliased)
 
 
 def sensitivities(model: Model, runs: Runs | None = None) -> dict[str, Sensitivity]:
@@ -73,15 +75,17 @@ def sensitivities(model: Model, runs: Runs | None = None) -> dict[str, Sensitivi
         hidden = hidden_effects(fit)
         mixed_up = [pair for each in fit.rests_on for pair in confounded(model.study, each.training)]
         caveats += [warning_about(fit, hidden.wholly)] if hidden.wholly else []
+        caveats += (aliased := Aliased.of(fit)).warnings(anova)
         for caveat in caveats:
             log.warning(f"{name}: {caveat}")
         untold = list(dict.fromkeys([*spots.factors, *(factor for _, factor in mixed_up)]))
         intervals = sobol_intervals(fit, anova, [*untold, *spots.one_at_a_time], hidden)
         for ends in intervals if mixed_up else ():
             ends[:, 0] *= _share_beside_shifts(fit, anova, {block for block, _ in mixed_up})
+        aliased.widen(intervals, anova)
         warnings = [*spots.warnings, *(about_confounding(*pair) for pair in dict.fromkeys(mixed_up)), *caveats]
         shapley = shapley_effects(model.study, fit) if model.study.has_dependence else None
-        found[name] = Sensitivity(fit, anova, intervals, untold, warnings, hidden, shapley)
+        found[name] = Sensitivity(fit, anova, intervals, untold, warnings, hidden, shapley, aliased)
     return found
 
 
@@ -105,6 +109,7 @@ def leading_pairs(sensitivity: Sensitivity) -> list[tuple[int, int]]:
     told = [
         pair for pair in pairs if not any(factors[k].calibration or factors[k].name in sensitivity.untold for k in pair)
     ]
+    told = [pair for pair in told if not sensitivity.aliased.has(pair)]
     return sorted(told, key=lambda pair: -pairs[pair].sum())[:_MOST_PAIRS]
 
 
@@ -155,7 +160,11 @@ def _describe(sensitivity: Sensitivity) -> dict[str, Any]:
     if shapley := sensitivity.shapley:
         found["shapley"] = {factor.name: shapley.effects[k] for k, factor in control}
         found["shapley_interval"] = {factor.name: shapley.intervals[k] for k, factor in control}
-    found |= {"undetermined": sensitivity.untold, "warnings": sensitivity.warnings}
+    found |= {
+        "undetermined": sensitivity.untold,
+        "warnings": sensitivity.warnings,
+        "aliases": sensitivity.aliased.names,
+    }
     if WHOLE_PLOT in fit.study.groupings:
         found["within_plot_noise"] = sensitivity.hidden.wholly
     return found | {"over_time": {"times": fit.response.times, **indices(anova.share_by_time)}} if curve else found

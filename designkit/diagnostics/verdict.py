@@ -10,6 +10,7 @@ from designkit.diagnostics import advice
 from designkit.diagnostics.group_findings import about_few_blocks, level_variance, too_few_plots
 from designkit.diagnostics.held_out import Check
 from designkit.diagnostics.measured_noise import MeasuredNoise, measured_noise
+from designkit.diagnostics.screening import about_a_screen, is_of_a_screen
 from designkit.diagnostics.signs.sign import Sign
 from designkit.diagnostics.suspects import Suspect
 from designkit.diagnostics.tally_check import TallyCheck
@@ -27,6 +28,7 @@ _RUNS_TO_SHOW_LIMITS = 10  # per factor
 _LUCK = 2.0  # standard errors of the mean squared error
 _ENOUGH_TEST_RUNS = 10  # with fewer, the runs left out have their say as well
 _MOSTLY_NOISE = 0.5  # of the squared errors
+_SCREEN = "These runs are a screen: use them to choose factors, and not yet to predict."
 _MOST_LISTED, _MOST_TEST_RUNS = 8, 2000
 
 
@@ -71,17 +73,19 @@ def judge(evidence: Evidence) -> dict[str, Any]:
         checks[f"{evidence.left_out.about.get('left_out', 'runs')} left out"] = evidence.left_out
     findings = [*_suspects(fit, evidence.all_suspects), *_groups(fit)]
     findings += [Finding(ROUGH, sign.fault, sign.reason) for sign in evidence.signs if sign.is_serious]
+    if is_a_screen := not tested and is_of_a_screen(fit):
+        findings.append(Finding(ROUGH, _SCREEN, about_a_screen(fit)))
     for unseen, check in checks.items():
         findings += [_accuracy(evidence, check, unseen), *_honesty(fit, check, unseen)]
     if not checks:
         findings.append(
             Finding(POOR, "it cannot be checked", "There are too few different exact results to check it against.")
         )
-    findings += _reach(fit, tested)
+    findings += _reach(fit, tested or is_a_screen)
     is_number = fit.response.kind == NUMBER
     if is_number and not tested and checks and all(finding.level == GOOD for finding in findings):
         findings += _luck(evidence, list(checks.values())[-1])
-    reasons = [finding.reason for finding in findings if finding.reason]
+    reasons = [finding.reason.rstrip() for finding in findings if finding.reason]
     reasons += [*(_sentence(warning, fit) for warning in fit_warnings(fit)), *about_few_blocks(fit)]
     reasons += [sign.reason for sign in evidence.signs if not sign.is_serious]
     if is_number and evidence.left_out is not None and (uneven := advice.for_uneven_noise(fit, evidence.left_out)):
@@ -90,7 +94,8 @@ def judge(evidence: Evidence) -> dict[str, Any]:
         reasons.append("The test runs were fitted, so they give no verdict. Test on settings that it has not seen.")
     level = max((finding.level for finding in findings), key=LEVELS.index)
     worst = findings[0] if evidence.has_known_cause else next(each for each in findings if each.level == level)
-    return {"level": level, "headline": _headline(level, worst.fault), "reasons": reasons}
+    headline = _SCREEN if is_a_screen and not evidence.has_known_cause else _headline(level, worst.fault)
+    return {"level": level, "headline": headline, "reasons": reasons}
 
 
 def judge_formula(levels: dict[str, str], undefined: str) -> dict[str, Any]:
@@ -224,7 +229,7 @@ def _honesty(fit: Fit, check: Check, unseen: str) -> Iterator[Finding]:
         yield Finding(ROUGH, "it could not be checked against physical results", reason)
 
 
-def _reach(fit: Fit, tested: bool) -> Iterator[Finding]:
+def _reach(fit: Fit, size_is_judged: bool) -> Iterator[Finding]:
     """Runs left out can only vouch for the region that the runs are in."""
     spots, partly = blind_spots(fit.study, fit.points), "the runs cover only part of the factor space"
     for warning in spots.warnings:
@@ -235,7 +240,7 @@ def _reach(fit: Fit, tested: bool) -> Iterator[Finding]:
     if ends and open_range and len(fit.training) < _RUNS_TO_SHOW_LIMITS * len(fit.study.factors):
         reason = "It takes the response to level off at {:.4g} and {:.4g}, on few runs. If it must, give its range."
         yield Finding(ROUGH, "it assumes limits that the config does not give", reason.format(*ends))
-    if not tested and (few := advice.for_few_settings(fit)):
+    if not size_is_judged and (few := advice.for_few_settings(fit)):
         yield Finding(ROUGH, "there are too few runs to be sure of it", few)
 
 

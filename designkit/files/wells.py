@@ -27,7 +27,7 @@ class _Used(NamedTuple):
 
 
 def check_headers(study: Study) -> None:
-    named = {fold(each.header) for each in (*study.factors, *study.responses)}
+    named = {fold(header) for header in (*(f.header for f in study.factors), *(r.header for r in study.responses))}
     if clash := (named & {PLATE, WELL}) | ({WELL} & {fold(block.header) for block in study.blocks}):
         raise InputError(f"--plate writes the column '{min(clash)}', which the config uses. Rename that one.")
 

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from designkit import capacity
 from designkit.linear import strata
 from designkit.linear.aliases import MEAN, full_aliases, partial_aliases
 from designkit.linear.best_weights import best_log_determinant
@@ -21,11 +22,13 @@ def describe_terms(
     space: Space, kind: str, points: Array, block: Array | None = None, plot: Array | None = None
 ) -> dict[str, Any]:
     """`points` are on the unit cube. Blocks and whole plots each shift their runs by as much as the noise."""
+    if block is not None or plot is not None:
+        capacity.check(len(points), capacity.FITTED_RUNS, "runs in groups to measure the terms of")
     model = LinearModel.over(space, kind)
     block, plot = (None if each is None or not np.ptp(each) else each for each in (block, plot))
     if block is not None and plot is not None:
         plot = np.unique(np.column_stack([block, plot]), axis=0, return_inverse=True)[1].ravel()
-    possible = _possible_columns(model, space)
+    possible = possible_columns(model, space)
     matrix = model.matrix(points) * possible
     whitening = _whitening(len(points), [each for each in (block, plot) if each is not None])
     whitened, basis = matrix if whitening is None else whitening @ matrix, row_space(matrix)
@@ -57,7 +60,7 @@ def describe_terms(
     }
 
 
-def _possible_columns(model: LinearModel, space: Space) -> Array:
+def possible_columns(model: LinearModel, space: Space) -> Array:
     """A mask. Constraints may rule out part of a term, as by forbidding one pair of unordered levels."""
     if not space.constraints:
         return np.ones(model.size, bool)
@@ -75,7 +78,9 @@ def _ideal_information(model: LinearModel, points: Array, whitening: Array | Non
         ideal[0] = np.sum(whitening.sum(axis=1) ** 2)
     if plot is not None:
         _, first, which, sizes = np.unique(plot, return_index=True, return_inverse=True, return_counts=True)
-        is_set_once = np.isclose(points, points[first[which]]).all(axis=0) & [f.hard_to_change for f in model.factors]
+        is_set_once = np.isclose(points, points[first[which]]).all(axis=0) & np.array(
+            [f.hard_to_change for f in model.factors]
+        )
         for term, columns in model.columns.items():
             if is_set_once[list(term.factors)].all():
                 ideal[columns] = np.sum(sizes / (1 + strata.USUAL_RATIO * sizes))

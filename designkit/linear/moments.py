@@ -35,7 +35,7 @@ def _of_independent_factors(model: LinearModel, space: Space) -> Array:
         else:
             chosen[columns, term.factors] = list(product(*(range(1, own[k].shape[1] + 1) for k in term.factors)))
     found = np.ones((model.size, model.size))
-    for columns, (_, weights), which in zip(own, rules, chosen.T, strict=True):
-        functions = np.column_stack([np.ones(len(columns)), columns, columns[:, 0] ** 2])
+    for values, (_, weights), which in zip(own, rules, chosen.T, strict=True):
+        functions = np.column_stack([np.ones(len(values)), values, values[:, 0] ** 2])
         found *= (functions.T * weights @ functions)[np.ix_(which, which)]
     return found

@@ -7,6 +7,7 @@ import numpy as np
 from designkit.errors import counted, listing
 from designkit.messages import log
 from designkit.modelling.model import Fit
+from designkit.modelling.screens import two_level_ranges
 from designkit.numerics import Array, blocks, squared_distances
 from designkit.points import FEWEST_TARGET_RUNS, Points
 from designkit.study.factor import Factor
@@ -58,6 +59,11 @@ def blind_spots(study: Study, points: Points) -> BlindSpots:
         found.warnings.append(
             f"some pairs of {listing(found.one_at_a_time)} were never varied together, so the runs cannot tell their "
             "interactions."
+        )
+    if not alone and (flat := two_level_ranges(study.factors, settings)):
+        found.warnings.append(
+            f"{listing(flat)} had only two levels, so the runs cannot tell whether the response curves between them. "
+            "Centre points would."
         )
     physical = np.unique(np.nan_to_num(points.settings[points.is_target]), axis=0)
     if not points.is_target.all() and len(physical) >= FEWEST_TARGET_RUNS:

@@ -22,6 +22,7 @@ from designkit.modelling.model import Fit, Model
 from designkit.modelling.predictions import model_columns
 from designkit.numerics import Array, squared_distances
 from designkit.objectives.objectives import Objectives
+from designkit.planning.after_a_screen import keeping_what_was_held, screen_caveats
 from designkit.planning.in_use.answer import AnswerInUse
 from designkit.planning.in_use.conditions import Conditions, say_what_varies
 from designkit.planning.in_use.objectives import ObjectivesInUse
@@ -147,6 +148,8 @@ def recommend(
     recommender = _recommender(study, Objectives.of(model, problem), request)
     count = request.count or (_ALONG_A_TRADE_OFF if len(problem.goals) > 1 else 1)
     values = recommender.undominated(recommender.settings(count))
+    if not (isinstance(recommender, RecommenderInUse) or request.among_runs or request.candidates is not None):
+        values = keeping_what_was_held(recommender, values)
     windows = [window for row in values if request.window and (window := recommender.window(row))]
     warnings = _about_windows(values, windows) if request.window else []
     values = np.array([each.setting for each in windows]) if windows else values
@@ -171,6 +174,7 @@ def recommend(
             f"this is the likeliest, at {percentage(chances.max())}. `next-point ei` looks for one."
         )
     warnings += _caveats(study, objectives, objectives.in_full(study.points(values)), failing)
+    warnings += screen_caveats(objectives)
     warnings += correlated_runs(study, list(model.fits.values())) if in_use else ()
     warnings += dict.fromkeys(warning for each in in_use for warning in each.warnings)
     chances = chances * (1 - failing)

@@ -32,8 +32,8 @@ def _detection_section(design: dict[str, Any]) -> Section:
     for term, stratum in design["stratum"].items():
         if stratum is not None:
             power, size = design["power"][term], design["detectable_effect"][term]
-            cells = ("-" if power is None else f"{power:.0%}", "-" if size is None else f"{size:.1f} sd")
-            alike.setdefault((*cells, *[_STRATA[stratum]] * grouped), []).append(term)
+            shown = ("-" if power is None else f"{power:.0%}", "-" if size is None else f"{size:.1f} sd")
+            alike.setdefault((*shown, *[_STRATA[stratum]] * grouped), []).append(term)
     header = ["", "chance to detect 2 sd", f"detects ({WANTED:.0%} chance)", *["judged among"] * grouped]
     rows = [[listing(terms, _MOST_NAMES), *cells] for cells, terms in alike.items()]
     if len(rows) > _MOST_ROWS:

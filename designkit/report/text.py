@@ -6,6 +6,7 @@ from typing import Any
 from designkit.errors import counted, listing
 from designkit.report.answers import best_section
 from designkit.report.section import Section, layout, number
+from designkit.report.terms import terms_sections
 from designkit.study.groups import WHOLE_PLOT
 from designkit.study.kinds import NUMBER
 
@@ -95,7 +96,8 @@ def sections(result: dict[str, Any]) -> list[Section]:
         found.append(
             Section("Principal components of the outputs", [["", "variance", "mean posterior variance"], *rows])
         )
-    return [*found, *_design_sections(result["design"])]
+    design = result["design"]
+    return [*found, *(terms_sections(design) if "terms" in design else ()), *_design_sections(design)]
 
 
 def _response_sections(name: str, fit: dict[str, Any]) -> list[Section]:
@@ -185,6 +187,16 @@ def _shapley_section(name: str, found: dict[str, Any]) -> Section:
     return Section(title, [["", "Shapley effect", "95%"], *rows], note)
 
 
+def _largest_interactions(found: dict[str, Any]) -> list[str]:
+    """Aliases are one item, with the share that they have between them."""
+    shares, aliases, items = found["interactions"], found.get("aliases", {}), dict[frozenset[str], tuple[str, float]]()
+    for pair in sorted(shares, key=lambda pair: -shares[pair]):
+        terms = [pair, *aliases.get(pair, ())]
+        name = f"one or more of ({listing(terms, 6)})" if len(terms) > 1 else pair
+        items.setdefault(frozenset(terms), (name, sum(shares.get(term, 0) for term in terms)))
+    return [f"{name} {share:.3f}" for name, share in sorted(items.values(), key=lambda i: -i[1])[:6] if share >= 0.005]
+
+
 def sensitivity_summary(result: dict[str, Any]) -> str:
     blocks, header = [], ["", "first order", "total", "95%: first order", "95%: total"]
     for name, found in result["responses"].items():
@@ -195,11 +207,7 @@ def sensitivity_summary(result: dict[str, Any]) -> str:
         rows = [
             [factor + " (not shown to matter)" * (factor in unclear), *_index_cells(found, factor)] for factor in order
         ]
-        pairs = [
-            f"{pair} {v:.3f}"
-            for pair, v in sorted(found["interactions"].items(), key=lambda item: -item[1])[:6]
-            if v >= 0.005
-        ]
+        pairs = _largest_interactions(found)
         title = (
             f"Sensitivity of {'log ' if found['scale'] == 'log' else ''}{name}: shares of the fitted mean's variance"
         )

@@ -41,6 +41,14 @@ _PISTON = {"M": (30, 60), "S": (0.005, 0.02), "V0": (0.002, 0.01), "k": (1000, 5
 _PISTON |= {"Ta": (290, 296), "T0": (340, 360)}
 _CANTILEVER = {"width": (1, 4), "thickness": (1, 4), "strength": (30_000, 50_000), "modulus": (2.175e7, 3.625e7)}
 _CANTILEVER |= {"side_load": (0, 1000), "down_load": (500, 1500)}
+_FERMENTATION: dict[str, tuple[float, float]] = {
+    "temperature": (28, 38),
+    "ph": (6, 8),
+    "glucose": (10, 40),
+    "yeast": (2, 10),
+}
+_FERMENTATION |= {"phosphate": (1, 5), "magnesium": (0, 1), "salt": (0, 10), "inducer": (0.1, 0.9), "inoculum": (1, 5)}
+_FERMENTATION |= {"shaking": (150, 250), "time": (24, 48), "antifoam": (0, 1)}
 
 BUILTINS = {
     "borehole": Builtin(_BOREHOLE, formulas.borehole),
@@ -52,6 +60,7 @@ BUILTINS = {
     "reaction": Builtin(
         {"temperature": (60, 120), "time": (5, 60), "catalyst": (0.5, 3)}, formulas.reaction, outputs=2
     ),
+    "fermentation": Builtin(_FERMENTATION, formulas.fermentation, noise=3.0),
     "cantilever": Builtin(_CANTILEVER, formulas.cantilever, outputs=2),
     "four-branch": Builtin(dict.fromkeys(_unit(2), (-8, 8)), formulas.four_branch),
     "hwang": Builtin(_unit(3), formulas.hwang_high, formulas.hwang_low),

@@ -171,3 +171,9 @@ def cantilever(x: Array) -> Array:
     stress = 600 * (downwards / thickness + sideways / width) / (width * thickness)
     deflection = 4e6 / (modulus * width * thickness) * np.hypot(downwards / thickness**2, sideways / width**2)
     return np.column_stack([strength - stress, deflection])
+
+
+def fermentation(x: Array) -> Array:
+    """A made-up titre. Of twelve factors, glucose and the inducer raise it, and it peaks at 34.5 °C, at 147."""
+    heat, sugar, inducer = (x[:, 0] - 34.5) / 5, (x[:, 2] - 25) / 15, (x[:, 7] - 0.5) / 0.4
+    return 120 - 25 * heat**2 + 14 * sugar + 10 * inducer + 3 * sugar * inducer
