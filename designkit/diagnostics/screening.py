@@ -25,7 +25,7 @@ _MOST_COLUMNS = 250  # of a model that nobody asked for
 
 
 def term_measures(study: Study, runs: Runs, kind: str | None, is_needed: bool = False) -> dict[str, Any]:
-    """Of the physical runs that have not failed. Without a `kind`, only of a classical design, unless it `is_needed`."""
+    """Of the physical runs that have not failed. Without a `kind`, only if they are classical or it `is_needed`."""
     study, runs = designed_part(study, runs)
     source = TARGET if runs.is_target.any() and study.control_factors else SIMULATOR
     rows = runs.sources == source
@@ -39,7 +39,7 @@ def term_measures(study: Study, runs: Runs, kind: str | None, is_needed: bool = 
         and not (is_classical(space.factors, points) and _width(space, MAIN) <= _MOST_COLUMNS)
     ):
         return {}
-    unnamed = {BLOCK: cells for header, cells in runs.others.items() if fold(header) == BLOCK}
+    unnamed = {fold(header): cells for header, cells in runs.others.items()}
     block, plot = block_numbers(study, runs.groups, unnamed), _numbers(runs.groups, WHOLE_PLOT)
     groups = (None if each is None else each[rows] for each in (block, plot))
     return describe_terms(space, kind or _fullest(space, points), points, *groups)

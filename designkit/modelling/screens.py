@@ -1,4 +1,4 @@
-"""Knowing a screen or a classical design by its settings, and the runs that followed one. Points are on the unit cube."""
+"""Knowing a screen, the runs that followed one, or a classical design, by their points on the unit cube."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
