@@ -22,6 +22,7 @@ TEMPLATES = (
     "reliable",
     "screening",
 )
+OPTIMAL_METHODS = ("d", "i", "definitive")
 PLATES = {24: (4, 6), 48: (6, 8), 96: (8, 12), 384: (16, 24)}  # rows and columns, by the number of wells
 TERMS = ("main", "interactions", "quadratic")
 CRITERION_NAMES = ("imspe", "icmse", "maxpro", "ei", "smmd", "smdd", "contour")
