@@ -1,5 +1,6 @@
 """A config's sections that are named after commands, as defaults for those commands' options."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -24,7 +25,7 @@ def load_config(ctx: click.Context, path: str) -> Study:
         if name in COMMAND_SECTIONS:
             found |= _section(ctx, root.commands[name], section)
     ctx.default_map = _for_the_loop(root, found) if ctx.command.name == "loop" else found.get(ctx.command, {})
-    return study
+    return replace(study, path=path)
 
 
 def _for_the_loop(root: click.Group, found: dict[click.Command, dict[str, Any]]) -> dict[str, Any]:

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from designkit.api.anls import anls as anls
     from designkit.api.best import best as best
     from designkit.api.combined_design import combined_design as combined_design
+    from designkit.api.effects import effects as effects
     from designkit.api.evaluate import evaluate as evaluate
     from designkit.api.fit_gp import fit_gp as fit_gp
     from designkit.api.fit_gp import load_model as load_model
@@ -33,7 +34,7 @@ if TYPE_CHECKING:
     from designkit.study.study import Study as Study
 
 _COMMANDS = ["init", "generate_lhd", "sliced_u", "anls", "combined_design", "run", "loop", "restore"]
-_COMMANDS += ["fit_gp", "evaluate", "predict", "next_point", "sensitivity", "best", "propagate"]
+_COMMANDS += ["fit_gp", "evaluate", "predict", "next_point", "sensitivity", "best", "propagate", "effects"]
 _HOMES = {name: f"api.{name}" for name in _COMMANDS}
 _HOMES |= dict.fromkeys(("ComputationError", "DesignkitError", "InputError"), "errors")
 _HOMES |= {

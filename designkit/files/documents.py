@@ -6,7 +6,7 @@ from typing import Any
 
 _SUMMARY = re.compile(
     rb"(?s)(Verdict: .*\n)?Design: \d+ runs?, measured on the unit cube\n|Sensitivity of [^\n]*: shares of the fitted"
-    rb"|Distribution of [^\n]*, without noise\n"
+    rb"|Distribution of [^\n]*, without noise\n|Effects on [^\n]*, from each term's low end to its high end"
 )
 _PAGE = re.compile(rb"(?s)<!doctype html>.{0,200}<title>designkit report</title>")
 _PICTURE = re.compile(rb"(?s)\x89PNG.{33}pHYs\x00\x00\x10\x26")  # no text before its resolution, which is 105 dpi
@@ -29,4 +29,5 @@ def _is_our_json(document: dict[str, Any]) -> bool:
         return False
     is_evaluation = isinstance(design, dict) and {"runs", "settings"} <= design.keys() and "unmet" in document
     found = [each.keys() for each in responses.values() if isinstance(each, dict)]
-    return is_evaluation or any("main_effects" in keys or {"quantiles", "model_sd"} <= keys for keys in found)
+    marks = ({"main_effects"}, {"quantiles", "model_sd"}, {"terms", "active", "strata"})
+    return is_evaluation or any(mark <= keys for keys in found for mark in marks)

@@ -85,6 +85,7 @@ class Study:
     records: Records = field(default_factory=dict, compare=False, repr=False)  # see study/measured.py
     correlations: tuple[Correlation, ...] = field(default=(), compare=False)
     held_blocks: Mapping[str, str] = field(default_factory=dict, compare=False)  # the labels that answers are for
+    path: str = field(default="", compare=False)  # of the config as the user named it, for commands that we suggest
 
     @classmethod
     def unit_cube(cls, factors: int) -> "Study":

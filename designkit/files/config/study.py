@@ -41,6 +41,7 @@ COMMAND_SECTIONS = (
     "next-point",
     "evaluate",
     "sensitivity",
+    "effects",
     "run",
     "loop",
     "best",
@@ -71,7 +72,7 @@ def load_study(config: PathLike | Mapping[str, Any]) -> Study:
     """The study in a YAML or TOML file, or in a dictionary with the same keys."""
     if isinstance(config, Mapping):
         return build_study(from_data(config, "the config"))
-    return build_study(read_document(config), Path(config).parent)
+    return replace(build_study(read_document(config), Path(config).parent), path=str(config))
 
 
 def build_study(document: Node, home: PathLike = ".", samples: Stored | None = None) -> Study:
