@@ -7,6 +7,7 @@ import numpy as np
 
 from designkit.errors import choice
 from designkit.gp.kernels import FAMILIES
+from designkit.gp.kernels.curvature import CurvatureKernel
 from designkit.gp.kernels.input_warped import InputWarpedKernel
 from designkit.gp.kernels.linear import LinearKernel
 from designkit.gp.kernels.log_axes import LogAxesKernel
@@ -37,6 +38,7 @@ KINDS: dict[str, Any] = {
     "logit": Logit,
     "coupling": Coupling,
     "linear": LinearKernel,
+    "curvature": CurvatureKernel,
     "probit": Probit,
 }
 _NAMES = {kind: name for name, kind in KINDS.items()}
@@ -121,6 +123,8 @@ def _value(name: str, value: Any, nominal: Array) -> Any:
     array = numbers(value, *((len(nominal),) if name in _PER_FACTOR else np.shape(value)))
     if name in _NEVER_NEGATIVE and (array < 0).any():
         raise ValueError("a parameter is negative")
+    if name == "parabolas":
+        return array.reshape(1 + 2 * len(nominal), -1)
     return array if array.ndim else float(array)
 
 

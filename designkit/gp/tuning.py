@@ -20,6 +20,9 @@ LUCK = 3.0
 # which that has fallen by a factor of e.
 CAUTIOUS_SHARE, CAUTIOUS_LAG = 0.5, 0.6
 CAUTIOUS_DRAWS = 6  # of its hyperparameters
+# The sd of the height of a parabola that a two-level design cannot see, over the results' own. It falls with the root
+# of the number of factors beyond the second figure, since few of many will curve.
+UNSEEN_CURVATURE, CURVING_FACTORS = 0.7, 4
 
 # A variance is multiplied by 1 + 2s, for s = this × the parameters that the results determine, per run. A model at its
 # mode needs that twice over.

@@ -6,7 +6,7 @@ import numpy as np
 
 from designkit import capacity
 from designkit.linear import strata
-from designkit.linear.aliases import MEAN, full_aliases, partial_aliases
+from designkit.linear.aliases import MEAN, centre_runs, full_aliases, partial_aliases
 from designkit.linear.best_weights import best_log_determinant
 from designkit.linear.moments import moments
 from designkit.linear.power import detections, row_space, strata_of
@@ -55,6 +55,7 @@ def describe_terms(
         "error_df": {layer.name: layer.df for layer in layers},
         "not_estimable": [term.name for term in model.terms if term not in found],
         "determined": [term.name for term in terms_of(space.factors, MAIN) if term not in model.columns],
+        "center_points": int(centre_runs(space.factors, points).sum()),
         "constrained": bool(space.constraints),
         **_aliases(model, kind, points, block),
     }

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from designkit.errors import counted, listing
+from designkit.linear.aliases import centre_runs
 from designkit.messages import log
 from designkit.modelling.model import Fit
 from designkit.modelling.screens import two_level_ranges
@@ -62,8 +63,9 @@ def blind_spots(study: Study, points: Points) -> BlindSpots:
         )
     if not alone and (flat := two_level_ranges(study.factors, settings)):
         found.warnings.append(
-            f"{listing(flat)} had only two levels, so the runs cannot tell whether the response curves between them. "
-            "Centre points would."
+            f"{listing(flat)} had only two levels and a common centre, so the runs cannot tell which of them curves."
+            if centre_runs(study.factors, settings).any()
+            else f"{listing(flat)} had only two levels, so the runs cannot tell whether the response curves between."
         )
     physical = np.unique(np.nan_to_num(points.settings[points.is_target]), axis=0)
     if not points.is_target.all() and len(physical) >= FEWEST_TARGET_RUNS:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from designkit.linear.aliases import centre_runs
 from designkit.linear.terms import can_curve, coded
 from designkit.numerics import Array
 from designkit.study.factor import Factor
@@ -32,11 +33,21 @@ def is_classical(factors: Sequence[Factor], points: Array) -> bool:
 
 
 def two_level_ranges(factors: Sequence[Factor], points: Array) -> list[str]:
-    """Of a design with no third level of anything ordered, the factors that could have had one."""
+    """Of a design with no third level but in centre points, the factors whose own curvature it cannot tell."""
     if not is_classical(factors, points):
         return []
+    centres = centre_runs(factors, points)
+    points = points[~centres]
     counts = {f.name: count for f, count in zip(factors, _level_counts(points), strict=True) if can_curve(f)}
-    return [name for name, count in counts.items() if count == 2] if max(counts.values(), default=0) == 2 else []
+    names = [name for name, count in counts.items() if count == 2]
+    return names if max(counts.values(), default=0) == 2 and len(names) > centres.any() else []
+
+
+def curved_factors(factors: Sequence[Factor], points: Array) -> Array | None:
+    """A mask of those that vary and could curve, if the design is classical."""
+    if not is_classical(factors, points):
+        return None
+    return np.array([can_curve(factor) for factor in factors]) & (_level_counts(points) > 1)
 
 
 def is_screen(factors: Sequence[Factor], points: Array) -> bool:

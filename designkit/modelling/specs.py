@@ -8,6 +8,7 @@ from designkit.gp import tuning
 from designkit.gp.features.parameters import Spec
 from designkit.gp.observations import Observations
 from designkit.gp.trend import independent_powers, polynomial_powers
+from designkit.modelling.screens import curved_factors
 from designkit.modelling.untested import leaves_terms_untested
 from designkit.numerics import Array
 from designkit.options import TRENDS
@@ -61,6 +62,7 @@ def spec_of(study: Study, response: Response, data: Observations) -> Spec:
         aims=_aims(response),
         may_tie=is_a_number and not options.is_pinned,
         has_whole_plots=WHOLE_PLOT in study.groupings,
+        curved=curved_factors(study.factors, data.points.settings) if is_a_number else None,
     )
 
 

@@ -61,7 +61,7 @@ def _about_estimates(design: dict[str, Any]) -> Iterator[str]:
     elif design["terms"] == "quadratic":
         scale = "out of a quadratic's reach, so only compare it between designs"
     else:
-        scale = "an orthogonal design"
+        scale = "an orthogonal design" + " without centre points" * bool(design["center_points"])
     yield f"D-efficiency {design['d_efficiency']:.3g} (1 is {scale})."
     yield f"The variance of a prediction averages {design['i_criterion']:.3g} times that of the noise."
 

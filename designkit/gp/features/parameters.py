@@ -53,6 +53,7 @@ class Spec:
     aims: tuple[float, ...] = ()  # its limits and target, on the modelled scale
     may_tie: bool = False  # whether tied results are taken as a floor, a ceiling or rounding
     has_whole_plots: bool = False  # as the last grouping
+    curved: Array | None = None  # of a classical design, a mask of the factors that vary and could curve
 
     @property
     def may_link(self) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 from designkit.gp import tuning
 from designkit.gp.features.parameters import Spec, Structure
 from designkit.gp.kernels import MATERN52
+from designkit.gp.kernels.curvature import CurvatureKernel
 from designkit.gp.observations import Sample
 from designkit.gp.selection.candidates import SCREENING_RUNS
 from designkit.gp.selection.fitter import Candidate, Fitter
@@ -40,6 +41,23 @@ def with_cautious_members(
         return members
     draws = tuning.CAUTIOUS_DRAWS if share > _LEAST_SHARE_TO_DRAW else 0
     return _joined(members, drawn_members(cautious, draws) if draws else [flexible_member(cautious)], share)
+
+
+def with_unseen_curvature(members: list[MemberEstimate], spec: Spec, sample: Sample) -> list[MemberEstimate]:
+    """Two levels fit a straight line exactly, and a centre point cannot say which factor curves."""
+    if spec.curved is None or not spec.curved.any() or spec.effort == "quick" or sample.is_constant:
+        return members
+    sd = tuning.UNSEEN_CURVATURE * min(1.0, np.sqrt(tuning.CURVING_FACTORS / spec.curved.sum()))
+
+    def widened(member: MemberEstimate) -> MemberEstimate:
+        assert spec.curved is not None
+        hyper = member.hyper
+        term = CurvatureKernel.unseen_by(sample.points.settings, spec.curved, sd / np.sqrt(hyper.inflation))
+        if term is None or member.scale.warp is not None:  # through a warp, the doubt would move the mean
+            return member
+        return replace(member, hyper=replace(hyper, prior=replace(hyper.prior, terms=(*hyper.prior.terms, term))))
+
+    return [widened(member) for member in members] if sd else members
 
 
 def _on_a_log_scale(fitter: Fitter) -> list[MemberEstimate]:

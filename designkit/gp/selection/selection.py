@@ -10,7 +10,7 @@ from designkit.gp.features.parameters import Spec
 from designkit.gp.observations import Sample
 from designkit.gp.selection import search
 from designkit.gp.selection.candidates import EFFORTS, REFIT_STEPS, effort_for, find_candidates, room_for
-from designkit.gp.selection.cautious import with_cautious_members
+from designkit.gp.selection.cautious import with_cautious_members, with_unseen_curvature
 from designkit.gp.selection.fitter import Candidate, Fitter
 from designkit.gp.selection.members import MemberEstimate, constant_member, members_from
 from designkit.gp.selection.sources import alone, are_unrelated, start_from_the_simulator
@@ -24,7 +24,8 @@ Task = tuple[Spec, Sample]
 def fit(spec: Spec, sample: Sample) -> list[MemberEstimate]:
     """One plain model if the effort is quick, and otherwise the likely ones, the most representative first."""
     plateaus, sample = allowing_for_ties(sample, spec) if spec.may_tie else (NO_PLATEAUS, sample)
-    return [replace(member, plateaus=plateaus) for member in _fit_stretch([(spec, sample)])[0]]
+    members = [replace(member, plateaus=plateaus) for member in _fit_stretch([(spec, sample)])[0]]
+    return with_unseen_curvature(members, spec, sample)
 
 
 def fit_series(specs: list[Spec], samples: list[Sample]) -> list[list[MemberEstimate]]:
