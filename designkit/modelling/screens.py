@@ -1,5 +1,6 @@
 """Knowing a screen, the runs that followed one, or a classical design, by their points on the unit cube."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -24,7 +25,7 @@ class FollowUp(NamedTuple):
 
 def is_classical(factors: Sequence[Factor], points: Array) -> bool:
     """Whether several factors are each at a few levels, which many settings share."""
-    if not _FEWEST_SETTINGS <= len(points) <= _MOST_RUNS or np.isnan(points).any():
+    if len(factors) < 2 or not _FEWEST_SETTINGS <= len(points) <= _MOST_RUNS or np.isnan(points).any():
         return False
     counts, settings = _level_counts(points), _settings(points)
     most = counts[[not factor.nominal for factor in factors]].max(initial=0)
@@ -54,7 +55,7 @@ def is_screen(factors: Sequence[Factor], points: Array) -> bool:
     """A balanced design at two or three levels, which is too small or too coarse to map the response."""
     if not is_classical(factors, points) or _coarse_rows(factors, points) < len(points):
         return False
-    settings, possible = _settings(points), np.prod([float(factor.count) for factor in factors])
+    settings, possible = _settings(points), math.prod(float(factor.count) for factor in factors)
     is_small = settings < min(FEWEST_PER_FACTOR * len(factors) + 2, possible)
     is_even = _imbalances(factors, points)[-1] <= _BALANCED
     return bool(is_even and (is_small or two_level_ranges(factors, points)))

@@ -78,7 +78,7 @@ def test_sensitivity_does_not_choose_among_aliases(dk):
     dk.write("runs.csv", sheet(RESOLUTION_IV, y=signs[:, 0] + signs[:, 1] + signs[:, 2] * signs[:, 4] + noise(16)))
     found = dk.json(f"sensitivity {OPTIONS}")["responses"]["y"]
     assert found["aliases"]["x1:x2"] == ["x3:x5", "x4:x6", "x7:x8"] and "x1:x2" not in found["interaction_effects"]
-    assert all(found["total_interval"][name][1] > 0.3 for name in ("x3", "x5", "x7"))
+    assert all(found["total_interval"][name][1] > 1 / 7 for name in ("x3", "x5", "x7"))  # (1/9) / (2/3 + 1/9)
     result = dk(f"sensitivity {OPTIONS}")
     assert "Largest interactions: one or more of (" in result.stdout and "aliased" in result.stderr
 
