@@ -5,10 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from designkit.errors import counted, listing
-from designkit.linear.aliases import centre_runs
 from designkit.messages import log
 from designkit.modelling.model import Fit
-from designkit.modelling.screens import two_level_ranges
+from designkit.modelling.screens import has_centre_points, two_level_ranges
 from designkit.numerics import Array, blocks, squared_distances
 from designkit.points import FEWEST_TARGET_RUNS, Points
 from designkit.study.factor import Factor
@@ -64,7 +63,7 @@ def blind_spots(study: Study, points: Points) -> BlindSpots:
     if not alone and (flat := two_level_ranges(study.factors, settings)):
         found.warnings.append(
             f"{listing(flat)} had only two levels and a common centre, so the runs cannot tell which of them curves."
-            if centre_runs(study.factors, settings).any()
+            if has_centre_points(study.factors, settings)
             else f"{listing(flat)} had only two levels, so the runs cannot tell whether the response curves between."
         )
     physical = np.unique(np.nan_to_num(points.settings[points.is_target]), axis=0)

@@ -35,6 +35,7 @@ def is_classical(factors: Sequence[Factor], points: Array) -> bool:
 
 def two_level_ranges(factors: Sequence[Factor], points: Array) -> list[str]:
     """Of a design with no third level but in centre points, the factors whose own curvature it cannot tell."""
+    factors, points = _as_designed(factors, points)
     if not is_classical(factors, points):
         return []
     centres = centre_runs(factors, points)
@@ -46,9 +47,9 @@ def two_level_ranges(factors: Sequence[Factor], points: Array) -> list[str]:
 
 def curved_factors(factors: Sequence[Factor], points: Array) -> Array | None:
     """A mask of those that vary and could curve, if the design is classical."""
-    if not is_classical(factors, points):
+    if not is_classical(*_as_designed(factors, points)):
         return None
-    return np.array([can_curve(factor) for factor in factors]) & (_level_counts(points) > 1)
+    return np.array([can_curve(factor) and not factor.measured for factor in factors]) & (_level_counts(points) > 1)
 
 
 def is_screen(factors: Sequence[Factor], points: Array) -> bool:
@@ -72,6 +73,14 @@ def follow_up(factors: Sequence[Factor], points: Array) -> FollowUp | None:
         return None
     is_held = (np.ptp(later, axis=0) < 1e-9) & (np.ptp(points, axis=0) > _SAME)
     return FollowUp(len(later), {int(k): later[0, k] for k in np.flatnonzero(is_held)}) if is_held.any() else None
+
+
+def has_centre_points(factors: Sequence[Factor], points: Array) -> bool:
+    return bool(centre_runs(*_as_designed(factors, points)).any())
+
+
+def _as_designed(factors: Sequence[Factor], points: Array) -> tuple[list[Factor], Array]:
+    return [factor for factor in factors if not factor.measured], points[:, [not f.measured for f in factors]]
 
 
 def _levels(points: Array) -> Array:
