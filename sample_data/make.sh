@@ -54,6 +54,17 @@ margin="-q -c configs/four-branch.yaml -d $scratch/four-branch.csv"
 designkit loop $margin --function four-branch --criterion contour --initial 20 --budget 60 --batch 5 >/dev/null
 designkit propagate $margin --plots "$scratch/tail" >/dev/null
 cp "$scratch/tail/margin-distribution.png" docs/images/four-branch.png
+cut -d, -f1-9 sample_data/borehole-screen.csv >"$scratch/screen.csv"
+designkit run -q -c configs/borehole-screen.yaml -d "$scratch/screen.csv" --function borehole
+python - "$scratch/screen.csv" >sample_data/borehole-screen.csv <<'END'
+import sys, numpy, pandas
+sheet = pandas.read_csv(sys.argv[1])
+sheet["flow"] = (sheet["flow"] * numpy.random.default_rng(1).lognormal(0, 0.08, len(sheet))).round(1)
+sheet.to_csv(sys.stdout, index=False)
+END
+designkit effects -q -c configs/borehole-screen.yaml -d sample_data/borehole-screen.csv --plots "$scratch/effects" >/dev/null
+cp "$scratch/effects/flow-half-normal.png" docs/images/half-normal.png
+cp "$scratch/effects/flow-effects.png" docs/images/effects.png
 designkit init -q "$scratch/beam" --template reliable
 beam="-q -c $scratch/beam/study.yaml -d $scratch/beam.csv"
 designkit loop $beam --function cantilever >/dev/null

@@ -4,8 +4,9 @@ A model is a set of active factors, with their main effects, squares and interac
 a standard deviation of γ times the noise's, so its evidence is |I + γ²XXᵀ|^−½ × Q^−(n−1)/2, Q = yᵀ(I + γ²XXᵀ)⁻¹y.
 A factor's chance is the posterior weight of the models that hold it.
 
-Their one prior misleads where effects are far larger than it expects, or many factors act without interacting. So
-there is a wider family too, which takes over where it explains the results better.
+Their one prior misleads where effects are far larger than it expects, or many factors act without interacting. So a
+wider family of priors decides which factors are active. For a two-level design, the chances are by their prior if that
+names the same factors and explains the results about as well, so that they can be compared with published ones.
 """
 
 import math
@@ -28,7 +29,9 @@ _CHANCES = {0.1: 0.3, 0.25: 0.5, 0.5: 0.2}  # that a factor is active, with the 
 _SECOND_ORDER = (0.0, 0.3, 1.0)  # the size of interactions and squares against that of main effects
 _RATIOS = 4.0 ** np.arange(-2, 7)  # of the whole plots' variance to the noise's
 _AS_GOOD = math.log(3)  # their prior is kept unless the family's evidence is so much greater
-_CONVINCING = math.log(3.5)  # evidence that any factor is active; docs/benchmarks.md has how often noise gives it
+_CONVINCING = math.log(
+    2
+)  # evidence that any factor is active. Noise gave it, and a factor, in at most 6% on 17 designs
 _STATED_FREEDOM = 30  # that a stated noise counts for
 _MOST_FOR_TRIPLES, _MOST_FOR_ALL = 16, 8  # factors: for Box and Meyer's prior, and to weigh every model
 _CHILDREN = 250  # models of each size that a search weighs
@@ -38,7 +41,6 @@ _HOPELESS = 12.0  # in log weight, below the best so far
 @dataclass(frozen=True)
 class Activity:
     chances: Array
-    evidence: float  # the log Bayes factor of some factors being active, against none
     is_box_meyer: bool  # whether the chances are by their prior
 
 
@@ -48,30 +50,34 @@ class _Weighed:
     log_weights: Array  # prior chance times the Bayes factor against no factor
 
     def chances(self) -> Array:
-        return np.asarray(np.exp(self.log_weights - logsumexp(self.log_weights)) @ self.models)
+        return np.minimum(np.exp(self.log_weights - logsumexp(self.log_weights)) @ self.models, 1)
 
     @property
     def evidence(self) -> float:
+        """The log Bayes factor of some factors being active, against none."""
         is_null = ~self.models.any(axis=1)
         prior = np.exp(logsumexp(self.log_weights[is_null]))
         return float(logsumexp(self.log_weights[~is_null]) - math.log1p(-prior))
 
 
 def activity(screen: Screen) -> Activity:
-    """Until the evidence is convincing, the model with no factor is given at least half of the weight."""
+    """Until the evidence for any factor is convincing, the chances are scaled down to keep them all under a half."""
     weights = np.log(_GAMMA_WEIGHTS / _GAMMA_WEIGHTS.sum())
     found = [_search(_Evidence(screen, (1, size), _GAMMAS, weights), _CHANCES) for size in _SECOND_ORDER]
-    chosen = family = _Weighed(
+    family = _Weighed(
         np.vstack([each.models for each in found]),
         np.concatenate([each.log_weights for each in found]) - math.log(len(found)),
     )
-    if len(screen.factors) <= _MOST_FOR_TRIPLES:
-        theirs = _search(_Evidence(screen, (1, 1, 1), np.array([GAMMA]), np.zeros(1)), {PRIOR_CHANCE: 1.0})
-        chosen = theirs if abs(theirs.evidence - family.evidence) < _AS_GOOD else family
-    chances = np.minimum(chosen.chances(), 1)
+    chances = family.chances()
     if family.evidence < _CONVINCING:
-        chances *= min(1.0, ACTIVE / max(chances.max(), 1e-300) * 0.99)
-    return Activity(chances, family.evidence, chosen is not family)
+        most = PRIOR_CHANCE + (ACTIVE - PRIOR_CHANCE) * math.exp(family.evidence - _CONVINCING)
+        return Activity(chances * most / max(chances.max(), most), False)
+    if len(screen.factors) <= _MOST_FOR_TRIPLES and all(len(np.unique(u)) == 2 for u in screen.points.T):
+        theirs = _search(_Evidence(screen, (1, 1, 1), np.array([GAMMA]), np.zeros(1)), {PRIOR_CHANCE: 1.0})
+        agrees = np.array_equal(theirs.chances() > ACTIVE, chances > ACTIVE)
+        if agrees and theirs.evidence > family.evidence - _AS_GOOD:
+            return Activity(theirs.chances(), True)
+    return Activity(chances, False)
 
 
 class _Evidence:
@@ -83,6 +89,7 @@ class _Evidence:
         orders = [screen.mains, screen.interactions + screen.squares, screen.triples() if len(sizes) > 2 else []]
         terms = [(term, size) for order, size in zip(orders, sizes, strict=False) if size for term in order]
         parts = [size * (1 + term.is_square) * screen.column(term) for term, size in terms]
+        parts = [part / math.sqrt(part.shape[1]) for part in parts]  # more levels make a term no larger
         owners = [(term.factors * 3)[:3] for term, _ in terms]
         self.owners = np.repeat(owners, [part.shape[1] for part in parts], axis=0)
         fixed = span(np.hstack([screen.matrix([]), *screen.block_shifts]))
@@ -135,7 +142,7 @@ class _Evidence:
 
 def _shortened(table: Array) -> Array:
     """With the same products of columns, and no more rows than columns."""
-    return np.linalg.qr(table, mode="r") if len(table) > table.shape[1] else table
+    return np.asarray(np.linalg.qr(table, mode="r")) if len(table) > table.shape[1] else table
 
 
 def _search(evidence: _Evidence, chances: dict[float, float]) -> _Weighed:

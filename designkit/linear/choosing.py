@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from designkit.linear.aliases import MEAN, full_aliases
 from designkit.linear.box_meyer import ACTIVE
 from designkit.linear.estimates import LEVEL, estimate
 from designkit.linear.mixed import span, without
@@ -15,6 +16,7 @@ from designkit.numerics import Array
 _NEARLY_ORTHOGONAL, _TOLERABLE = 2.0, 10.0  # variance inflation factors
 _SPARE = 3  # degrees of freedom that terms must leave, unless they are nearly orthogonal
 _MOST_ADDED = 20
+_ALIKE = 0.9  # a correlation
 Chains = dict[Term, dict[Term, float]]  # by the term that is fitted: its full aliases, each as a multiple of its column
 
 
@@ -62,16 +64,29 @@ def _chains(screen: Screen, chances: Array) -> Chains:
     second = sorted(
         screen.interactions + screen.squares, key=lambda t: (t.is_square, -round(chances[list(t.factors)].prod(), 3))
     )
+    order = [term for term in screen.mains + second if term not in screen.unfit]
+    aliases, places = full_aliases(screen.factors, screen.points), {term: k for k, term in enumerate(order)}
+    if screen.is_centre.any():
+        aliases |= dict.fromkeys(screen.squares, screen.squares)
     chains: Chains = {}
-    firsts: dict[bytes, tuple[Term, float]] = {}
-    for term in screen.mains + second:
-        columns = screen.column(term) - screen.column(term).mean(axis=0)
-        if term in screen.unfit or np.abs(columns).max() < 1e-9:
-            continue
-        size = float(np.linalg.norm(columns) * np.sign(columns.flat[np.argmax(np.abs(columns) > 1e-6)]))
-        first, its_size = firsts.setdefault((np.round(columns / size, 7) + 0.0).tobytes(), (term, size))
-        chains.setdefault(first, {}).update({} if first == term else {term: size / its_size})
+    named: set[Term] = set()
+    for term in order:
+        if term not in named and (term.is_main or MEAN not in aliases.get(term, ())):
+            later = sorted(
+                {each for each in aliases.get(term, ()) if each in places} - named - {term}, key=places.__getitem__
+            )
+            chains[term] = {each: size for each in later if (size := _multiple(screen, each, term))}
+            named |= {term, *chains[term]}
     return chains
+
+
+def _multiple(screen: Screen, alias: Term, term: Term) -> float:
+    """Of the term's columns that the alias's are; 0 if they are not one, as when it is only a part of the term."""
+    rows = ~screen.is_centre | term.is_square
+    own, other = (screen.column(each)[rows] - screen.column(each)[rows].mean(axis=0) for each in (term, alias))
+    if own.shape != other.shape or abs(np.sum(own * other)) < _ALIKE * np.linalg.norm(own) * np.linalg.norm(other):
+        return 0.0
+    return float(np.sum(own * other) / np.sum(own**2))
 
 
 def _estimable_mains(screen: Screen, mains: list[Term], chances: Array) -> list[Term]:

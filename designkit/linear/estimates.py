@@ -136,4 +136,4 @@ def _effect(screen: Screen, term: Term, fit: MixedFit, place: slice, stratum: st
 def _joint_freedom(fit: MixedFit, weights: Array) -> float:
     """The harmonic mean over the term's independent contrasts."""
     independent = weights @ np.linalg.eigh(fit.covariance(weights))[1]
-    return float(1 / max(np.mean(1 / fit.freedom(independent)), 1 / _ENDLESS))
+    return float(1 / max(float(np.mean(1 / fit.freedom(independent))), 1 / _ENDLESS))

@@ -7,13 +7,15 @@ from itertools import combinations
 
 import numpy as np
 
+from designkit.linear.aliases import centre_runs
 from designkit.linear.strata import indicators
 from designkit.linear.terms import INTERACTIONS, LinearModel, Term, coded, terms_of
 from designkit.numerics import Array
 from designkit.study.factor import Factor
 from designkit.study.groups import WHOLE_PLOT
 
-_INSIDE, _MIDDLE, _END = 0.7, 0.35, 0.9  # distances from the middle of what was run, whose ends are at 1
+_INSIDE = 0.7  # a distance from the middle of what was run, whose ends are at 1
+_OFF_CENTRE = 0.2  # of half a factor's range
 
 
 @dataclass(frozen=True)
@@ -41,20 +43,14 @@ class Screen:
     @cached_property
     def squares(self) -> list[Term]:
         """Of the numeric factors that were run between their ends."""
-        inside = (self._from_middle < _INSIDE).any(axis=0)
+        low, high = self.points.min(axis=0), self.points.max(axis=0)
+        inside = (np.abs(2 * self.points - low - high) < _INSIDE * (high - low)).any(axis=0)
         return [Term(f"{f.name}^2", (k, k)) for k, f in enumerate(self.factors) if inside[k] and not f.nominal]
 
     @cached_property
-    def _from_middle(self) -> Array:
-        low, high = self.points.min(axis=0), self.points.max(axis=0)
-        return np.asarray(np.abs(2 * self.points - low - high) / (high - low))
-
-    @cached_property
     def is_centre(self) -> Array:
-        """A mask of the centre points of a design whose other runs are all at corners; else of no run."""
-        distances = self._from_middle[:, [term.factors[0] for term in self.squares]]
-        centres, corners = (distances < _MIDDLE).all(axis=1), (distances > _END).all(axis=1)
-        return np.asarray(centres & bool(self.squares) & (centres | corners).all() & (centres.sum() < corners.sum()))
+        """A mask of the centre points of a two-level design."""
+        return centre_runs(self.factors, self.points) & bool(self.squares)
 
     def column(self, term: Term) -> Array:
         """(n, its columns). Centre points have one square for all factors, however a step has rounded them."""
@@ -72,7 +68,12 @@ class Screen:
 
     @cached_property
     def coded(self) -> list[Array]:
-        return [coded(factor, u) for factor, u in zip(self.factors, self.points.T, strict=True)]
+        """About the middle of a factor's range, or of the runs if they all lie well to one side."""
+        found = [coded(factor, u) for factor, u in zip(self.factors, self.points.T, strict=True)]
+        for factor, x in zip(self.factors, found, strict=True):
+            if not factor.nominal and np.ptp(x) < 2 and abs(middle := (x.max() + x.min()) / 2) > _OFF_CENTRE:
+                x -= middle
+        return found
 
     def triples(self) -> list[Term]:
         return [Term("", each) for each in combinations(range(len(self.factors)), 3)]

@@ -4,7 +4,7 @@ import math
 import os
 import shlex
 import subprocess
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -22,9 +22,12 @@ from designkit.study.response import Response
 from designkit.study.study import Study
 
 _UNLIKELY = 0.25  # a factor with a lower chance is held, unless a term of its own stands out
+_POSSIBLE = 0.05  # the same for one whose interaction is an alias of such a term
 _CLEAR = 0.01  # the p-value of such a term
+_SLIGHT = 0.1  # of the largest effect. Without noise every effect is real, so only its size can excuse it
 _CLOSE_ALIAS = 0.7
 _BATCH = 4
+_THEN = "and then give `effects` both sheets."
 
 
 @dataclass(frozen=True)
@@ -40,31 +43,48 @@ class Invocation:
 def next_step(study: Study, analyses: Sequence[Analysis], called: Invocation) -> dict[str, Any]:
     shown = any(analysis.active for analysis in analyses)
     held = {f.name: _value(study, f, analyses) for f in study.factors if shown and _can_hold(study, f, analyses)}
+    if unjudged := max(sum(term.is_main for term in each.choice.left_out) for each in analyses):
+        held = {}
     holds = [word for name, value in held.items() for word in ("--hold", f"{name}={_typed(value)}")]
-    tangles = list(dict.fromkeys(chain for analysis in analyses for chain in _tangles(analysis, held)))
-    if (pending := min(analysis.reading.pending for analysis in analyses)) and (tangles or not shown):
+    tangles = list(dict.fromkeys(chain for each in analyses if each.active for chain in _tangles(each)))
+    if (pending := min(each.reading.pending for each in analyses)) and (unjudged or tangles or not shown):
         reason = f"The screen is not yet conclusive. Finish the {counted(pending, 'run')} without a result first."
-        words = ["effects", *called.study, *_repeated("-d", called.sheets), *_repeated("--sheet", called.worksheets)]
+        words = ["effects", *_reading(called)]
+    elif unjudged:
+        reason = f"There are too few runs for all the factors. Hold nothing yet. Add runs, {_THEN}"
+        words = _augmenting(called, MAIN, _in_batches(unjudged + 1))
     elif not shown:
         reason = (
             "No factor is shown to be active: either none matters much against the noise, or so many do that none "
-            "stands out. Hold nothing yet. Add runs, or widen the ranges."
+            f"stands out. Hold nothing yet. Widen the ranges, or add runs, {_THEN}"
         )
-        words = _augmenting(called, MAIN, max(_BATCH, 4 * math.ceil(min(len(each.screen) for each in analyses) / 8)))
+        words = _augmenting(called, MAIN, _in_batches(min(len(each.screen) for each in analyses) / 2))
     elif tangles:
-        reason = f"These runs cannot tell apart {listing(tangles, 4)}. Add runs that can, and give both sheets with -d."
+        reason = f"These runs cannot tell apart {listing(tangles, 4)}. Add runs that can, {_THEN}"
         words = _augmenting(called, INTERACTIONS, max(_runs_to_separate(each, held) for each in analyses)) + holds
     else:
-        has_goal = any(analysis.reading.response.objective.goal for analysis in analyses)
-        reason = "Seek the goal with the other factors." if has_goal else "Map the response over the other factors."
-        reason = reason if held else reason.replace("the other", "all the")
-        reason += " Runs between the ends will show which of them curves." * any(a.is_curved for a in analyses)
-        words = ["next-point", "ei" if has_goal else "imspe", *called.study, *_repeated("-d", called.sheets)]
-        words += _repeated("--sheet", called.worksheets) + ["--response", str(called.response)] * bool(called.response)
-        words += ["--source", "simulator"] * (not any(analysis.reading.is_target for analysis in analyses))
-        words += [*holds, "-n", str(_BATCH), *["--append"] * (len(called.worksheets) < 2)]
+        reason, words = _going_on(analyses, called, holds)
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join
     return {"hold": held, "reason": reason, "command": join(["designkit", *words])}
+
+
+def _going_on(analyses: Sequence[Analysis], called: Invocation, holds: list[str]) -> tuple[str, list[str]]:
+    has_goal = any(each.reading.response.objective.goal for each in analyses)
+    rest = "the other factors" if holds else "all the factors"
+    reason = f"Seek the goal with {rest}." if has_goal else f"Map the response over {rest}."
+    reason += " Runs between the ends will show which of them curves." * any(each.is_curved for each in analyses)
+    words = ["next-point", "ei" if has_goal else "imspe", *_reading(called)]
+    words += ["--source", "simulator"] * (not any(each.reading.is_target for each in analyses))
+    return reason, [*words, *holds, "-n", str(_BATCH), *["--append"] * (len(called.worksheets) < 2)]
+
+
+def _reading(called: Invocation) -> list[str]:
+    words = [*called.study, *_repeated("-d", called.sheets), *_repeated("--sheet", called.worksheets)]
+    return words + _repeated("--response", [called.response] if called.response else [])
+
+
+def _in_batches(runs: float) -> int:
+    return _BATCH * math.ceil(runs / _BATCH)
 
 
 def _repeated(option: str, values: Sequence[str]) -> list[str]:
@@ -97,8 +117,18 @@ def _does_little(analysis: Analysis, factor: Factor) -> bool:
     main = next((effects[t] for t in effects if analysis.screen.mains[k] in analysis.chain(t)), None)
     if main is None or math.isnan(main.p_value) or analysis.activity.chances[k] >= _UNLIKELY:
         return False
-    own = (term for term in effects if all(k in each.factors for each in analysis.chain(term)) or term.factors == (k,))
-    return not any(effects[term].p_value < _CLEAR / (1 if term.is_main else len(effects)) for term in own)
+    standing = [term for term, each in effects.items() if each.p_value < _CLEAR / (1 if term.is_main else len(effects))]
+    largest = max(abs(each.effect) for each in effects.values())
+    if analysis.active and abs(main.effect) + main.margin > largest:
+        return False
+    if analysis.reading.is_exact and abs(main.effect) > _SLIGHT * largest:
+        return False
+    for term in standing:
+        has_it = [k in each.factors for each in analysis.chain(term)]
+        could_be = any(has_it) and not term.is_main and not term.is_square and analysis.activity.chances[k] > _POSSIBLE
+        if all(has_it) or term.factors == (k,) or could_be:
+            return False
+    return True
 
 
 def _direction(response: Response) -> int:
@@ -144,23 +174,23 @@ def _lean(analysis: Analysis, factor: Factor, values: Array) -> Array:
     return _direction(analysis.reading.response) * np.round(gains / effect.error, 6)
 
 
-def _is_free(analysis: Analysis, term: Term, held: dict[str, Any]) -> bool:
+def _is_free(analysis: Analysis, term: Term, held: Collection[str]) -> bool:
     return not any(analysis.screen.factors[k].name in held for k in term.factors)
 
 
-def _tangles(analysis: Analysis, held: dict[str, Any]) -> list[str]:
-    """Effects that stand out, and that several terms of the factors which stay free could have caused."""
-    found = []
+def _tangles(analysis: Analysis) -> list[str]:
+    """Effects that stand out, and that several terms could have caused whose factors are not shown to do little."""
+    found, slight = [], [factor.name for factor in analysis.screen.factors if _does_little(analysis, factor)]
     for term, effect in analysis.estimates.effects.items():
         close = [each for each, size in analysis.partial_aliases[term].items() if abs(size) >= _CLOSE_ALIAS]
-        rivals = [each for each in analysis.chain(term) + close if _is_free(analysis, each, held)]
+        rivals = [each for each in analysis.chain(term) + close if _is_free(analysis, each, slight)]
         if effect.p_value < LEVEL and len(rivals := [each for each in rivals if not each.is_square]) > 1:
             found.append(" = ".join(each.name for each in rivals[:4]) + " = ..." * (len(rivals) > 4))
     return found
 
 
-def _runs_to_separate(analysis: Analysis, held: dict[str, Any]) -> int:
+def _runs_to_separate(analysis: Analysis, held: Collection[str]) -> int:
     """What the free factors' interactions lack, and one for the new runs' own shift; in fours."""
     screen = analysis.screen
     matrix = screen.matrix([term for term in screen.mains + screen.interactions if _is_free(analysis, term, held)])
-    return _BATCH * math.ceil((matrix.shape[1] - span(matrix).shape[1] + 1) / _BATCH)
+    return _in_batches(matrix.shape[1] - span(matrix).shape[1] + 1)

@@ -15,8 +15,8 @@ _MOST_SMALL = 30  # lines; past them, only main effects and the terms that stand
 def effects_summary(result: dict[str, Any]) -> str:
     parts = [layout(section) for name, each in result["responses"].items() for section in _sections(name, each)]
     step = result["next"]
-    held = ", ".join(f"{name} = {number(value)}" for name, value in step["hold"].items())
-    advice = f"Hold {held}. They show little effect, so a cheaper value will do too. " * bool(held) + step["reason"]
+    held = ", ".join(f"{name}={v if isinstance(v, str) else format(v, '.12g')}" for name, v in step["hold"].items())
+    advice = f"Hold what shows little effect, at these values or cheaper ones: {held}. " * bool(held) + step["reason"]
     return "\n\n".join([*parts, layout(Section("Next", [[]], advice)) + f"\n\n  {step['command']}"])
 
 
@@ -65,14 +65,15 @@ def _table(name: str, found: dict[str, Any], lines: list[tuple[list[str], dict[s
 
 
 def _noise(name: str, stratum: dict[str, Any]) -> str:
-    what = "The noise" if name == RUNS else f"The shift between {stratum_name(name)}" + "s" * (name == "block")
-    what = what if name in (RUNS, WHOLE_PLOT, "block") else f"The shift from one {name} to another"
+    what = (
+        "The noise" if name == RUNS else f"The shift from one {'whole plot' if name == WHOLE_PLOT else name} to another"
+    )
     sd = number(stratum["sd"] and float(f"{stratum['sd']:.3g}"))
     return {
         RESIDUAL: f"{what} has an sd of {sd}, from {counted(stratum['df'], 'degree')} of freedom.",
         STATED: f"{what} has an sd of {sd}, as stated.",
         LENTH: f"{what} is judged from the smaller effects, by Lenth's method.",
-    }.get(stratum["noise"], "")
+    }.get(stratum["noise"], f"{what} is unknown, so the terms that depend on it have no interval.")
 
 
 def _curvature(test: dict[str, Any] | None) -> str:

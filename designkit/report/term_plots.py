@@ -22,7 +22,7 @@ def term_pictures(result: dict[str, Any]) -> Iterator[Picture]:
 
 def _label(names: list[str]) -> str:
     whole = " = ".join(names)
-    return whole if len(whole) <= _LONGEST else f"{names[0][:_LONGEST]}" + f" (+{len(names) - 1})" * (len(names) > 1)
+    return whole if len(whole) <= _LONGEST else names[0][:_LONGEST] + " = ..." * (len(names) > 1)
 
 
 def _size(term: dict[str, Any]) -> float:

@@ -131,7 +131,7 @@ def _term(analysis: Analysis, fitted: Term, term: Term) -> dict[str, Any]:
         "selected": fitted in analysis.choice.selected,
     }
     if analysis.reading.response.log:
-        found["ratio"] = math.exp(min(found["effect"], 700))
+        found["ratio"] = math.exp(min(scale * effect.effect, 700))
     if effect.deviations is not None:
         labels = product(*(_levels(analysis.screen.factors[k]) for k in term.factors))
         found["f_ratio"] = _finite(effect.f_ratio)

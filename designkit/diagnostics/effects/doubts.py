@@ -1,5 +1,6 @@
 """Signs that a screen's figures mislead, each as a warning that names the cause."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,12 +11,15 @@ from designkit.errors import counted, listing
 from designkit.linear.estimates import LENTH, LEVEL, RESIDUAL, RUNS, STATED, UNKNOWN
 from designkit.linear.lenth import pseudo_error
 from designkit.linear.mixed import span, without
+from designkit.linear.screen import Screen
 from designkit.linear.strata import indicators
 from designkit.numerics import Array
 from designkit.study.groups import WHOLE_PLOT
 from designkit.study.kinds import NUMBER
 
 _RARE = 0.01
+_WILD = 0.002  # an outlier's chance. The terms are chosen too, and 0.01 accused a run in 5% of sound screens
+_MOST_LARGE = 8  # effects that are allowed for in seeking an outlier
 _FEWEST_TERMS, _MANY_TIMES = 6, 2.5  # for the typical effect to be compared with the noise, and to exceed it
 _INFLATED = 10.0  # a main effect's variance over what it would be alone
 
@@ -39,13 +43,14 @@ def _unestimated(analysis: Analysis) -> Iterator[str]:
 
 def _unjudged(analysis: Analysis) -> Iterator[str]:
     for name, stratum in analysis.estimates.strata.items():
-        terms = listing([term.name for term, effect in analysis.estimates.effects.items() if effect.stratum == name])
-        if terms and stratum.method == UNKNOWN:
-            if name == RUNS:
-                yield f"No run is left to show the noise, so there is no interval for {terms}. Add replicates."
-            else:
-                group = "whole plot" if name == WHOLE_PLOT else name
-                yield f"Confounded with the shifts from one {group} to another, and so without an interval: {terms}."
+        own = [term for term, effect in analysis.estimates.effects.items() if effect.stratum == name]
+        if stratum.method != UNKNOWN or not any(term.is_main for term in own):  # blocks confound interactions by design
+            continue
+        terms, group = listing([term.name for term in own]), "whole plot" if name == WHOLE_PLOT else name
+        if name == RUNS:
+            yield f"No run is left to show the noise, so there is no interval for {terms}. Add replicates."
+        else:
+            yield f"Confounded with the shifts from one {group} to another, and so without an interval: {terms}."
 
 
 def _entangled(analysis: Analysis) -> Iterator[str]:
@@ -62,41 +67,50 @@ def _entangled(analysis: Analysis) -> Iterator[str]:
 
 def _outlier(analysis: Analysis) -> Iterator[str]:
     """By the residuals of the largest effects, since one wild run inflates all the rest alike."""
-    screen, effects = analysis.screen, analysis.estimates.effects
-    if analysis.reading.response.kind != NUMBER or analysis.reading.response.noise == 0:
+    if analysis.reading.response.kind != NUMBER or analysis.reading.is_exact:
         return
-    ranked = sorted(effects, key=lambda term: -abs(effects[term].effect) / np.linalg.norm(effects[term].weights))
-    counts = sorted({*range(min(len(ranked), len(screen) // 3, 8) + 1), len(ranked)})
-    tests = [_wildest(screen.matrix(ranked[:count]), analysis) for count in counts]
-    chance, row = min(tests)
-    if chance * len(tests) < _RARE:
+    y = analysis.screen.weighted(analysis.screen.y - analysis.screen.y.mean())
+    _, row, excess = min(_suspects(analysis, y))
+    y[row] -= excess  # so that it has no say in which effects are the largest
+    chance, row, _ = min(tests := _suspects(analysis, y))
+    if chance * len(tests) < _WILD:
         yield (
             f"{analysis.reading.places[row]} is far from what the other runs imply, which widens the intervals and can "
             "hide or feign effects. Check its result and settings, or repeat it."
         )
 
 
-def _wildest(matrix: Array, analysis: Analysis) -> tuple[float, int]:
-    """The run with the largest studentised residual, and Bonferroni's chance of one so large."""
-    screen = analysis.screen
+def _suspects(analysis: Analysis, y: Array) -> list[tuple[float, int, float]]:
+    """The wildest run, under models of more and more of the terms that are largest for these weighted results."""
+    screen, effects = analysis.screen, analysis.estimates.effects
+    ranked = sorted(effects, key=lambda t: -abs(effects[t].weights @ y) / np.linalg.norm(effects[t].weights))
+    counts = sorted({*range(min(len(ranked), len(screen) // 4, _MOST_LARGE) + 1), len(ranked)})
+    return [_wildest(screen, screen.matrix(ranked[:count])) for count in counts]
+
+
+def _wildest(screen: Screen, matrix: Array) -> tuple[float, int, float]:
+    """Of the largest studentised residual: Bonferroni's chance of one so large, its run, and how far off that is."""
     fitted = span(np.hstack([matrix, *screen.shifts.values()]))
     residual, freedom = without(fitted, screen.weighted(screen.y - screen.y.mean())), len(screen) - fitted.shape[1] - 1
-    own = residual**2 / np.maximum(1 - np.sum(fitted**2, axis=1), 1e-6)
+    excess = residual / np.maximum(1 - np.sum(fitted**2, axis=1), 1e-6)
+    own = excess * residual
     row = int(np.argmax(own))
     if freedom < 3 or np.sum(own > 0.999 * own[row]) > 1:
-        return 1.0, row
-    noise = max((residual @ residual - own[row]) / freedom, screen.least_noise**2)
-    return float(2 * len(screen) * stdtr(freedom, -np.sqrt(own[row] / noise))), row
+        return math.inf, row, 0.0
+    noise = max((residual @ residual - own[row]) / freedom, 1.0 if screen.is_known else screen.least_noise**2)
+    return float(2 * len(screen) * stdtr(freedom, -np.sqrt(own[row] / noise))), row, float(excess[row])
 
 
 def _too_little_noise(analysis: Analysis) -> Iterator[str]:
     screen, method = analysis.screen, analysis.estimates.strata[RUNS].method
     ratios = [each.effect / each.error for each in analysis.estimates.effects.values() if each.stratum == RUNS]
-    is_all_large = len(ratios) >= _FEWEST_TERMS and pseudo_error(np.array(ratios)) > _MANY_TIMES
+    typical = float(pseudo_error(np.array(ratios))) if len(ratios) >= _FEWEST_TERMS else 0.0
+    freedom = analysis.estimates.strata[RUNS].freedom
+    is_all_large = typical > _MANY_TIMES and (method == STATED or fdtrc(len(ratios) / 3, freedom, typical**2) < LEVEL)
     repeats = len(screen) - screen.settings.max() - 1
     if method == STATED and is_all_large:
-        yield "Most effects exceed the stated noise. If that is only the noise of a reading, the intervals are too narrow."
-    if method != RESIDUAL or not repeats or analysis.reading.response.noise == 0:
+        yield "Most effects exceed the stated noise. If that is only a reading's, the intervals are too narrow."
+    if method != RESIDUAL or not repeats or analysis.reading.is_exact:
         return
     in_a_row = np.count_nonzero(np.diff(screen.settings) == 0) == repeats >= len(screen) / 2
     is_ungrouped = WHOLE_PLOT not in screen.groups
@@ -128,7 +142,7 @@ def _crowded(analysis: Analysis) -> Iterator[str]:
     for name, stratum in analysis.estimates.strata.items():
         own = {term: effect for term, effect in analysis.estimates.effects.items() if effect.stratum == name}
         large = [t for t, e in own.items() if e.p_value < LEVEL or (t.is_main and t.factors[0] in analysis.active)]
-        if stratum.method == LENTH and len(large) > max(len(own) / 3, 2):
+        if stratum.method == LENTH and not analysis.reading.is_exact and len(large) > max(len(own) / 3, 2):
             yield (
                 f"{len(large)} of {len(own)} effects seem real. Lenth's method takes most to be nil, so its intervals "
                 "are too wide here, and may hide more. Replicates would show the noise itself."

@@ -9,11 +9,12 @@ from scipy.special import chdtrc
 from designkit import capacity
 from designkit.errors import counted, listing
 from designkit.linear.screen import Screen
-from designkit.linear.terms import MAIN, QUADRATIC, LinearModel, Term
+from designkit.linear.terms import MAIN, QUADRATIC, LinearModel, Term, has_contrasts
 from designkit.modelling.kinds import as_recorded
 from designkit.modelling.specs import TooFewResults
 from designkit.modelling.training import Training
 from designkit.numerics import Array
+from designkit.study.factor import Factor
 from designkit.study.formula_response import FormulaResponse
 from designkit.study.groups import BLOCK, WHOLE_PLOT, group_number
 from designkit.study.kinds import BINARY, NUMBER
@@ -25,6 +26,10 @@ _FEWEST_RUNS = 3
 _EXACT = 1e-7  # of the results' range: the noise of those that have none
 _CONTRADICTED = 0.01  # the chance, under a stated noise, of replicates so far apart
 _MOST_FOR_SQUARES = 40  # factors of a mixture whose second-order terms are examined
+_WITHOUT_NOISE = (
+    "These results have no noise, so go by the effects' sizes. The intervals and chances take the smaller effects, "
+    "and what the terms leave unexplained, for noise."
+)
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ class Reading:
     warnings: list[str]
     pending: int
     is_target: bool  # whether the runs are of the source that answers are for
+    is_exact: bool  # whether they are said to have no noise
 
 
 def read_screen(study: Study, runs: Runs, response: Response) -> Reading:
@@ -46,16 +52,16 @@ def read_screen(study: Study, runs: Runs, response: Response) -> Reading:
     if not isinstance(response, FormulaResponse):
         response = as_recorded(study, response, every)
     training = every[every.of_best_source]
-    points = study.space.encode(training.settings)
-    varied = [k for k, u in enumerate(points.T) if len(u) and np.ptp(u) > 1e-9]
+    varied = [k for k, u in enumerate(study.space.encode(training.settings).T) if len(u) and np.ptp(u) > 1e-9]
     if len(training) < _FEWEST_RUNS or not varied:
         raise TooFewResults(
             f"{response.name} has {counted(len(training), 'result')}, and effects need at least {_FEWEST_RUNS}, at "
             f"more than one setting. Fill in the column '{response.columns()[0]}'."
         )
     capacity.check(len(training), capacity.FITTED_RUNS, f"runs of {response.name} to fit")
-    y, factors = _values(response, training), tuple(study.factors[k] for k in varied)
-    screen = Screen(factors, points[:, varied], y, np.ones(len(y)), _least_noise(response, training, y))
+    factors, points = zip(*(_as_tried(study.factors[k], training.settings[:, k]) for k in varied), strict=True)
+    y = _values(response, training)
+    screen = Screen(factors, np.column_stack(points), y, np.ones(len(y)), _least_noise(response, training, y))
     screen = replace(screen, groups=_groups(training), unfit=_unfit(study, screen))
     screen, warnings = _with_noise(screen, response, training)
     if training.side.any():
@@ -66,8 +72,22 @@ def read_screen(study: Study, runs: Runs, response: Response) -> Reading:
         )
     own = runs.sources == training.source[0]
     pending = int(np.sum(own & (runs.results[response.name].status == PENDING)))
-    notes = _notes(study, response, screen, every)
-    return Reading(response, screen, training.places, notes, warnings, pending, bool(training.is_target.all()))
+    is_target, is_exact = bool(training.is_target.all()), bool((training.known_sd(response) == 0).all())
+    is_exact |= isinstance(response, FormulaResponse) and all(
+        each.noise == 0 for each in study.measured_for(response.name)
+    )
+    notes = _notes(study, response, screen, every) + [_WITHOUT_NOISE] * is_exact
+    return Reading(response, screen, training.places, notes, warnings, pending, is_target, is_exact)
+
+
+def _as_tried(factor: Factor, values: Array) -> tuple[Factor, Array]:
+    """Without any unordered level that has no result, and its values on the unit cube."""
+    if has_contrasts(factor):
+        tried, index = np.unique(factor.index_of(values), return_inverse=True)
+        if len(tried) < len(factor.levels):
+            levels = tuple(str(factor.levels[k]) for k in tried)
+            factor, values = replace(factor, levels=levels, low=0, high=len(levels) - 1, log=False), index
+    return factor, factor.encode(values)
 
 
 def _undeclared_groups(runs: Runs) -> dict[str, list[str]]:
@@ -140,17 +160,19 @@ def _unfit(study: Study, screen: Screen) -> frozenset[Term]:
 
 def _notes(study: Study, response: Response, screen: Screen, every: Training) -> list[str]:
     slack = listing([term.name for term in screen.mains if term in screen.unfit])
-    fixed = listing([factor.name for factor in study.factors if factor not in screen.factors])
+    names = [factor.name for factor in screen.factors]
+    fixed = listing([factor.name for factor in study.factors if factor.name not in names])
+    partly = listing([factor.name for factor in screen.factors if factor not in study.factors])
     taken = [name for name in screen.groups if name not in study.groupings]
     notes = {
-        f"Effects are on the natural logarithm of {response.name}; the ratio is what they multiply it by.": response.log,
+        f"Effects are on the natural log of {response.name}; the ratio is what they multiply it by.": response.log,
         "Effects are on the curve's mean over its times. `sensitivity` follows them in time.": response.times,
         "Effects are on the share of passes; the intervals are approximate.": response.kind == BINARY,
         "Effects are on the mean count; the intervals are approximate.": response.kind not in (NUMBER, BINARY),
-        "There is no noise, so the intervals show only what the terms leave unexplained.": response.noise == 0,
         "Only the runs of the better source are used.": every.two_sources and every.is_target.any(),
         f"In this mixture, each part's effect is that of raising it at the expense of {slack}.": slack,
         f"Not varied in these runs, and so not judged: {fixed}.": fixed,
-        f"The runs are grouped by the column {listing(taken)}, though the config does not say so.": taken,
+        f"Judged only at those of its levels that have results: {partly}.": partly,
+        f"The runs are grouped by the column {listing(taken)}. Other commands need that in the config.": taken,
     }
     return [note for note, holds in notes.items() if holds]
