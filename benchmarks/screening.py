@@ -1,81 +1,144 @@
-"""From a screen to the optimum in one sheet, and how honest a model of a two-level design is between the levels."""
+"""How often `effects` names factors that do nothing, and finds those that act. See docs/benchmarks.md.
 
-import itertools
+With a folder as its argument, it also prints the analyses of the studies in it: moulding, plasma and reactor.
+"""
+
 import sys
+from itertools import combinations, product
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import in_parallel, publish, sheet
+from harness import publish
+from scipy import stats
 
 import designkit
-from designkit.gp import tuning
 
-FACTORS, BATCH, BATCHES = 12, 4, 2
-
-
-def config(d: int, seed: int) -> dict:
-    return {"factors": {f"x{k + 1}": [-1, 1] for k in range(d)}, "responses": {"y": {"goal": "maximize"}}, "seed": seed}
+SEED, SCREENS = 7100, 200
 
 
-def response(rng: np.random.Generator, d: int):
-    """Up to three active factors, one of which peaks within its range; and the greatest value."""
-    curved, *straight = rng.permutation(d)[:3]
-    slopes = rng.uniform(2, 4, len(straight)) * rng.choice([-1, 1], len(straight))
-    peak, height = rng.uniform(0.2, 0.5) * rng.choice([-1, 1]), rng.uniform(3, 7)
-    return lambda x: 50 + x[:, straight] @ slopes - height * (x[:, curved] - peak) ** 2, 50 + np.abs(slopes).sum()
+def factorial(k):
+    return np.array(list(product((-1.0, 1.0), repeat=k)))
 
 
-def path(centres: int, seed: int) -> list[float]:
-    rng, study = np.random.default_rng([centres, seed]), config(FACTORS, seed)
-    (f, top), names = response(rng, FACTORS), list(study["factors"])
-
-    def made(rows: pd.DataFrame) -> pd.DataFrame:
-        x = rows[names].to_numpy(float)
-        return sheet(x, y=f(x) + rng.normal(size=len(x)))
-
-    runs = made(designkit.optimal_design(study, 16, terms="main", center_points=centres))
-    best_run = f(runs[names].to_numpy())[runs.y.argmax()]
-    active = designkit.effects(study, runs)["responses"]["y"]["active"]
-    hold = {name: 0 for name in names if active[name] <= 0.5} if max(active.values()) > 0.5 else {}
-    for _ in range(BATCHES):
-        runs = pd.concat([runs, made(designkit.next_point("ei", study, runs, BATCH, hold=hold))])
-    found = designkit.best(designkit.fit_gp(study, runs))
-    true = f(found[names].to_numpy(float))[0]
-    return [top - best_run, top - true, found.y_lower[0] <= true <= found.y_upper[0]]
+def fraction(k, *words):
+    base = factorial(k)
+    return np.column_stack([base, *(base[:, [int(j) for j in word]].prod(axis=1) for word in words)])
 
 
-def between(d: int, centres: int, seed: int, curvature: float) -> list[float]:
-    tuning.UNSEEN_CURVATURE, rng = curvature, np.random.default_rng([d, centres, seed])
-    (f, _), corners = response(rng, d), np.array(list(itertools.product([-1.0, 1.0], repeat=d)))
-    x = rng.permutation(np.vstack([np.tile(corners, (max(8 // len(corners), 1), 1)), np.zeros((centres, d))]))
-    model = designkit.fit_gp(config(d, seed), sheet(x, y=f(x) + 0.2 * rng.normal(size=len(x))))
-    at = rng.uniform(-1, 1, (200, d))
-    found = designkit.predict(model, sheet(at))
-    return [np.mean((found.y_lower <= f(at)) & (f(at) <= found.y_upper)), np.mean(found.y_upper - found.y_lower)]
+def jacobsthal(q):
+    squares = {j * j % q for j in range(1, q)}
+    return np.array([[0 if i == j else 1 if (i - j) % q in squares else -1 for j in range(q)] for i in range(q)], float)
 
 
-def honesty() -> None:
-    rows, usual = [], tuning.UNSEEN_CURVATURE
-    for centres in (0, 3):
-        cases = [(d, centres, seed) for d in (2, 3, 4, 5) for seed in range(3)]
-        without, own = (np.array(in_parallel(between, [(*case, sd) for case in cases])) for sd in (0.0, usual))
-        cells = (
-            f"{own[:, 0].mean():.0%} ({without[:, 0].mean():.0%})",
-            f"{own[:, 0].min():.0%} ({without[:, 0].min():.0%})",
-        )
-        rows.append([centres, len(cases), *cells, f"{own[:, 1].mean():.1f} ({without[:, 1].mean():.1f})"])
-    publish("between-levels", ["Centre points", "Studies", "Covered", "In the worst study", "Width"], rows)
+def plackett_burman(n, k):
+    return np.vstack([jacobsthal(n - 1) + np.eye(n - 1), -np.ones(n - 1)])[:, :k]
 
 
-def paths(seeds: int) -> None:
-    rows = []
-    for centres in (0, 3):
-        run, end, held = np.array(in_parallel(path, [(centres, seed) for seed in range(seeds)])).T
-        rows.append([centres, seeds, run.mean(), end.mean(), end.max(), f"{held.sum():.0f} of {seeds}"])
-    header = ["Centre points", "Studies", "Best run of the screen", "`best`", "`best`, at worst", "Interval holds"]
-    publish("screen-to-optimum", header, rows)
+def definitive(q, k):
+    conference = np.block([[np.zeros((1, 1)), np.ones((1, q))], [np.ones((q, 1)), jacobsthal(q)]])[:, :k]
+    return np.vstack([conference, -conference, np.zeros(k)])
+
+
+def latin(rng, n, k):
+    return np.column_stack([(rng.permutation(n) + 0.5) / n * 2 - 1 for _ in range(k)])
+
+
+EIGHT = fraction(4, "012", "013", "023", "123")
+# Each gives the settings, and the runs' groups if they have any.
+DESIGNS = {
+    "regular fractions": [
+        lambda rng: (EIGHT, {}),
+        lambda rng: (fraction(4, "012", "013", "023", "123", "0123", "01", "02", "03"), {}),
+        lambda rng: (np.vstack([fraction(4, "0123"), np.zeros((3, 5))]), {}),
+        lambda rng: (np.delete(EIGHT, rng.integers(16), axis=0), {}),
+    ],
+    "Plackett–Burman": [lambda rng, size=size: (plackett_burman(*size), {}) for size in ((12, 7), (12, 11), (24, 20))],
+    "definitive, Latin": [
+        lambda rng: (definitive(5, 6), {}),
+        lambda rng: (definitive(13, 10), {}),
+        lambda rng: (latin(rng, 24, 6), {}),
+    ],
+    "blocks, split plots": [
+        lambda rng: (EIGHT, {"block": EIGHT[:, 0] * EIGHT[:, 1]}),
+        lambda rng: (factorial(5), {"whole_plot": np.arange(32) // 4}),
+    ],
+}
+
+
+def truth(rng, x, count):
+    """Effects of 2 to 4 noise sd, and each of their interactions and squares one time in three, of 1 to 3."""
+    active = rng.choice(x.shape[1], count, replace=False)
+    slopes = np.zeros(x.shape[1])
+    slopes[active] = rng.choice((-1, 1), count) * rng.uniform(1, 2, count)
+    second = [x[:, j] * x[:, k] for j, k in combinations(active, 2)] + [2 * x[:, k] ** 2 for k in active]
+    sizes = rng.choice((-1, 1), len(second)) * rng.uniform(0.5, 1.5, len(second)) * (rng.random(len(second)) < 1 / 3)
+    return x @ slopes + sum(size * column for size, column in zip(sizes, second, strict=True)), 2 * slopes
+
+
+def plain_rule(x, y):
+    """Main effects by least squares, at 5% each: by t, or by Lenth's margin with under three degrees of freedom."""
+    matrix = np.c_[np.ones(len(y)), x]
+    inverse, freedom = np.linalg.inv(matrix.T @ matrix), len(y) - matrix.shape[1]
+    b = inverse @ matrix.T @ y
+    sizes = np.abs(b / np.sqrt(np.diag(inverse)))[1:]
+    if freedom >= 3:
+        return sizes > stats.t.ppf(0.975, freedom) * np.linalg.norm(y - matrix @ b) / np.sqrt(freedom)
+    return sizes > stats.t.ppf(0.975, len(sizes) / 3) * 1.5 * np.median(sizes[sizes < 3.75 * np.median(sizes)])
+
+
+def screen(rng, design, count):
+    x, groups = design(rng)
+    y, effects = truth(rng, x, count)
+    y = y + rng.standard_normal(len(x))
+    for labels in groups.values():
+        y += rng.choice((0.5, 1, 3)) * rng.standard_normal(len(x))[np.unique(labels, return_inverse=True)[1]]
+    names = [f"x{k + 1}" for k in range(x.shape[1])]
+    frame = pd.DataFrame(x, columns=names).assign(y=y, **groups)
+    result = designkit.effects({"factors": {name: [-1, 1] for name in names}}, frame)
+    found = result["responses"]["y"]
+    mains = [found["terms"][name] for name in names]
+    return {
+        "acts": effects != 0,
+        "named": np.array([found["active"][name] > 0.5 for name in names]),
+        "plain": plain_rule(x, y),
+        "warned": [bool(found["warnings"])],
+        "held": np.isin(names, list(result["next"]["hold"])),
+        "covered": np.array([t["lower"] <= e <= t["upper"] for t, e in zip(mains, effects, strict=True)]),
+    }
+
+
+def row(name, noise, real):
+    def share(values):
+        return f"{np.mean(values):.1%}"
+
+    joined = {key: np.concatenate([each[key] for each in real]) for key in real[0]}
+    acts, rules = joined["acts"], ("named", "plain")
+    return [
+        name,
+        len(noise),
+        "{} ({})".format(*(share([each[rule].any() for each in noise]) for rule in rules)),
+        *("{} ({})".format(*(share(joined[rule][kind]) for rule in rules)) for kind in (acts, ~acts)),
+        share(joined["held"][acts]),
+        share(joined["covered"]),
+        share(joined["warned"]),
+    ]
+
+
+def simulate(seed, screens):
+    rng, noise, real = np.random.default_rng(seed), {}, {}
+    designs = [(family, design) for family, own in DESIGNS.items() for design in own]
+    for k in range(screens):
+        family, design = designs[k % len(designs)]
+        noise.setdefault(family, []).append(screen(rng, design, 0))
+        real.setdefault(family, []).append(screen(rng, design, rng.integers(1, 5)))
+    rows = [row("all", *([each for own in kind.values() for each in own] for kind in (noise, real)))]
+    return rows + [row(family, noise[family], real[family]) for family in DESIGNS]
 
 
 if __name__ == "__main__":
-    paths(int(sys.argv[1]) if len(sys.argv) > 1 else 4)
-    honesty()
+    header = ["Designs", "Screens of each kind", "Noise: any factor named", "Active factors named"]
+    header += ["Inert ones named", "Active ones held", "Main effects covered", "Screens with a warning"]
+    publish("screening", header, simulate(SEED, SCREENS))
+    for folder in (Path(each) / name for each in sys.argv[1:] for name in ("moulding", "plasma", "reactor")):
+        designkit.effects(folder / "study.yaml", folder / "runs.csv", output="-")
