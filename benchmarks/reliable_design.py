@@ -1,8 +1,8 @@
 """Reliability-based design: `loop --criterion ei` and then `best`, against the optimum of the true function."""
 
-import time
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from scipy import optimize, stats
 import designkit
 from designkit.testbed.formulas import cantilever
 
-BUDGET, BATCH, SEEDS = 60, 4, range(100, 105)
+BUDGETS, BATCH, SEEDS = (60, 24), 4, range(100, 105)
 Limits = Callable[[np.ndarray], np.ndarray]  # (n, limits): each is met where it is 0 or more
 
 
@@ -91,6 +91,11 @@ def _three_limits(x: np.ndarray) -> np.ndarray:
     return np.column_stack([a**2 * b / 20 - 1, second, 80 / (a**2 + 8 * b + 5) - 1])
 
 
+def _wavy_limit(x: np.ndarray) -> np.ndarray:
+    a, b = x.T
+    return np.column_stack([-a * np.sin(4 * a) - 1.1 * b * np.sin(2 * b), a + b - 3])
+
+
 LOADS = np.array([[40_000, 2.9e7, 500, 1000], [2000, 1.45e6, 100, 100]])
 PROBLEMS = {
     "cantilever (Wu et al., 2001)": Problem(
@@ -117,6 +122,13 @@ PROBLEMS = {
         _three_limits,
         lambda setting, z: setting + 0.3 * z,
     ),
+    "wavy limit (Lee and Jung, 2008)": Problem(
+        {"x1": {"low": 0, "high": 3.7, "wobble": 0.1}, "x2": {"low": 0, "high": 4, "wobble": 0.1}},
+        "(x1 - 3.7)**2 + (x2 - 4)**2",
+        2.0,
+        _wavy_limit,
+        lambda setting, z: setting + 0.1 * z,
+    ),
 }
 
 
@@ -125,43 +137,35 @@ def _with_results(frame: pd.DataFrame, problem: Problem) -> pd.DataFrame:
     return frame.assign(**{f"g{k + 1}": column for k, column in enumerate(results.T)})
 
 
-def campaign(name: str, seed: int, by_ei: bool) -> tuple[float, float, float]:
-    """The cost of `best`'s setting, its true risk over the one asked for, and the seconds that `best` took."""
+def campaign(name: str, seed: int, budget: int, by_ei: bool) -> tuple[float, float]:
+    """The cost of `best`'s setting, its true risk over the one asked for."""
     problem = PROBLEMS[name]
     config = problem.config(seed)
-    runs = _with_results(designkit.generate_lhd(config, BUDGET // 3 if by_ei else BUDGET, method="maxpro"), problem)
-    while len(runs) < BUDGET:
+    runs = _with_results(
+        designkit.generate_lhd(config, min(20, budget // 2) if by_ei else budget, method="maxpro"), problem
+    )
+    while len(runs) < budget:
         new = designkit.next_point("ei", config, runs, BATCH, chance=problem.chance)
         runs = pd.concat([runs, _with_results(new, problem)], ignore_index=True)
-    model, start = designkit.fit_gp(config, runs), time.perf_counter()
-    setting = designkit.best(model, chance=problem.chance).iloc[0, :2].to_numpy(float)
-    seconds = time.perf_counter() - start
-    return (
-        problem.cost_of(setting),
-        (problem.margins(setting, problem.scores(22)) < 0).mean() / (1 - problem.chance),
-        seconds,
-    )
+    setting = designkit.best(None, study=config, data=runs, chance=problem.chance).iloc[0, :2].to_numpy(float)
+    return problem.cost_of(setting), (problem.margins(setting, problem.scores(22)) < 0).mean() / (1 - problem.chance)
 
 
 def main() -> None:
     rows = []
     for name, problem in PROBLEMS.items():
         optimum = problem.optimum()
-        for by_ei in (True, False):
-            costs, risks, _ = np.array(in_parallel(campaign, [(name, seed, by_ei) for seed in SEEDS])).T
-            excess = 100 * (costs / optimum - 1)
-            rows.append(
-                [
-                    name,
-                    f"{optimum:.4g}",
-                    "ei" if by_ei else "one design",
-                    f"{np.median(excess):+.2f}%",
-                    f"{excess.max():+.2f}%",
-                    f"{np.median(risks):.2f}",
-                    f"{risks.max():.2f}",
-                ]
+        for budget, by_ei in product(BUDGETS, (True, False)):
+            costs, risks = np.array(in_parallel(campaign, [(name, seed, budget, by_ei) for seed in SEEDS])).T
+            excess, how = costs / optimum - 1, f"{budget}, by `ei`" if by_ei else f"{budget} in one design"
+            figures = (
+                f"{np.median(excess):+.2%}",
+                f"{excess.max():+.2%}",
+                f"{np.median(risks):.2f}",
+                f"{risks.max():.2f}",
             )
-    header = ["Problem", "Optimum", "Runs by", "Cost over it: median", "worst", "True risk ÷ asked: median", "worst"]
+            rows.append([name, f"{optimum:.4g}", how, *figures])
+    header = ["Problem", "Optimum", "Runs", "Cost over it: median", "worst", "True risk ÷ asked: median", "worst"]
     publish("reliable-design", header, rows)
 
 
