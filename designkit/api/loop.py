@@ -96,7 +96,7 @@ def loop(
     `result["rounds"]` has a line for each round and response, and `on_round` is given each as it is made.
     `result["unmet"]` lists failed requirements. Raises ComputationError at the end if any run failed.
     """
-    blocks, study = held_labels(with_holds(as_study(study, sheet), hold))
+    blocks = held_labels(study := with_holds(as_study(study, sheet), hold))
     path, *others = sheet_paths(data, "loop")
     if others:
         raise InputError("loop works on one sheet, so give -d once.")

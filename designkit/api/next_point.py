@@ -84,7 +84,7 @@ def next_point(
     capacity.check(runs, capacity.BATCH_RUNS, "runs in one batch", "Use generate-lhd --augment for more.")
     options = options_from(CriterionOptions, locals(), direction=direction_of(maximize, minimize))
     study, model = resolve(study, model, sheet)
-    blocks, study = held_labels(with_holds(study, hold))
+    blocks = held_labels(study := with_holds(study, hold))
     sources = as_list(data)
     if among_pending and (append or candidates is not None or cost is not None):
         raise InputError(

@@ -46,10 +46,9 @@ def with_batch_columns(
     return [*((header, cells) for header, cells in notes if fold(header) not in taken), *columns]
 
 
-def held_labels(study: Study) -> tuple[dict[str, str], Study]:
-    """The labels that `--hold` gives new rows, by header; and the study for an average block, which they serve."""
-    labels = {block.header: study.held_blocks[block.name] for block in study.blocks if block.name in study.held_blocks}
-    return labels, study.in_blocks({})
+def held_labels(study: Study) -> dict[str, str]:
+    """The labels that `--hold` gives new rows, by header."""
+    return {block.header: study.held_blocks[block.name] for block in study.blocks if block.name in study.held_blocks}
 
 
 def _block_header(study: Study) -> str:

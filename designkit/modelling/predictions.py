@@ -10,7 +10,6 @@ from designkit.modelling.formulas import where_undefined
 from designkit.modelling.model import Fit, Model
 from designkit.numerics import Z95, Array
 from designkit.points import TARGET, Points
-from designkit.surrogates.averaged import averaged
 from designkit.surrogates.forecast import LEAST_DEFINED, Forecast
 
 Columns = list[tuple[str, list[float]]]
@@ -24,7 +23,11 @@ def check_rows(model: Model, values: Array, source: int) -> None:
         raise InputError("to predict the simulator, every row needs its calibration and random factors.")
     width = sum(_COLUMNS_PER_TIME * len(fit.response.columns()) for fit in model.reported.values())
     capacity.check(len(values) * width, capacity.SHEET_CELLS, "cells to predict")
-    if (outside := study.is_outside(np.where(study.settable(source) | study.measured, values, np.nan))).any():
+    given = np.where(study.settable(source) | study.measured, values, np.nan)
+    is_past = (np.abs(study.space.encode(given) - 0.5) > 0.5 + 1e-6).any(axis=1)  # all that an incomplete row can show
+    if (
+        outside := np.where(np.isnan(given[:, study.settable(source)]).any(axis=1), is_past, study.is_outside(given))
+    ).any():
         log.warning(
             f"Outside the factors' ranges or constraints, and so extrapolated: {counted(outside.sum(), 'row')}."
         )
@@ -34,31 +37,27 @@ def check_rows(model: Model, values: Array, source: int) -> None:
         warn_if_far(fit, points)
 
 
-def model_columns(model: Model, points: Points, source: int = TARGET, draws: int = 1) -> tuple[Columns, Columns]:
-    """Every response's leading columns; and those that end the table, which are the readings' and then the medians.
-
-    Each row is of so many `draws` among the points.
-    """
-    groups = [_response_columns(fit, points, source, draws) for fit in model.reported.values()]
+def model_columns(model: Model, points: Points, source: int = TARGET) -> tuple[Columns, Columns]:
+    """Every response's leading columns; and those that end the table, which are the readings' and then the medians."""
+    groups = [_response_columns(fit, points, source) for fit in model.reported.values()]
     leading, readings, medians = ([column for group in groups for column in group[k]] for k in range(3))
     return leading, [*readings, *medians]
 
 
-def _response_columns(fit: Fit, points: Points, source: int, draws: int) -> list[Columns]:
+def _response_columns(fit: Fit, points: Points, source: int) -> list[Columns]:
     stems = fit.response.columns(fit.response.name)
     forecast = fit.surrogate.predict(points) if len(points) else Forecast(*np.zeros((3, 0, len(stems))))
-    forecast = averaged(forecast, draws)
     parts = fit.summarise(forecast)
     if source == TARGET and fit.is_censored:
         parts["p_censored"] = fit.censoring_chance(forecast)
     if source == TARGET and fit.training.two_sources and fit.kind != "formula":
-        discrepancy = averaged(fit.surrogate.discrepancy(points), draws)
+        discrepancy = fit.surrogate.discrepancy(points)
         parts |= {"discrepancy": discrepancy.mean, "discrepancy_sd": np.sqrt(discrepancy.variance)}
     readings = _readings(fit, forecast) if source == TARGET and (fit.is_noisy or fit.response.varying_noise) else {}
     if fit.response.varying_noise:
         parts, readings = parts | readings, {}
     medians = {"median": fit.response.natural(forecast.quantile(0.0))} if fit.response.log else {}
-    for warning in where_undefined(fit, points[::draws], forecast):
+    for warning in where_undefined(fit, points, forecast):
         log.warning(warning)
     blank = np.where(forecast.chance_defined < LEAST_DEFINED, np.nan, 0)
     return [

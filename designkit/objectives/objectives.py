@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from designkit.modelling.failures import FailingRegion
 from designkit.modelling.model import Fit, Model
 from designkit.numerics import Array
 from designkit.objectives.outcome import OutcomeModel
@@ -65,6 +66,9 @@ class Objectives:
     def in_full(self, points: Points) -> Points:
         """With a typical value for any factor that a setting leaves open."""
         return points
+
+    def chance_of_success(self, region: FailingRegion, points: Points) -> Array:
+        return 1 - region.chance_of_failure(points)
 
     def goal_figures(self, points: Points) -> list[Array]:
         """What each goal is judged by, in its response's units."""

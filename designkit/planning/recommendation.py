@@ -26,6 +26,7 @@ from designkit.planning.in_use.answer import AnswerInUse
 from designkit.planning.in_use.conditions import Conditions, say_what_varies
 from designkit.planning.in_use.objectives import ObjectivesInUse
 from designkit.planning.in_use.recommending import RecommenderInUse
+from designkit.planning.in_use.summary import by_column
 from designkit.planning.labels import Labels
 from designkit.planning.printed_front import percentage
 from designkit.planning.recommending import Recommender
@@ -73,7 +74,7 @@ class Recommendation:
         if not self.in_use:
             return fit.summarise(fit.surrogate.predict(self.points))
         each = [answer.summaries[fit.response.name] for answer in self.in_use]
-        return {key: np.array([found[key] for found in each]) for key in each[0]}
+        return {key: np.vstack([found[key] for found in each]) for key in each[0]}
 
     def columns(self, labels: Labels) -> Columns:
         leading, trailing = model_columns(self.model, self.points)
@@ -91,9 +92,9 @@ class Recommendation:
         figures, added = dict[str, list[float]](), Columns()
         for fit in self.model.reported.values() if self.in_use else ():
             summaries = self.summaries(fit)
-            for time, stem in enumerate(fit.response.columns(fit.response.name)):
-                figures |= {f"{stem}_{key}": part[:, time].tolist() for key, part in summaries.items()}
-                added += [(f"{stem}_{key}", figures[f"{stem}_{key}"]) for key in _ONLY_IN_USE if key in summaries]
+            figures |= {name: cells.tolist() for name, cells in by_column(fit, summaries).items()}
+            own = by_column(fit, {key: summaries[key] for key in _ONLY_IN_USE if key in summaries})
+            added += [(name, figures[name]) for name in own]
         risks = [answer.risk.describe() for answer in self.in_use if self.problem.constrained]
         return figures, added + [(key, [risk[key] for risk in risks]) for key in (risks[0] if risks else ())]
 

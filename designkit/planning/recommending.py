@@ -44,9 +44,9 @@ class Preference(Scorer):
         utilities, log_chance = self.objectives.prospects(points)
         shortfall = np.log1p(np.maximum(self.least_log_chance - log_chance, 0))
         if self.region is not None:
-            points = self.objectives.in_full(points)
-            heeded = True if self.only_at is None else self._is_at(points, self.only_at)
-            shortfall = shortfall + 100 * heeded * self.region.outlook(points, _RELIABLE)[1]
+            heeded = True if self.only_at is None else self._is_at(self.objectives.in_full(points), self.only_at)
+            share = self.objectives.chance_of_success(self.region, points) / self.region.classifier.usual
+            shortfall = shortfall + 100 * heeded * np.maximum(_RELIABLE - share, 0)
         return utilities, log_chance, shortfall
 
     def _is_at(self, points: Points, values: Array) -> Array:

@@ -53,7 +53,13 @@ class Space:
     @property
     def is_mixture(self) -> bool:
         """Whether an equality between factors must always hold."""
-        return any(is_equality(clause) and len(clause.used) > 1 for clause in self._clauses)
+        return bool(self.equalities)
+
+    @property
+    def equalities(self) -> list[Comparison]:
+        """Those between factors that must always hold."""
+        between = (clause for clause in self._clauses if is_equality(clause) and len(clause.used) > 1)
+        return [clause for clause in between if isinstance(clause, Comparison)]
 
     def violation(self, values: Array) -> Array:
         conditions: list[Constraint | Pin] = [*self.constraints, *self._pins]

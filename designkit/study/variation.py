@@ -3,7 +3,10 @@
 import numpy as np
 
 from designkit.numerics import Array
+from designkit.study.formula import Comparison
 from designkit.study.study import Study
+
+_NUDGE, _NEWTON_STEPS = 1e-6, 2
 
 
 class Variation:
@@ -42,8 +45,30 @@ class Variation:
 
     def wobble(self, values: Array, scores: Array) -> None:
         """The second step, in place."""
+        equalities = [each for each in self.study.space.equalities if set(each.used) & set(self.wobbling)]
+        before = [each.residual(values) for each in equalities]
         for k, z in zip(self.wobbling, scores.T, strict=True):
             if wobble := self.study.factors[k].wobble:
                 values[:, k] += wobble.sd_at(values[:, k]) * z
             if (factor := self.study.factors[k]).log:  # which has no place for 0
                 values[:, k] = np.maximum(values[:, k], factor.low / 1000)
+        for equality, residual in zip(equalities, before, strict=True):
+            self._make_up(values, equality, residual)
+
+    def _make_up(self, values: Array, equality: Comparison, before: Array) -> None:
+        """In a mixture, what one part gains the steady ones lose, in proportion; or all of them, if all wobble."""
+        parts = [k for k in equality.used if not self.study.factors[k].nominal]
+        parts = [k for k in parts if k not in self.wobbling and k not in self.drawn] or parts
+        step = np.zeros_like(values)
+        step[:, parts] = _NUDGE * (
+            np.abs(values[:, parts]) + _NUDGE * np.array([self.study.factors[k].high for k in parts])
+        )
+        for _ in range(_NEWTON_STEPS):
+            residual = equality.residual(values)
+            slopes = np.zeros_like(values)
+            for k in parts:
+                slopes[:, k] = equality.residual(values + step * (np.arange(values.shape[1]) == k)) - residual
+            size = np.abs(slopes).sum(axis=1)
+            values -= (
+                np.nan_to_num((residual - before) / np.where(size > 0, size, np.inf))[:, None] * np.sign(slopes) * step
+            )

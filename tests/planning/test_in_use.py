@@ -196,3 +196,39 @@ def test_with_nothing_to_choose_best_works_on_the_random_factors_and_says_so(dk)
 def test_a_bad_wobble_or_quantile_is_refused(factor, response, cause):
     with pytest.raises(designkit.InputError, match=cause):
         designkit.load_study({"factors": {"x": {"low": 0, "high": 1} | factor}, "responses": {"y": response}})
+
+
+def test_a_rare_loss_that_rules_the_mean_is_counted():
+    """The newsvendor's problem: the best stock leaves a chance of one in the price of a shortfall."""
+    factors = {"stock": [0, 10]} | {name: normal(0, 1) for name in "abcde"}
+    loss = {"formula": "stock + 1000 * max(a + b + c + d + e - stock, 0)", "goal": "minimize"}
+    model = fitted({"factors": factors, "responses": {"y": {}, "loss": loss}}, 4, y=lambda f: f.stock)
+
+    def mean_loss(stock):
+        z = stock / np.sqrt(5)
+        return stock + 1000 * np.sqrt(5) * (stats.norm.pdf(z) - z * stats.norm.sf(z))
+
+    stock = designkit.best(model, response="loss").stock[0]
+    assert mean_loss(stock) == pytest.approx(mean_loss(np.sqrt(5) * stats.norm.isf(1e-3)), rel=0.02)
+    assert designkit.predict(model, pd.DataFrame({"stock": [6.0]})).loss_mean[0] == pytest.approx(mean_loss(6), rel=0.1)
+
+
+def test_the_steady_parts_of_a_mixture_make_up_for_a_wobbling_one():
+    factors = {"a": {"low": 0, "high": 1, "wobble": 0.03}, "b": [0, 1], "c": [0, 1]}
+    config = {
+        "factors": factors,
+        "constraints": ["a + b + c == 1"],
+        "responses": {"y": {"at_most": 0.6, "goal": "maximize"}},
+    }
+    row = designkit.best(fitted(config, 15, y=lambda f: f.a), chance=0.9).iloc[0]
+    assert row.y_variation_sd == pytest.approx(0.03, rel=0.03)
+    assert row.a == pytest.approx(0.6 - 0.03 * stats.norm.ppf(0.9), abs=0.003)
+
+
+def test_predict_averages_over_what_the_constraints_allow_and_follows_a_small_risk():
+    factors = {"x": [0, 10], "u": normal(0, 1), "v": normal(0, 1)}
+    responses = {"y": {}, "gap": {"formula": "v - u - x", "at_most": 0}}
+    model = fitted({"factors": factors, "constraints": ["u <= v"], "responses": responses}, 4, y=lambda f: f.x)
+    row = designkit.predict(model, pd.DataFrame({"x": [6.0]})).iloc[0]
+    assert row.gap_mean == pytest.approx(stats.halfnorm(scale=np.sqrt(2)).mean() - 6, abs=0.02)
+    assert 1 - row.p_feasible == pytest.approx(stats.halfnorm(scale=np.sqrt(2)).sf(6), rel=0.08)

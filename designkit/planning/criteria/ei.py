@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from designkit.diagnostics.group_findings import too_few_plots
 from designkit.messages import log
 from designkit.modelling.model import Model
 from designkit.numerics import Array
@@ -167,7 +168,7 @@ def _gained(study: Study, objectives: Objectives) -> Array | None:
     enough = (
         max(_RUNS_PER_FACTOR * (len(study.factors) - len(study.held)), _FEWEST_RUNS) if objectives.with_goals else 1
     )
-    is_real = all(fit.training.is_target.any() for fit in objectives.fits)
+    is_real = all(fit.training.is_target.any() and not too_few_plots(fit) for fit in objectives.fits)
     if not is_real or len(finished) < enough or not (met := log_chance >= LOG_EVEN_CHANCE).any():
         return None
     top = utilities[met].max(axis=0)

@@ -126,7 +126,7 @@ class _Prospector:
         for round_ in range(_ROUNDS):
             stakes = self.stakes()
             leaders = self.pool[[int(np.argmax(stakes.log_rank)), *self.foci(stakes)[:3]]]
-            if round_ == 1 and self.objectives.limits:
+            if round_ == 1:
                 self._focus(leaders[0])
             origins = leaders[np.arange(_TRIALS) % len(leaders)]
             radii = 10 ** self.rng.uniform(-1.5, 0, (_TRIALS, 1)) * 0.2 / 2**round_
@@ -139,7 +139,7 @@ class _Prospector:
         """On where the leader breaks its limits, keeping the settings that are still worth a look."""
         stakes, setting = self.stakes(), self._settings(leader[None])[0]
         kept = np.union1d(*(np.argsort(-each, kind="stable")[:_TRIALS] for each in (stakes.log_gain, stakes.log_rank)))
-        self.objectives = self.objectives.focused_on(setting, self.rng)
+        self.objectives = self.objectives.focused_on(setting, self.rng).with_goals_checked_at(setting)
         self.pool = self.pool[kept]
         self.outlook = _Outlook.of(self.objectives, self._settings(self.pool))
 

@@ -17,7 +17,7 @@ from designkit.planning.in_use.reliability import Risk
 from designkit.planning.in_use.summary import summary_in_use
 from designkit.points import Points
 
-_NODES, _NODES_OF_A_CURVE = 4096, 512
+_NODES, _NODES_OF_A_CURVE = 8192, 512
 _UNSETTLED = 2.0  # the upper end of the risk's interval, over the risk that is allowed
 
 
@@ -36,10 +36,11 @@ class AnswerInUse:
         conditions, rng = objectives.conditions, np.random.default_rng(0)
         nodes, few = conditions.sample(_NODES, rng), conditions.sample(_NODES_OF_A_CURVE, rng)
         levels = {each.name: each.objective.quantile for each in objectives.with_goals}
-        summaries = {
-            name: summary_in_use(fit, conditions, setting, few if fit.response.times else nodes, levels.get(name))
-            for name, fit in model.reported.items()
-        }
+        summaries = {}
+        for name, fit in model.reported.items():
+            own = few if fit.response.times else nodes
+            points = conditions.points(setting[None], own.scores)
+            summaries[name] = summary_in_use(fit, points, own, conditions.readings, levels.get(name))
         reliability, points = objectives.reliability(setting), conditions.points(setting[None], few.scores)
         risk, failing = reliability.risk(rng), few.weights @ region.chance_of_failure(points) if region else 0.0
         warnings = [

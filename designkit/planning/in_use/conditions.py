@@ -105,6 +105,12 @@ class Conditions:
         scores, log_weights = Proposal(np.zeros((0, dimensions)) if centres is None else centres).draw(count, rng)
         return self._possible_only(Nodes(scores[:, :-1], scores[:, -1], softmax(log_weights)))
 
+    def even_sample(self, count: int) -> Nodes:
+        """A Latin hypercube of equal weights."""
+        ranks = np.argsort(np.argsort(halton(count, self.variation.dimensions + 1), axis=0), axis=0)
+        scores = ndtri((ranks + 0.5) / count)
+        return self._possible_only(Nodes(scores[:, :-1], scores[:, -1], np.full(count, 1 / count)))
+
     @cached_property
     def nodes_for_a_mean(self) -> Nodes:
         """Few, but with the exact mean and covariance, so that a quadratic in the scores is averaged exactly."""

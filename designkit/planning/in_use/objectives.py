@@ -1,10 +1,12 @@
 """A study's goals and limits in use, as a search for the best setting takes them."""
 
+import operator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import log_ndtr
 
+from designkit.modelling.failures import FailingRegion
 from designkit.numerics import Array, Rng
 from designkit.objectives.objectives import Objectives, Prospects
 from designkit.objectives.outcome import OutcomeModel
@@ -51,6 +53,11 @@ class ObjectivesInUse(Objectives):
     def in_full(self, points: Points) -> Points:
         return self.conditions.study.points(self.conditions.typical(self.settings_at(points)))
 
+    def chance_of_success(self, region: FailingRegion, points: Points) -> Array:
+        nodes = self.conditions.nodes_for_a_mean
+        failing = region.chance_of_failure(self.conditions.points(self.settings_at(points), nodes.scores))
+        return 1 - failing.reshape(len(points), len(nodes.weights)) @ nodes.weights
+
     def finished(self) -> Array:
         return self.conditions.study.distinct(self.conditions.settings_of(super().finished()))
 
@@ -88,6 +95,11 @@ class ObjectivesInUse(Objectives):
             limits[k] = replace(limits[k], nodes=self.conditions.sample(_NODES_FOR_A_LIMIT, rng, centres[-1]))
         large_sample = self.conditions.sample(_NODES_TO_CHECK, rng, np.vstack(centres))
         return replace(self, limits=tuple(limits), large_sample=large_sample)
+
+    def with_goals_checked_at(self, setting: Array) -> "ObjectivesInUse":
+        """Itself, if each goal's nodes serve there."""
+        goals = tuple(each.checked_at(self.conditions, setting) for each in self.goals)
+        return self if all(map(operator.is_, goals, self.goals)) else replace(self, goals=goals)
 
     def in_all_directions(self, setting: Array) -> "ObjectivesInUse":
         """For looking far from a setting: with more nodes, which favour no way of failing, corrected there."""

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designkit.numerics import Array
+from designkit.numerics import Array, Rng
 from designkit.objectives.front import is_on_front
 from designkit.planning.in_use.objectives import ObjectivesInUse
 from designkit.planning.in_use.reliability import index_of
@@ -26,8 +26,8 @@ _CAUTION = 0.99  # on the risk that is aimed at, for each round that has only ju
 
 class _Checked(NamedTuple):
     values: Array
-    score: float
-    outside: float
+    outside: float  # the true chance of breaking a limit
+    error: float  # of the rough reliability index; infinite if a goal's nodes were found wanting
     objectives: ObjectivesInUse
 
 
@@ -69,35 +69,37 @@ class RecommenderInUse(Recommender):
     def _pick(self, search: Search, preference: Preference) -> tuple[Array, float] | None:
         rng, tried, start, fresh_starts = np.random.default_rng(0), list[_Checked](), None, 0
         for _ in range(_ROUNDS):
-            preference = replace(preference, objectives=self.objectives)
-            if (found := self._search(search, preference, start)) is None:
+            if (found := self._search(search, replace(preference, objectives=self.objectives), start)) is None:
                 break
-            values, point = found[0], self.study.points(found[0][None])
-            rough = index_of(-np.expm1(self.objectives.prospects(point).log_chance[0]))
-            focused = self.objectives if start is not None else self.objectives.focused_on(values, rng)
-            self.objectives, outside = focused.checked_at(values)
-            tried.append(self._judged(values, outside, preference))
-            error = float(abs(index_of(outside) - rough))
-            is_unmoved = len(tried) > 1 and np.array_equal(values, tried[-2].values, equal_nan=True)
-            is_met, is_forbidden = outside <= self.allowed, found[1] >= FORBIDDEN
-            is_polished = start is not None or self.listed is not None
-            if is_polished and (
-                not self.objectives.limits or (is_met != is_forbidden and (error < _AGREED or is_unmoved))
-            ):
+            tried.append(latest := self._check(found[0], rng if start is None else None))
+            is_unmoved = len(tried) > 1 and np.array_equal(latest.values, tried[-2].values, equal_nan=True)
+            is_met, is_polished = latest.outside <= self.allowed, start is not None or self.listed is not None
+            if is_polished and is_met != (found[1] >= FORBIDDEN) and (latest.error < _AGREED or is_unmoved):
                 break
-            if is_polished and error < _ASTRAY and not is_met:
+            if is_polished and latest.error < _ASTRAY and not is_met:
                 preference = replace(preference, least_log_chance=_CAUTION * preference.least_log_chance)
-            is_astray = bool(self.objectives.limits) and error > _ASTRAY and fresh_starts < _FRESH_STARTS
-            start, fresh_starts = None if is_astray else values, fresh_starts + is_astray
-        if not tried:
-            return None
-        met = [each for each in tried if each.score < FORBIDDEN]
-        if met and (preference.room is not None or len(self.typical)):
-            best = min(met, key=lambda each: each.score)
-        else:
-            best = min(met or tried, key=lambda each: each.outside)
-        self._checked[best.values.tobytes()] = best.objectives
-        return best.values, best.score
+            is_astray = latest.error > _ASTRAY and fresh_starts < _FRESH_STARTS
+            start, fresh_starts = None if is_astray else latest.values, fresh_starts + is_astray
+        return self._best_of(tried, preference) if tried else None
+
+    def _check(self, values: Array, rng: Rng | None) -> _Checked:
+        """Correct the objectives at this setting. With `rng`, the limits get new nodes first."""
+        rough = index_of(-np.expm1(self.objectives.prospects(self.study.points(values[None])).log_chance[0]))
+        corrected, outside = (self.objectives.focused_on(values, rng) if rng else self.objectives).checked_at(values)
+        self.objectives = corrected.with_goals_checked_at(values)
+        error = float(abs(index_of(outside) - rough)) if corrected.limits else 0.0
+        return _Checked(values, outside, error if self.objectives is corrected else np.inf, corrected)
+
+    def _best_of(self, tried: list[_Checked], preference: Preference) -> tuple[Array, float]:
+        """By the true chances, and by the goals as they are now known."""
+        anyhow = replace(preference, objectives=self.objectives, least_log_chance=-np.inf)
+        outside = np.array([each.outside for each in tried])
+        scores = anyhow.score(self.study.points(np.array([each.values for each in tried])))
+        scores += 2 * FORBIDDEN * (outside > self.allowed)
+        is_met = scores < FORBIDDEN
+        row = int(np.argmin(scores) if is_met.any() and self.objectives.goals else np.lexsort([outside, ~is_met])[0])
+        self._checked[tried[row].values.tobytes()] = tried[row].objectives
+        return tried[row].values, float(scores[row])
 
     def _search(self, search: Search, preference: Preference, start: Array | None) -> tuple[Array, float] | None:
         if start is None or self.listed is not None:
@@ -105,8 +107,3 @@ class RecommenderInUse(Recommender):
         setting = search.near(preference, self.space.encode(start[None, self.study.settable()])[0])
         values = self.study.widen(self.space.decode(setting[None]))
         return values[0], float(preference.score(self.study.points(values))[0])
-
-    def _judged(self, values: Array, outside: float, preference: Preference) -> _Checked:
-        """Its score goes by the true chance, and not by the rough one."""
-        score = replace(preference, least_log_chance=-np.inf).score(self.study.points(values[None]))[0]
-        return _Checked(values, float(score) + 2 * FORBIDDEN * (outside > self.allowed), outside, self.objectives)

@@ -5,24 +5,26 @@ from dataclasses import replace
 from itertools import chain
 
 import numpy as np
-from scipy.special import ndtri
 
 from designkit.errors import counted, listing
 from designkit.messages import log
+from designkit.modelling.failures import FailingRegion
 from designkit.modelling.model import Model
 from designkit.modelling.predictions import Columns, check_rows, model_columns
-from designkit.numerics import Array, blocks, halton
+from designkit.numerics import Array, blocks
 from designkit.objectives.objectives import Objectives
 from designkit.planning.in_use.conditions import Conditions
+from designkit.planning.in_use.objectives import ObjectivesInUse
+from designkit.planning.in_use.summary import by_column, summary_in_use
 from designkit.points import TARGET
-from designkit.study.measured import measured_draws
 from designkit.study.problem import constrained_responses
 from designkit.study.roles import CONTROL, MEASURED
 from designkit.study.study import Study
 
-_DRAWS, _FEWEST_DRAWS, _MOST_DRAWS = 100, 64, 16_384  # the first is for means and intervals, the others for a chance
+_FEWEST_DRAWS, _MOST_DRAWS = 100, 8192  # for each row
+_FOLLOWED_ROWS, _FOCUS, _FEW_CASES = 20, 0.9999, 3
 _POINTS_IN_ALL, _POINTS_AT_ONCE, _MEMBERS = 300_000, 20_000, 16
-_ROUGH = 1024  # with fewer draws than this, a small chance is rough
+_ROUGH = 1024  # with fewer draws than this, none are spent on the tails
 
 
 def with_optional_random_factors(study: Study) -> Study:
@@ -65,62 +67,83 @@ def _alike(study: Study, values: Array) -> Iterator[tuple[Array, Conditions]]:
         )
 
 
+def _draws_for(rows: int) -> int:
+    return int(np.clip(_POINTS_IN_ALL / max(rows, 1), _FEWEST_DRAWS, _MOST_DRAWS))
+
+
 def _averaged_columns(study: Study, model: Model, values: Array) -> Columns:
     """The models' columns. A wobble is left out, so a full row gives the response at just that setting."""
     lacks = np.isnan(values) & ~study.calibration
-    names = listing([study.factors[k].name for k in np.flatnonzero(lacks.any(axis=0))])
-    log.info(f"Averaged over {names}, whose spread the intervals include: {counted(lacks.any(axis=1).sum(), 'row')}.")
-    times, table = max(len(fit.response.columns()) for fit in model.reported.values()), dict[str, Array]()
-    for rows, conditions in _alike(study, values):
-        draws = _draws(conditions)
-        for part in (rows[each] for each in blocks(len(rows), len(draws) * times, 5 * _POINTS_AT_ONCE)):
-            drawn = np.where(lacks[part, None], draws, values[part, None]).reshape(-1, len(study.factors))
-            leading, trailing = model_columns(model, study.points(drawn), draws=len(draws))
-            for name, cells in (*leading, *trailing):
-                table.setdefault(name, np.empty(len(values)))[part] = cells
+    names, count = listing([study.factors[k].name for k in np.flatnonzero(lacks.any(axis=0))]), lacks.any(axis=1).sum()
+    times = max(len(fit.response.columns()) for fit in model.reported.values())
+    draws = _draws_for(count * times)
+    log.info(f"Averaged over {draws} draws of {names}, whose spread the intervals include: {counted(count, 'row')}.")
+    steady = replace(study, factors=tuple(replace(factor, wobble=None) for factor in study.factors))
+    groups, typical = list(_alike(steady, values)), values.copy()
+    for rows, conditions in groups:
+        typical[rows] = conditions.typical(values[rows])
+    table = {name: np.array(cells) for name, cells in chain(*model_columns(model, study.points(typical)))}
+    for rows, conditions in (group for group in groups if group[1].variation.drawn):
+        nodes = conditions.sample(draws, np.random.default_rng(0)) if draws >= _ROUGH else conditions.even_sample(draws)
+        for part in (rows[each] for each in blocks(len(rows), draws * times, 5 * _POINTS_AT_ONCE)):
+            points = conditions.points(values[part], nodes.scores)
+            for fit in model.reported.values():
+                for name, cells in by_column(fit, summary_in_use(fit, points, nodes)).items():
+                    if name in table:
+                        table[name][part] = np.where(np.isnan(table[name][part]), np.nan, cells)
     return [(name, cells.tolist()) for name, cells in table.items()]
 
 
-def _draws(conditions: Conditions) -> Array:
-    """(draws, d) values of the drawn factors, of equal weight. Each recorded run comes equally often."""
-    study, drawn = conditions.study, conditions.variation.drawn
-    if not drawn:
-        return np.zeros((1, len(study.factors)))
-    if study.measured[drawn].all() and not study.correlations and not study.held:
-        return measured_draws(study, _DRAWS)
-    count = _DRAWS * min(len(drawn), 4)
-    ranks = np.argsort(np.argsort(halton(count, len(drawn)), axis=0), axis=0)
-    values = np.zeros((count, len(study.factors)))
-    conditions.variation.draw(values, ndtri((ranks + 0.5) / count))
-    return values
-
-
 def _chance_column(study: Study, model: Model, values: Array) -> Columns:
-    """`p_feasible`, over any wobble and empty factors; no column unless every limit has a model."""
+    """`p_feasible` as `best` has it, over any wobble and empty factors. There is none unless each limit has a model."""
     problem = constrained_responses(study, None)
     if missing := [name for name in problem.names if name not in model.reported]:
         log.info(f"p_feasible is left out, since it needs a model of {listing(missing)}.")
     if missing or not problem.responses:
         return []
-    chances, count = (
-        np.empty(len(values)),
-        int(np.clip(_POINTS_IN_ALL / max(len(values), 1), _FEWEST_DRAWS, _MOST_DRAWS)),
-    )
-    groups = list(_alike(study, values))
+    objectives, groups, chances = Objectives.of(model, problem), list(_alike(study, values)), np.empty(len(values))
+    region = FailingRegion.known_to(objectives.fits)
+    varying = sum(len(rows) for rows, conditions in groups if conditions.variation.dimensions)
+    if varying > _FOLLOWED_ROWS:
+        log.info(f"With over {_FOLLOWED_ROWS} rows that vary in use, p_feasible is rough: a small risk can be missed.")
     for rows, conditions in groups:
-        chances[rows] = _chances(Objectives.of(model, problem), conditions, values[rows], count)
-    if count < _ROUGH and any(conditions.variation.dimensions for _, conditions in groups):
-        log.info(f"With so many rows p_feasible is rough, from {count} draws each of what varies in use.")
+        if conditions.variation.dimensions and varying <= _FOLLOWED_ROWS:
+            chances[rows] = [_followed_chance(objectives, region, conditions, row) for row in values[rows]]
+        else:
+            chances[rows] = _chances(objectives, region, conditions, values[rows], _draws_for(varying))
+    for columns, count in {
+        (tuple(c), n) for _, conditions in groups if varying for c, n in conditions.study.joint.samples
+    }:
+        if count * (1 - chances.max(initial=0)) < _FEW_CASES:
+            names = listing([study.factors[k].name for k in columns])
+            log.warning(
+                f"p_feasible rests on {count} values of {names}, which cannot show a risk under {_FEW_CASES / count:.1g}."
+            )
     return [("p_feasible", chances.tolist())]
 
 
-def _chances(objectives: Objectives, conditions: Conditions, settings: Array, count: int) -> Array:
+def _followed_chance(
+    objectives: Objectives, region: FailingRegion | None, conditions: Conditions, setting: Array
+) -> float:
+    """From a sample that gathers at the limits."""
+    in_use = ObjectivesInUse.over(objectives, conditions, _FOCUS).focused_on(setting, np.random.default_rng(0))
+    found = in_use.reliability(setting)
+    failing = found.sample.weights @ region.chance_of_failure(found.sample.points) if region else 0.0
+    return float((1 - found.outside()) * (1 - failing))
+
+
+def _chances(
+    objectives: Objectives, region: FailingRegion | None, conditions: Conditions, settings: Array, count: int
+) -> Array:
     scores, weights = np.zeros((1, 0)), np.ones(1)
     if conditions.variation.dimensions:
         scores, _, weights = conditions.sample(count, np.random.default_rng(0))
         objectives = objectives.thinned(_MEMBERS)
     found = np.empty(len(settings))
     for rows in blocks(len(settings), len(weights), _POINTS_AT_ONCE):
-        log_chance = objectives.prospects(conditions.points(settings[rows], scores)).log_chance
-        found[rows] = np.exp(log_chance).reshape(-1, len(weights)) @ weights
+        points = conditions.points(settings[rows], scores)
+        chances = np.exp(objectives.prospects(points).log_chance) * (
+            1 - (region.chance_of_failure(points) if region else 0)
+        )
+        found[rows] = chances.reshape(-1, len(weights)) @ weights
     return np.clip(found, 0, 1)
