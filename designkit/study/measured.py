@@ -60,8 +60,7 @@ def _as_recorded(factor: Factor, values: tuple[float, ...]) -> Factor:
     if not factor.has_range and high - low <= 1e-9 * max(abs(low), abs(high)):  # it never varied, so any width will do
         low = high - (abs(high) or 1) / 2 if "low" in factor.left_open else low
         high = max(low, high) + (abs(max(low, high)) or 1) / 2 if "high" in factor.left_open else high
-    cut = -np.inf if "low" in factor.left_open else low, np.inf if "high" in factor.left_open else high
-    distribution = Sample(values, _RECORDED, cut=cut) if "distribution" in factor.left_open else factor.distribution
+    distribution = Sample(values, _RECORDED) if "distribution" in factor.left_open else factor.distribution
     return replace(factor, low=low, high=high, distribution=distribution)
 
 

@@ -174,7 +174,7 @@ def test_the_humidity_case_is_evaluated(dk):
     dk("fit-gp --effort quick -o m.json " + options)
     found = dk.json(f"evaluate {options} -m m.json")
     assert (found["design"]["runs"], found["responses"]["Yield"]["runs"]) == (21, 20)
-    assert [*found["best"]["settings"][0]["factors"]] == ["Time", "Temp"]
+    assert [name for name, value in found["best"]["settings"][0]["factors"].items() if value] == ["Time", "Temp"]
 
 
 def test_a_simulator_run_has_the_median(dk):

@@ -161,7 +161,7 @@ class _Prospector:
             found.append((goal.outcome, conditions.points(settings, goal.nodes.scores), by_node.ravel()))
         for limit, shares in zip(self.objectives.limits, stakes.of_limits, strict=True):
             local = limit.local(limit.sketch(conditions, settings), counts_model=False)
-            by_node = local.shares * limit.nodes.weights**0.5
+            by_node = local.shares**2 * np.sqrt(limit.nodes.weights)  # at the limit, and there the likelier ones
             by_node *= (worths * shares[rows] / by_node.sum(axis=1))[:, None]
             found.append((limit.outcome, conditions.points(settings, limit.nodes.scores), by_node.ravel()))
         return found

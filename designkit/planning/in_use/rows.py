@@ -117,7 +117,7 @@ def _chance_column(study: Study, model: Model, values: Array) -> Columns:
         if count * (1 - chances.max(initial=0)) < _FEW_CASES:
             names = listing([study.factors[k].name for k in columns])
             log.warning(
-                f"p_feasible rests on {count} values of {names}, which cannot show a risk under {_FEW_CASES / count:.1g}."
+                f"p_feasible rests on {count} values of {names}, so a risk of {_FEW_CASES / count:.1g} can be missed."
             )
     return [("p_feasible", chances.tolist())]
 

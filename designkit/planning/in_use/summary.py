@@ -16,7 +16,7 @@ _MEMBERS = 16
 def summary_in_use(
     fit: Fit, points: Points, nodes: Nodes, readings: bool = False, quantile: float | None = None
 ) -> dict[str, Array]:
-    """By the suffix of its column, (settings, times) in the response's units. `points` are each setting's at the nodes."""
+    """By the suffix of its column, (settings, times) in the response's units. `points` are settings × nodes."""
     forecast, weights = fit.surrogate.thinned(_MEMBERS).predict(points), nodes.weights
     counts_noise = readings and fit.response.kind == NUMBER
 
