@@ -232,3 +232,9 @@ def test_predict_averages_over_what_the_constraints_allow_and_follows_a_small_ri
     row = designkit.predict(model, pd.DataFrame({"x": [6.0]})).iloc[0]
     assert row.gap_mean == pytest.approx(stats.halfnorm(scale=np.sqrt(2)).mean() - 6, abs=0.02)
     assert 1 - row.p_feasible == pytest.approx(stats.halfnorm(scale=np.sqrt(2)).sf(6), rel=0.08)
+
+
+def test_the_humidity_is_not_chosen(dk):
+    row = dk.table(f"best {dk.case('humidity')}").iloc[0]
+    assert np.isnan(row.humidity)
+    assert row.Yield_mean == pytest.approx(84.4, abs=0.15)
