@@ -26,7 +26,9 @@ def quadratic(x):
 
 
 def words(x, length):
-    return sum(np.prod(x[:, list(each)], axis=1).mean() ** 2 for each in itertools.combinations(range(x.shape[1]), length))
+    return sum(
+        np.prod(x[:, list(each)], axis=1).mean() ** 2 for each in itertools.combinations(range(x.shape[1]), length)
+    )
 
 
 @pytest.mark.parametrize("runs", range(4, 49, 4))
@@ -37,7 +39,8 @@ def test_main_effects_are_orthogonal_at_every_multiple_of_four(runs):
 
 
 @pytest.mark.parametrize(
-    ("factors", "runs", "lengths"), [(5, 16, (0, 0)), (8, 16, (0, 14)), (12, 16, (16, 39)), (12, 24, (0, 55)), (9, 32, (0, 6))]
+    ("factors", "runs", "lengths"),
+    [(5, 16, (0, 0)), (8, 16, (0, 14)), (12, 16, (16, 39)), (12, 24, (0, 55)), (9, 32, (0, 6))],
 )
 def test_the_aberration_is_the_catalogues_least(factors, runs, lengths):
     x = design(cube(factors), runs)[0]
