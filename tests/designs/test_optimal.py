@@ -2,10 +2,11 @@
 
 import itertools
 
-import designkit
 import numpy as np
 import pandas as pd
 import pytest
+
+import designkit
 
 
 def cube(count, hard=0, low=-1, **rest):

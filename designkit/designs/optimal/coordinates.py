@@ -60,7 +60,7 @@ def tied_factors(space: Space) -> list[list[int]]:
 
 
 def coordinates_of(space: Space, count: int, is_hard: Array, rng: Rng) -> list[Coordinate]:
-    """With `count` values of a free factor. Tied ones get a grid, the borders of their region, and some of its inside."""
+    """With `count` values of a free factor. Tied ones get a grid, their borders, and some of the inside."""
     tied = tied_factors(space)
     free = [k for k in range(len(space.factors)) if not any(k in each for each in tied)]
     found = [Coordinate.of([k], grid(space.factors[k], count)[:, None], is_hard[[k]]) for k in free]
@@ -83,7 +83,7 @@ def refined(
 
 @dataclass(frozen=True)
 class _Region:
-    """Of some tied factors. Its points are whole settings, in which the other factors stay at values that are feasible."""
+    """Of some tied factors. Its points are whole settings, in which the other factors stay at feasible values."""
 
     space: Space
     factors: list[int]

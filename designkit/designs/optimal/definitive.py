@@ -22,8 +22,9 @@ _REMEDY = "Use --method d or i, with --terms main or quadratic."
 
 
 def definitive_design(space: Space, runs: int | None, blocks: int | None, rng: Rng) -> tuple[Array, Grouping]:
-    """On the unit cube. A two-level factor has no middle, so each centre run becomes a pair (Jones and Nachtsheim, 2013).
+    """On the unit cube.
 
+    A two-level factor has no middle, so each centre run becomes a pair (Jones and Nachtsheim, 2013).
     Each block has whole fold-over pairs and its own centre, so main effects are orthogonal to the blocks.
     """
     _check(space)

@@ -1,8 +1,9 @@
 """Coordinate exchange (Meyer and Nachtsheim, 1995) with annealing, compiled.
 
 A *coordinate* is a factor, or several that constraints tie together, with a list of the values that it may take. With
-W = V⁻¹, the information matrix is M = XᵀWX. Adding δ to row i of X adds δgᵀ + gδᵀ + wδδᵀ to it, where g is that row of WX and
-w = Wᵢᵢ. So the change in ln |M|, or in tr(M⁻¹ moments), follows from M⁻¹ and the few columns that the coordinate is in.
+W = V⁻¹, the information matrix is M = XᵀWX. Adding δ to row i of X adds δgᵀ + gδᵀ + wδδᵀ to it, where g is that row of
+WX and w = Wᵢᵢ. So the change in ln |M|, or in tr(M⁻¹ moments), follows from M⁻¹ and the few columns that the coordinate
+is in.
 """
 
 from typing import NamedTuple
@@ -306,7 +307,7 @@ _compiled_anneal = compiled(_anneal)
 def anneal(
     problem: Problem, design: Array, heats: Array, seed: int, is_free: Array | None = None
 ) -> tuple[Array, float]:
-    """The improved design, as (runs, coordinates) rows of `problem.coded`, and its merit. The last heats should be 0."""
+    """The improved design, as (runs, coordinates) rows of `problem.coded`, and its merit. The last heats are 0."""
     design, p = design.copy(), len(problem.prior)
     widths = np.diff(problem.bases_from)
     bases = np.hstack(

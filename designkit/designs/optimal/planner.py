@@ -130,7 +130,7 @@ def _check_estimable(task: Task, points: Array) -> None:
     if lost := [term.name for term, columns in task.model.columns.items() if not is_told[columns].all()]:
         raise InputError(
             f"found no design of {task.runs} runs that tells {listing(lost)} from the other terms. "
-            f"Raise -n to {task.runs + int(np.sum(~is_told))} or more{', or --whole-plots' if task.is_hard.any() else ''}."
+            f"Raise -n to {task.runs + int(np.sum(~is_told))} or more{', or --whole-plots' * bool(task.is_hard.any())}."
         )
 
 

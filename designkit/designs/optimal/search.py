@@ -79,9 +79,8 @@ class _Chains:
 def optimal_points(task: Task, effort: str, rng: Rng) -> Array:
     """The new runs on the unit cube, in the order of the task's grouping."""
     starts = starts_for(task, rng)
-    if perfect := [each for each in starts if is_orthogonal(task, each)]:
-        if task.old is None:
-            return min(perfect, key=lambda each: aliasing(task, each))
+    if task.old is None and (perfect := [each for each in starts if is_orthogonal(task, each)]):
+        return min(perfect, key=lambda each: aliasing(task, each))
     degree = max(max(map(term.factors.count, term.factors)) for term in task.model.terms)
     chains = _Chains(
         task, coordinates_of(task.space, 2 * degree + 1 if degree > 2 else degree + 1, task.is_hard, rng), rng

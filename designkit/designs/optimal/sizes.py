@@ -36,7 +36,8 @@ class Needs:
         unknown = (
             each.shape[1] - (np.linalg.matrix_rank(each) if len(each) else 0) for each in (old, old[:, of_plots])
         )
-        return cls(*map(int, unknown), blocks - (task.old is None) if blocks else 0)
+        columns, between_plots = map(int, unknown)
+        return cls(columns, between_plots, blocks - (task.old is None) if blocks else 0)
 
     @property
     def plots(self) -> int:
@@ -61,7 +62,8 @@ def size_of(
         log.info(f"{hard}: set once in each of {counted(plots, 'whole plot')}. --whole-plots gives another number.")
     if plots and is_split and plots < needs.plots:
         raise InputError(
-            f"--terms {kind} needs at least {needs.plots} whole plots for the hard-to-change factors. Use --whole-plots {needs.plots} or more."
+            f"--terms {kind} needs at least {needs.plots} whole plots for the hard-to-change factors. "
+            f"Use --whole-plots {needs.plots} or more."
         )
     if runs is None:
         runs = _usual_runs(task, needs, blocks or 1, plots)
@@ -69,7 +71,8 @@ def size_of(
         groups = f" in {counted(plots, 'whole plot')}" if plots else f" in {counted(blocks, 'block')}" if blocks else ""
         more = "" if task.old is None else " more"
         raise InputError(
-            f"--terms {kind} needs at least {least}{more} runs{groups}, not {runs}. Use -n {least} or more, or fewer terms or factors."
+            f"--terms {kind} needs at least {least}{more} runs{groups}, not {runs}. "
+            f"Use -n {least} or more, or fewer terms or factors."
         )
     if (plots := plot_count(study, runs, blocks, plots)) is None:
         return runs, Grouping(None if blocks is None else even_groups(runs, blocks))
@@ -107,6 +110,7 @@ def _usual_runs(task: Task, needs: Needs, blocks: int, plots: int | None) -> int
             break
     rounding = f", and {runs - wanted} more {reason}" if runs > wanted else ""
     log.info(
-        f"{counted(runs, 'run')}: {least} for the terms, {wanted - least} to estimate the noise{rounding}. -n gives another number."
+        f"{counted(runs, 'run')}: {least} for the terms, {wanted - least} to estimate the noise{rounding}. "
+        "-n gives another number."
     )
     return runs

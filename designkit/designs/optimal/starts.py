@@ -75,7 +75,7 @@ def _fold_overs(task: Task, rng: Rng) -> Iterator[Start]:
 
 
 def is_orthogonal(task: Task, start: Start) -> bool:
-    """Whether it is whole, and no design could be better: every column is balanced against the others and the groups."""
+    """Whether no design could be better: it is whole, and each column is balanced against the others and the groups."""
     if np.isnan(start).any():
         return False
     x = task.matrix(start)

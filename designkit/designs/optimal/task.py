@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -25,7 +25,7 @@ class OldRuns:
     grouping: Grouping = field(default_factory=Grouping)
 
     def followed_by(self, new: Grouping, runs: int) -> Grouping:
-        """The groups of these runs and then of so many new ones. If only one of the two has groups, the other is one."""
+        """The groups of these runs and then of so many new ones. If only one part has groups, the other is one."""
 
         def joined(first: Array | None, second: Array | None) -> Array | None:
             if first is None and second is None:
@@ -106,10 +106,7 @@ class Task:
         picks = [(), *(pick for term in self.model.terms for pick in product(*(bases[k] for k in term.factors)))]
         products = np.array([(*pick, 0, 0, 0)[:3] for pick in picks])[self.columns]
         bases_from = np.cumsum([1, *(table.shape[1] for table in tables)])
-        touched = [
-            np.flatnonzero(((products >= a) & (products < b)).any(axis=1))
-            for a, b in zip(bases_from, bases_from[1:], strict=False)
-        ]
+        touched = [np.flatnonzero(((products >= a) & (products < b)).any(axis=1)) for a, b in pairwise(bases_from)]
         values_from, plot = np.cumsum([0, *map(len, tables)]), self.grouping.plot
         return Problem(
             coded=np.vstack(

@@ -17,13 +17,13 @@ def _normalised(matrix: Array, column: int = 0) -> Array:
 
 
 def _matrices(n: int, rng: Rng) -> Iterator[Array]:
-    """Hadamard matrices of several kinds. The doubled ones hold the fold-overs, and for a power of 2 the regular fractions."""
+    """Hadamard matrices of several kinds. The doubled ones hold the fold-overs and the regular fractions."""
     if n % 2 == 0 and n > 2:
         for half in _matrices(n // 2, rng) if n % 8 == 0 or n == 4 else ():
             yield np.block([[half, half], [half, -half]])
-        if (half := hadamard(n // 2)) is not None and n >= 16:
+        if (smaller := hadamard(n // 2)) is not None and n >= 16:
             for _ in range(_MATRICES):
-                one, other = (_normalised(half, int(rng.integers(n // 2))) for _ in range(2))
+                one, other = (_normalised(smaller, int(rng.integers(n // 2))) for _ in range(2))
                 other = rng.permutation(other)
                 yield np.block([[one, other], [one, -other]])
     if (own := hadamard(n)) is not None and n != 4:
@@ -56,13 +56,10 @@ def two_level_arrays(is_hard: Array, blocks: int, plots: int, runs: int, rng: Rn
     if runs > _LARGEST or runs % plots or plots % blocks:
         return
     sizes = blocks, plots // blocks, runs // plots
-    kinds = [list(_matrices(size, rng)) or [None] for size in sizes]
-    if kinds[0][0] is None and blocks > 1:  # each block then repeats the same array
-        kinds[0] = [np.ones((blocks, 1))]
-    for turn in range(max(map(len, kinds))):
+    kinds = [list(_matrices(size, rng)) for size in sizes]
+    kinds[0] = kinds[0] or [np.ones((blocks, 1))]  # each block then repeats the same array
+    for turn in range(max(map(len, kinds)) if all(kinds) else 0):
         of_blocks, of_plots, within = (each[turn % len(each)] for each in kinds)
-        if of_blocks is None or of_plots is None or within is None:
-            return
         matrix = np.kron(of_blocks, np.kron(of_plots, within))
         _, by_plot, by_run = np.indices((of_blocks.shape[1], sizes[1], sizes[2])).reshape(3, -1)
         hard, easy = np.flatnonzero((by_plot > 0) & (by_run == 0)), np.flatnonzero(by_run > 0)
@@ -70,7 +67,7 @@ def two_level_arrays(is_hard: Array, blocks: int, plots: int, runs: int, rng: Rn
             return
         pools = [hard if each else easy for each in is_hard]
         for attempt in range(_TRIES + 1):
-            orders = [list(pool if attempt == 0 else rng.permutation(pool)) for pool in (easy, hard)]
+            orders = [(pool if attempt == 0 else rng.permutation(pool)).tolist() for pool in (easy, hard)]
             yield _best_columns(
                 matrix, pools, [orders[int(each)].pop() for each in is_hard]
             )  # the first try folds over
