@@ -79,8 +79,8 @@ def for_few_settings(fit: Fit) -> str:
     settings, factors = _settings(fit), len(fit.study.factors)
     if settings >= FEWEST_PER_FACTOR * factors + 2 or _all_were_run(fit):
         return ""
-    if after_a_screen := about_a_follow_up(fit):
-        return after_a_screen
+    if kept_holds := about_a_follow_up(fit):
+        return kept_holds
     advised = _possible(fit, _ADVISED_PER_FACTOR * factors)
     return f"{counted(settings, 'setting')} are few for {counted(factors, 'factor')}; aim for {advised}."
 

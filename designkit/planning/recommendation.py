@@ -22,12 +22,12 @@ from designkit.modelling.model import Fit, Model
 from designkit.modelling.predictions import model_columns
 from designkit.numerics import Array, squared_distances
 from designkit.objectives.objectives import Objectives
-from designkit.planning.after_a_screen import keeping_what_was_held, screen_caveats
 from designkit.planning.in_use.answer import AnswerInUse
 from designkit.planning.in_use.conditions import Conditions, say_what_varies
 from designkit.planning.in_use.objectives import ObjectivesInUse
 from designkit.planning.in_use.recommending import RecommenderInUse
 from designkit.planning.in_use.summary import by_column
+from designkit.planning.kept_holds import keeping_what_was_held, screen_caveats
 from designkit.planning.labels import Labels
 from designkit.planning.printed_front import percentage
 from designkit.planning.recommending import Recommender

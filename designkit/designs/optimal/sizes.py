@@ -36,8 +36,8 @@ class Needs:
         unknown = (
             each.shape[1] - (np.linalg.matrix_rank(each) if len(each) else 0) for each in (old, old[:, of_plots])
         )
-        columns, between_plots = map(int, unknown)
-        return cls(columns, between_plots, blocks - (task.old is None) if blocks else 0)
+        in_all, between_plots = map(int, unknown)
+        return cls(in_all, between_plots, blocks - (task.old is None) if blocks else 0)
 
     @property
     def plots(self) -> int:
