@@ -1,6 +1,7 @@
 """effects."""
 
 import os
+from itertools import compress
 from typing import Any
 
 from designkit.api.arguments import Data, StudyLike, Worksheets, as_list, as_study, open_sheets
@@ -19,6 +20,7 @@ from designkit.planning.after_screen import Invocation, next_step
 from designkit.report.effects_text import effects_summary
 from designkit.report.writing import write_document, write_pictures
 from designkit.study.measured import as_run
+from designkit.study.repeated_sheets import has_own_rows
 from designkit.study.runs import Runs
 from designkit.study.study import Study
 
@@ -44,7 +46,8 @@ def effects(
     named, study = study, as_study(study, sheet)
     kind = None if terms is None else choice("--terms", terms, TERMS)
     guard(output, study, force)
-    runs = load_runs(open_sheets(data, study))
+    opened = open_sheets(data, study)
+    runs = load_runs(opened)
     study = as_run(study, runs)
     analyses = _analyses(study, runs, response, kind)
     found = {each.reading.response.name: describe(each, doubts(each)) for each in analyses}
@@ -53,8 +56,10 @@ def effects(
             log.warning(f"{name}: {warning}")
     config = ["--factors", str(named)] if isinstance(named, int) else ["-c", _name(study.path, "study.yaml")]
     sheets = [_name(source, "runs.csv") for source in as_list(data)]
+    if len(sheets) == len(opened) and len(as_list(sheet)) < 2:
+        sheets = list(compress(sheets, has_own_rows(runs, [len(each.rows) for each in opened])))
     called = Invocation(config, sheets, list(filter(None, as_list(sheet))), response)
-    result = {"responses": found, "next": next_step(study, analyses, called)}
+    result = {"responses": found, "next": next_step(study, runs, analyses, called)}
     if plots is not None:
         from designkit.report.term_plots import term_pictures
 

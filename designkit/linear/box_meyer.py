@@ -5,12 +5,15 @@ a standard deviation of γ times the noise's, so its evidence is |I + γ²XXᵀ|
 A factor's chance is the posterior weight of the models that hold it.
 
 Their one prior misleads where effects are far larger than it expects, or many factors act without interacting. So a
-wider family of priors decides which factors are active. For a two-level design, the chances are by their prior if that
-names the same factors and explains the results about as well, so that they can be compared with published ones.
+wider family of priors decides which factors are active. Some of them allow only squares, or only one term of second
+order: with every interaction, four factors fill a small screen, which then has no runs left to speak for them.
+
+For a two-level design, the chances are by their prior if that names the same factors and explains the results about as
+well, so that they can be compared with published ones.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,6 +21,7 @@ from scipy.special import logsumexp
 
 from designkit.linear.mixed import span, without
 from designkit.linear.screen import Screen
+from designkit.linear.terms import Term
 from designkit.numerics import Array, blocks
 from designkit.study.groups import WHOLE_PLOT
 
@@ -26,7 +30,7 @@ PRIOR_CHANCE, GAMMA = 0.25, 1.6  # Box and Meyer's
 _GAMMAS = GAMMA * 2.0 ** np.arange(-1, 10)
 _GAMMA_WEIGHTS = np.minimum(1, (2 * GAMMA / _GAMMAS) ** 0.5)
 _CHANCES = {0.1: 0.3, 0.25: 0.5, 0.5: 0.2}  # that a factor is active, with the weight of each
-_SECOND_ORDER = (0.0, 0.3, 1.0)  # the size of interactions and squares against that of main effects
+_SECOND_ORDER = (0.3, 1.0)  # the size of interactions and squares against that of main effects
 _RATIOS = 4.0 ** np.arange(-2, 7)  # of the whole plots' variance to the noise's
 _AS_GOOD = math.log(3)  # their prior is kept unless the family's evidence is so much greater
 _CONVINCING = math.log(
@@ -62,8 +66,7 @@ class _Weighed:
 
 def activity(screen: Screen) -> Activity:
     """Until the evidence for any factor is convincing, the chances are scaled down to keep them all under a half."""
-    weights = np.log(_GAMMA_WEIGHTS / _GAMMA_WEIGHTS.sum())
-    found = [_search(_Evidence(screen, (1, size), _GAMMAS, weights), _CHANCES) for size in _SECOND_ORDER]
+    found = [_search(evidence, _CHANCES) for evidence in _wide_family(screen)]
     family = _Weighed(
         np.vstack([each.models for each in found]),
         np.concatenate([each.log_weights for each in found]) - math.log(len(found)),
@@ -73,25 +76,39 @@ def activity(screen: Screen) -> Activity:
         most = PRIOR_CHANCE + (ACTIVE - PRIOR_CHANCE) * math.exp(family.evidence - _CONVINCING)
         return Activity(chances * most / max(chances.max(), most), False)
     if len(screen.factors) <= _MOST_FOR_TRIPLES and all(len(np.unique(u)) == 2 for u in screen.points.T):
-        theirs = _search(_Evidence(screen, (1, 1, 1), np.array([GAMMA]), np.zeros(1)), {PRIOR_CHANCE: 1.0})
+        sizes = dict.fromkeys(screen.mains + screen.interactions + screen.squares + screen.triples(), 1.0)
+        theirs = _search(_Evidence(screen, sizes, np.array([GAMMA]), np.zeros(1)), {PRIOR_CHANCE: 1.0})
         agrees = np.array_equal(theirs.chances() > ACTIVE, chances > ACTIVE)
         if agrees and theirs.evidence > family.evidence - _AS_GOOD:
             return Activity(theirs.chances(), True)
     return Activity(chances, False)
 
 
+def _wide_family(screen: Screen) -> Iterator["_Evidence"]:
+    weights = np.log(_GAMMA_WEIGHTS / _GAMMA_WEIGHTS.sum())
+    mains, second = dict.fromkeys(screen.mains, 1.0), screen.interactions + screen.squares
+    yield _Evidence(screen, mains, _GAMMAS, weights)
+    yield _Evidence(screen, mains, _GAMMAS, weights, one_of=second)
+    for size in _SECOND_ORDER:
+        yield _Evidence(screen, mains | dict.fromkeys(second, size), _GAMMAS, weights)
+    if screen.squares and not screen.is_centre.any():
+        yield _Evidence(screen, mains | dict.fromkeys(screen.squares, 1.0), _GAMMAS, weights)
+
+
 class _Evidence:
     """Of sets of factors, averaged over γ and the whole plots' variance. Blocks are taken out, as the mean is."""
 
-    def __init__(self, screen: Screen, sizes: tuple[float, ...], gammas: Array, log_weights: Array) -> None:
-        """`sizes` are those of the terms of each order."""
+    def __init__(
+        self, screen: Screen, sizes: dict[Term, float], gammas: Array, log_weights: Array, one_of: Sequence[Term] = ()
+    ) -> None:
+        """A set has all its terms that have `sizes`, and any single column of its terms in `one_of`."""
         self.screen, self.gammas, self.log_weights = screen, gammas, log_weights
-        orders = [screen.mains, screen.interactions + screen.squares, screen.triples() if len(sizes) > 2 else []]
-        terms = [(term, size) for order, size in zip(orders, sizes, strict=False) if size for term in order]
-        parts = [size * (1 + term.is_square) * screen.column(term) for term, size in terms]
+        terms = [*sizes, *one_of]
+        parts = [sizes.get(term, 1) * (1 + term.is_square) * screen.column(term) for term in terms]
         parts = [part / math.sqrt(part.shape[1]) for part in parts]  # more levels make a term no larger
-        owners = [(term.factors * 3)[:3] for term, _ in terms]
-        self.owners = np.repeat(owners, [part.shape[1] for part in parts], axis=0)
+        widths = [part.shape[1] for part in parts]
+        self.owners = np.repeat([(term.factors * 3)[:3] for term in terms], widths, axis=0)
+        self.is_optional = np.repeat([term not in sizes for term in terms], widths)
         fixed = span(np.hstack([screen.matrix([]), *screen.block_shifts]))
         self.freedom = len(screen) - fixed.shape[1]
         columns = screen.weighted(np.hstack(parts)) * math.sqrt(np.mean(screen.spread**2))
@@ -109,35 +126,49 @@ class _Evidence:
             whitened = table - basis * (1 - stretch**-0.5) @ (basis.T @ table)
             yield _shortened(whitened).T.copy(), float(np.log(stretch).sum()), 1 + ratio
 
-    def columns_of(self, models: Array) -> Array:
-        return np.asarray(models[:, self.owners[:, 0]] & models[:, self.owners[:, 1]] & models[:, self.owners[:, 2]])
+    def columns_of(self, models: Array, optional: bool = False) -> Array:
+        owned = models[:, self.owners[:, 0]] & models[:, self.owners[:, 1]] & models[:, self.owners[:, 2]]
+        return np.asarray(owned & (self.is_optional == optional))
 
     def __call__(self, models: Array) -> Array:
-        taken, found = self.columns_of(models), np.empty(len(models))
-        counts = taken.sum(axis=1)
-        for count in np.unique(counts):
-            alike = np.flatnonzero(counts == count)
-            for rows in (alike[part] for part in blocks(len(alike), (count + 1) * self.cases[0][0].shape[1])):
-                index = np.nonzero(taken[rows])[1].reshape(len(rows), count)
-                each = [self._given(table[index], table[-1], total) - size / 2 for table, size, total in self.cases]
+        masks, found = (self.columns_of(models), self.columns_of(models, optional=True)), np.empty(len(models))
+        counts = np.column_stack([mask.sum(axis=1) for mask in masks])
+        for count, options in np.unique(counts, axis=0):
+            alike = np.flatnonzero((counts == (count, options)).all(axis=1))
+            room = (count + options + 1) * max(self.cases[0][0].shape[1], len(self.gammas))
+            for rows in (alike[part] for part in blocks(len(alike), room)):
+                own, extra = (np.nonzero(mask[rows])[1].reshape(len(rows), -1) for mask in masks)
+                each = [self._given(t[own], t[extra], t[-1], total) - size / 2 for t, size, total in self.cases]
                 found[rows] = np.logaddexp.reduce(np.hstack(each), axis=1)
         return found
 
-    def _given(self, columns: Array, y: Array, total: float) -> Array:
-        """(models, γ), from (models, columns, n). One decomposition serves every γ."""
+    def _given(self, columns: Array, options: Array, y: Array, total: float) -> Array:
+        """(models, γ), from (models, columns, n). One decomposition serves every γ, and each option updates it."""
+        targets = np.concatenate([np.broadcast_to(y, (len(columns), 1, len(y))), options], axis=1)
         if columns.shape[1] < len(y):
             values, vectors = np.linalg.eigh(columns @ columns.transpose(0, 2, 1))
-            along = ((columns @ y)[:, None] @ vectors)[:, 0] ** 2
+            along = vectors.transpose(0, 2, 1) @ (columns @ targets.transpose(0, 2, 1))
         else:
             values, vectors = np.linalg.eigh(columns.transpose(0, 2, 1) @ columns)
-            along = values * (y @ vectors) ** 2
+            along = np.sqrt(np.maximum(values, 0))[:, :, None] * (targets @ vectors).transpose(0, 2, 1)
         variances = total * self.gammas[:, None] ** 2
         stretch = 1 + variances * np.maximum(values, 0)[:, None]
-        left = np.maximum(y @ y - np.sum(along[:, None] * variances / stretch, axis=2), 0)
+        with_y = (targets @ y)[:, None] - variances / stretch @ (along * along[:, :, :1])
+        left, log_size = with_y[:, :, :1], np.log(stretch).sum(axis=2, keepdims=True)
+        if options.shape[1]:
+            own = np.sum(options**2, axis=2)[:, None] - variances / stretch @ along[:, :, 1:] ** 2
+            more = 1 + variances * np.maximum(own, 0)
+            left, log_size = left - variances * with_y[:, :, 1:] ** 2 / more, log_size + np.log(more)
+        each = self._log_density(np.maximum(left, 0), log_size)
+        top = each.max(axis=2)
+        return np.asarray(self.log_weights + top + np.log(np.exp(each - top[:, :, None]).mean(axis=2)))
+
+    def _log_density(self, left: Array, log_size: Array) -> Array:
+        """From Q and the log determinant."""
         stated = _STATED_FREEDOM * self.screen.is_known
         left, freedom = left + stated, self.freedom + stated
         noise = np.maximum(left / max(freedom, 1), self.screen.least_noise**2)
-        return np.asarray(self.log_weights - (np.log(stretch).sum(axis=2) + freedom * np.log(noise) + left / noise) / 2)
+        return np.asarray(-(log_size + freedom * np.log(noise) + left / noise) / 2)
 
 
 def _shortened(table: Array) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product as every
 
 import numpy as np
@@ -64,16 +64,20 @@ def estimate(screen: Screen, terms: Sequence[Term]) -> Estimates:
     spare = dict(zip([*screen.groups, RUNS], spare_freedom(matrix, shifts), strict=True))
     bases = {name: span(z) for name, z in screen.shifts.items()}
     homes = {term: _stratum_of(fit.weights[:, place], bases, spare) for term, place in places.items()}
-    strata, effects = {}, {}
-    for (name, freedom), variance in zip(spare.items(), fit.variances, strict=True):
+    strata, effects, within = {}, {}, screen.least_noise
+    for (name, freedom), variance in reversed(list(zip(spare.items(), fit.variances, strict=True))):
         own = [column for term in terms if homes[term] == name for column in range(matrix.shape[1])[places[term]]]
         method = _method(screen, name, freedom, len(own))
         sd = math.sqrt(variance * (np.mean(screen.spread**2) if name == RUNS else 1))
         strata[name] = Stratum(method, freedom, sd if method in (RESIDUAL, STATED) else None)
         yardstick = _by_lenth(fit, own, screen.least_noise) if method == LENTH else _Yardstick()
+        if name == RUNS and method != UNKNOWN:
+            within = yardstick.scale * math.sqrt(variance)
+        elif own:  # groups differ by no less than the noise of their runs makes them
+            yardstick = replace(yardstick, scale=max(yardstick.scale, _least_scale(fit, own, within)))
         for term in (term for term in terms if homes[term] == name):
             effects[term] = _effect(screen, term, fit, places[term], name, None if method == UNKNOWN else yardstick)
-    return Estimates({term: effects[term] for term in terms}, strata, fit)
+    return Estimates({term: effects[term] for term in terms}, {name: strata[name] for name in spare}, fit)
 
 
 def _stratum_of(weights: Array, bases: dict[str, Array], spare: dict[str, int]) -> str:
@@ -91,11 +95,17 @@ def _method(screen: Screen, stratum: str, freedom: int, columns: int) -> str:
     return LENTH if columns >= _FEWEST_FOR_LENTH else UNKNOWN
 
 
+def _least_scale(fit: MixedFit, columns: list[int], noise: float) -> float:
+    """Of these columns' standard errors, if single runs have this much noise."""
+    weights = fit.weights[:, columns]
+    return noise * float(np.min(np.linalg.norm(weights, axis=0) / np.sqrt(np.diag(fit.covariance(weights)))))
+
+
 def _by_lenth(fit: MixedFit, columns: list[int], least_noise: float) -> _Yardstick:
     weights = fit.weights[:, columns]
     covariance = fit.covariance(weights)
     errors = np.sqrt(np.diag(covariance))
-    least = least_noise * np.min(np.linalg.norm(weights, axis=0) / errors)
+    least = _least_scale(fit, columns, least_noise)
     scale = max(float(lenth.pseudo_error(fit.coefficients[columns] / errors)), least)
     return _Yardstick(scale, lenth.null_ratios(covariance / np.outer(errors, errors)), len(columns) / 3)
 

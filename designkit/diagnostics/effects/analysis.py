@@ -37,6 +37,10 @@ class Analysis:
     def active(self) -> list[int]:
         return np.flatnonzero(self.activity.chances > ACTIVE).tolist()
 
+    @property
+    def lacks_mains(self) -> bool:
+        return any(term.is_main for term in self.choice.left_out)
+
     def chain(self, term: Term) -> list[Term]:
         """The term and its full aliases."""
         return [term, *self.choice.chains[term]]
@@ -69,7 +73,9 @@ class Analysis:
 
     @property
     def is_curved(self) -> bool:
-        return self.curvature is not None and self.curvature.p_value < LEVEL
+        """By the centre points, or by any square that is fitted."""
+        squares = [effect for term, effect in self.estimates.effects.items() if term.is_square]
+        return any(effect is not None and effect.p_value < LEVEL for effect in (self.curvature, *squares))
 
 
 def analyse(reading: Reading, kind: str | None) -> Analysis:

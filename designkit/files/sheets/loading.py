@@ -15,6 +15,7 @@ from designkit.messages import log
 from designkit.study.copies import without_copies
 from designkit.study.groups import set_apart
 from designkit.study.measured import as_run, ready_to_fit
+from designkit.study.repeated_sheets import without_repeated_sheets
 from designkit.study.response import FAILED
 from designkit.study.runs import Runs
 from designkit.study.study import Study
@@ -46,10 +47,14 @@ def load_runs(sheets: Sequence[Sheet], test: bool = False, to_run: bool = False)
     if to_run:
         return runs
     runs = ready_to_fit(study, replace(runs, others=other_columns(sheets)))
-    return _counted_once(as_run(replace(study, held={}), runs), runs, [len(sheet.rows) for sheet in sheets])
+    return _counted_once(as_run(replace(study, held={}), runs), runs, sheets)
 
 
-def _counted_once(study: Study, runs: Runs, lengths: list[int]) -> Runs:
+def _counted_once(study: Study, runs: Runs, sheets: Sequence[Sheet]) -> Runs:
+    lengths = [len(sheet.rows) for sheet in sheets]
+    runs, repeated = without_repeated_sheets(runs, lengths)
+    for copy, original in repeated.items():
+        log.warning(f"The finished runs of {sheets[copy].name} are all in {sheets[original].name}, and are counted once.")
     runs, copies, originals = without_copies(study, runs, lengths)
     if len(copies):
         first = np.argmin(copies)
