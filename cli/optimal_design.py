@@ -27,7 +27,12 @@ from designkit.options import EFFORTS, OPTIMAL_METHODS, TERMS
     "--method", among=OPTIMAL_METHODS, help="D- or I-optimal, or definitive screening.  [default: d; i for quadratic]"
 )
 @shared.choice("--effort", among=EFFORTS, default="normal", help="How long to search.")
-@click.option("--augment", type=shared.FILE, help="Add to this sheet's runs, and write the old rows and the new.")
+@click.option(
+    "--augment",
+    type=shared.FILE,
+    multiple=True,
+    help="Add to this sheet's runs, and write the old rows and the new. If repeated, all count and the last is written.",
+)
 @click.option("--blocks", type=int, metavar="K", help="Split the runs into K blocks, such as days.")
 @click.option(
     "--whole-plots", type=int, metavar="K", help="Set the hard-to-change factors K times.  [default: by the terms]"
@@ -38,4 +43,6 @@ from designkit.options import EFFORTS, OPTIMAL_METHODS, TERMS
 @shared.output
 def command(config: Any, factors: int | None, **options: Any) -> None:
     """Make a screening or response-surface design, and say what it can detect."""
+    definitive = "method" if options["method"] == "definitive" else ""
+    options = shared.flags_win(options, augment=f"runs blocks whole_plots center_points replicates {definitive}")
     designkit.optimal_design(shared.study_of(config, factors), **options)

@@ -1,6 +1,6 @@
 """optimal-design."""
 
-from designkit.api.arguments import Data, StudyLike, Worksheets, as_study
+from designkit.api.arguments import Data, StudyLike, Worksheets, as_list, as_study, open_sheets
 from designkit.cores import one_thread
 from designkit.designs.arranger import design_space
 from designkit.designs.bench import Bench
@@ -43,6 +43,7 @@ def optimal_design(
 ) -> Frame:
     """A run sheet of `runs` settings that suit these `terms`, or the sheet `augment` with that many more.
 
+    Of several sheets to `augment`, all count, and the last is the one that is returned with the new rows.
     `attrs["design"]` of the frame says what the whole sheet can detect, with the keys of `evaluate`'s `design`.
     """
     study, terms = with_holds(as_study(study, sheet), hold), choice("--terms", terms, TERMS)
@@ -50,8 +51,9 @@ def optimal_design(
     request = Request(runs, terms, method, choice("--effort", effort, EFFORTS), blocks, whole_plots)
     bench, rng, space = Bench(center_points, replicates, plate), generator(seed, study), design_space(study, TARGET)
     guard(output, study, force)
-    edit = None if augment is None else Edit(with_history(open_sheet(augment, study), augment))
-    old = None if edit is None else load_runs([edit.sheet])
+    *others, last = as_list(augment) or [None]
+    edit = None if last is None else Edit(with_history(open_sheet(last, study), last))
+    old = None if edit is None else load_runs([*(open_sheets(others, study) if others else ()), edit.sheet])
     design = optimal_design_of(study, request, old, rng)
     new = bench_sheet(study, space, design.values, design.grouping, bench, rng, edit)
     measures, values = design.measures(space, terms, new.values, new.grouping), study.widen(new.values)

@@ -10,7 +10,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from designkit.numerics import Array, cell_of
+from designkit.numerics import Array, cell_of, normal_cdf
 from designkit.study.distributions import Distribution
 from designkit.study.roles import CONTROL, MEASURED, Role
 
@@ -132,7 +132,7 @@ class Factor:
         index = self.index_of(values)
         if self.levels and self.distribution:
             allowed = self.value_at(np.arange(self.count))
-            edges = np.r_[0, self.probability((allowed[1:] + allowed[:-1]) / 2), 1]
+            edges = np.r_[0, normal_cdf(self.distribution.score((allowed[1:] + allowed[:-1]) / 2)), 1]
             return edges[index], edges[index + 1]
         if self.has_equal_values or not self.step:
             return index / self.count, (index + 1) / self.count

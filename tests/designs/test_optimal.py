@@ -158,3 +158,12 @@ def test_without_a_size_it_picks_one_and_says_why(dk):
 def test_a_refusal_names_the_cause(dk, config, options, cause):
     dk.write("study.yaml", config)
     assert cause in dk.refusal(f"optimal-design -c study.yaml {options}")
+
+
+def test_added_runs_are_a_new_block_whatever_the_first_design_asked_for(dk):
+    first = {"runs": 14, "method": "definitive", "blocks": 2, "replicates": 2}
+    dk.write("study.yaml", cube(6, seed=1) | {"optimal-design": first})
+    old = dk.table("optimal-design -c study.yaml").assign(y=1.5)
+    dk.write("a.csv", old[:14]), dk.write("b.csv", old[14:])
+    more = dk.table("optimal-design -c study.yaml --augment a.csv --augment b.csv -n 12 --terms interactions")
+    assert more.block.tolist() == [2] * 14 + [3] * 12

@@ -158,7 +158,7 @@ def test_a_window_is_the_largest_box_in_an_ellipse_and_moves_out_of_a_corner():
 
 
 def test_ei_sends_runs_to_the_loads_that_decide_the_answer():
-    """At the optimum, a size of e^1.55, the limit is reached at a load 3.1 sd up. A design has no run there."""
+    """At the optimum, a size of 4.66, the limit is reached at a load 3.1 sd up. A design has no run there."""
     factors = {"size": [1, 10], "load": normal(0, 1)}
     responses = {"margin": {"at_least": 0}, "cost": {"formula": "size", "goal": "minimize"}}
     config = {"factors": factors, "responses": responses, "seed": 0, "best": {"chance": 0.999}}
@@ -167,7 +167,7 @@ def test_ei_sends_runs_to_the_loads_that_decide_the_answer():
         return frame.assign(margin=frame["size"] - np.exp(frame.load / 2) - 0.3 * np.sin(2 * frame.load))
 
     runs = first = run(designkit.generate_lhd(config, 8))
-    for _ in range(2):
+    for _ in range(3):
         runs = pd.concat([runs, run(designkit.next_point("ei", config, runs, 3))])
     z = stats.norm.ppf(0.999)
     assert first.load.max() < 2.4 < runs.load[8:].median() < 3.8

@@ -18,7 +18,7 @@ from designkit.messages import log
 from designkit.numerics import Array, Rng
 from designkit.points import TARGET
 from designkit.study.factor import PROPOSED_DIGITS
-from designkit.study.groups import group_numbers
+from designkit.study.groups import BLOCK, WHOLE_PLOT, group_number
 from designkit.study.response import FAILED
 from designkit.study.runs import Runs
 from designkit.study.space import Space
@@ -72,7 +72,7 @@ def optimal_design_of(study: Study, request: Request, old: Runs | None, rng: Rng
         return OptimalDesign(space.decode(points, PROPOSED_DIGITS), grouping, None)
     earlier = None if old is None else _old_runs(study, old)
     task = Task(space, _model(space, request.terms), request.method == "i", 0, old=earlier)
-    blocks = request.blocks or (1 if earlier is not None and study.blocks else None)
+    blocks = request.blocks or (1 if earlier is not None and earlier.grouping.block is not None else None)
     runs, grouping = size_of(study, task, request.terms, request.runs, blocks, request.plots)
     capacity.check(
         runs + len(task.old_points), capacity.EXCHANGED_RUNS, "runs in an optimal design", "Use generate-lhd."
@@ -116,12 +116,14 @@ def _old_runs(study: Study, runs: Runs) -> OldRuns:
     runs = runs.only(runs.is_target & ~np.all([each.status == FAILED for each in runs.results.values()], axis=0))
     if not len(runs):
         raise InputError("the sheet has no physical run to add to. Leave out --augment.")
-    numbers = group_numbers(runs.groups)
-    groups = [] if numbers is None else [np.unique(each, return_inverse=True)[1] for each in numbers.T]
-    grouping = Grouping(
-        groups[0] if study.blocks and groups else None, groups[-1] if study.hard_to_change and groups else None
-    )
+    undeclared = next((cells for header, cells in runs.others.items() if header.strip().casefold() == BLOCK), None)
+    blocks = runs.groups.get(study.blocks[0].name) if study.blocks else undeclared
+    grouping = Grouping(*(None if each is None else _numbers(each) for each in (blocks, runs.groups.get(WHOLE_PLOT))))
     return OldRuns(study.space.encode(runs.values)[:, study.settable(TARGET)], grouping)
+
+
+def _numbers(labels: list[str]) -> Array:
+    return np.unique([group_number(label) for label in labels], return_inverse=True)[1]
 
 
 def _check_estimable(task: Task, points: Array) -> None:
