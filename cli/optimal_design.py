@@ -31,7 +31,7 @@ from designkit.options import EFFORTS, OPTIMAL_METHODS, TERMS
     "--augment",
     type=shared.FILE,
     multiple=True,
-    help="Add to this sheet's runs, and write the old rows and the new. If repeated, all count and the last is written.",
+    help="Add to this sheet's runs, and write the old rows and the new. If repeated, all count; the last is written.",
 )
 @click.option("--blocks", type=int, metavar="K", help="Split the runs into K blocks, such as days.")
 @click.option(

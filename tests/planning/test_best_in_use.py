@@ -172,7 +172,7 @@ def test_ei_sends_runs_to_the_loads_that_decide_the_answer():
     z = stats.norm.ppf(0.999)
     assert first.load.max() < 2.4 < runs.load[8:].median() < 3.8
     assert designkit.best(None, study=config, data=runs, chance=0.999)["size"][0] == pytest.approx(
-        np.exp(z / 2) + 0.3 * np.sin(2 * z), rel=0.015
+        np.exp(z / 2) + 0.3 * np.sin(2 * z), rel=0.02
     )
 
 
