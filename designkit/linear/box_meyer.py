@@ -29,13 +29,13 @@ ACTIVE = 0.5  # a factor with a greater chance is called active
 PRIOR_CHANCE, GAMMA = 0.25, 1.6  # Box and Meyer's
 _GAMMAS = GAMMA * 2.0 ** np.arange(-1, 10)
 _GAMMA_WEIGHTS = np.minimum(1, (2 * GAMMA / _GAMMAS) ** 0.5)
-_CHANCES = {0.1: 0.3, 0.25: 0.5, 0.5: 0.2}  # that a factor is active, with the weight of each
+_CHANCES = {0.1: 0.2, 0.25: 0.4, 0.5: 0.4}  # that a factor is active, with the weight of each
 _SECOND_ORDER = (0.3, 1.0)  # the size of interactions and squares against that of main effects
 _RATIOS = 4.0 ** np.arange(-2, 7)  # of the whole plots' variance to the noise's
 _AS_GOOD = math.log(3)  # their prior is kept unless the family's evidence is so much greater
-_CONVINCING = math.log(
-    2
-)  # evidence that any factor is active. Noise gave it, and a factor, in at most 6% on 17 designs
+# Evidence that any factor is active. On nine designs of 4 to 16 runs, noise gave it and a factor in 4 to 7% of screens;
+# with 1.25, in up to 10%.
+_CONVINCING = math.log(1.5)
 _STATED_FREEDOM = 30  # that a stated noise counts for
 _MOST_FOR_TRIPLES, _MOST_FOR_ALL = 16, 8  # factors: for Box and Meyer's prior, and to weigh every model
 _CHILDREN = 250  # models of each size that a search weighs

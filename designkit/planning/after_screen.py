@@ -69,13 +69,17 @@ def _caveats(study: Study, analyses: Sequence[Analysis], holds: Holds) -> Iterat
     if holds.values and (others := [each.name for each in study.reported(None) if each.name not in judged]):
         yield f"The holds rest on {listing(judged)} only: those factors may still act on {listing(others)}."
     if holds.unresolved:
-        yield f"Not resolved, and so not held: {listing(holds.unresolved, 20)}. These runs allow an effect that matters."
+        yield f"Not resolved, and so not held: {listing(holds.unresolved, 20)}. A large effect is not ruled out."
     for each in holds.troubles:
-        yield f"{each} " + ("It is held away from there." if each.factor.name in holds.values else "Keep away from there.")
+        yield f"{each} " + (
+            "It is held away from there." if each.factor.name in holds.values else "Keep away from there."
+        )
 
 
 def _none_active(analyses: Sequence[Analysis]) -> str:
-    striking = [t.name for each in analyses for t, effect in each.estimates.effects.items() if effect.p_value < _STRIKING]
+    striking = [
+        t.name for each in analyses for t, effect in each.estimates.effects.items() if effect.p_value < _STRIKING
+    ]
     if striking:
         return (
             f"These runs are too few to call a factor active, or to put down to chance what stands out: "

@@ -24,7 +24,7 @@ _POSSIBLE = 0.05  # the same for one whose interaction is an alias of such a ter
 _CLEAR = 0.01  # the p-value of such a term, over the number of terms, if it is not the factor's alone
 _SLIGHT = 0.1  # of the largest effect. Without noise every effect is real, so only its size can excuse it
 _BLURRED = 2.0  # times the narrowest interval of a main effect
-_MINOR = 1 / 3  # of the largest effect: how far such an interval, or one between groups, may reach
+_MINOR = 1 / 3  # of the largest effect: how far one may reach that is so wide, is between groups, or barely holds 0
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,10 @@ def _shows_nothing(analysis: Analysis, factor: Factor) -> bool:
     if factor not in screen.factors:
         return False
     k = screen.factors.index(factor)
-    if not any(screen.mains[k] in analysis.chain(term) for term in effects) or analysis.activity.chances[k] >= _UNLIKELY:
+    if (
+        not any(screen.mains[k] in analysis.chain(term) for term in effects)
+        or analysis.activity.chances[k] >= _UNLIKELY
+    ):
         return False
     main = _main(analysis, factor)
     if main.p_value < LEVEL or (analysis.reading.is_exact and abs(main.effect) > _SLIGHT * _largest(analysis)):
@@ -92,8 +95,8 @@ def _is_resolved(analysis: Analysis, factor: Factor) -> bool:
     if math.isnan(main.p_value):
         return False
     margins = [each.margin for term, each in analysis.estimates.effects.items() if term.is_main]
-    is_blurred = main.stratum != RUNS or main.margin > _BLURRED * np.nanmin(margins)
-    return not analysis.active or abs(main.effect) + main.margin <= _largest(analysis) * (_MINOR if is_blurred else 1)
+    is_doubtful = main.stratum != RUNS or main.margin > _BLURRED * np.nanmin(margins) or main.p_value < 2 * LEVEL
+    return not analysis.active or abs(main.effect) + main.margin <= _largest(analysis) * (_MINOR if is_doubtful else 1)
 
 
 def _held_so_far(study: Study, runs: Runs) -> dict[str, float]:

@@ -12,7 +12,10 @@ from scipy import stats
 from statsmodels.stats.anova import anova_lm
 
 import designkit
+from designkit.api.arguments import as_study
+from designkit.linear import box_meyer
 from designkit.linear.lenth import null_ratios, pseudo_error
+from designkit.linear.screen import Screen
 
 NAMES = "ABCDEFGHIJKLMNOPQRSTUVWX"
 
@@ -283,3 +286,127 @@ def test_too_little_is_refused_or_said(dk):
         read(sheet(EIGHT, SIGNAL), terms="quadratc")
     found = read(sheet(TWELVE[:, :5], noise(12)), terms="interactions")
     assert len(found["not_estimated"]) == 10 and "cannot estimate all" in found["warnings"][0]
+
+
+GOAL = {"goal": "maximize"}
+
+
+def advice(frame, factors=(), **more):
+    return designkit.effects(config(frame, factors, GOAL) | more, frame)["next"]
+
+
+@pytest.mark.parametrize("runs", [12, 5])
+def test_the_evidence_for_any_one_interaction_is_the_mean_over_each(runs):
+    x, y, gammas = TWELVE[:runs, :6], noise(runs), np.array([0.8, 3.2])
+    screen = Screen(tuple(as_study(6).factors), (x + 1) / 2, y, np.ones(runs), 1e-7)
+    evidence = box_meyer._Evidence(screen, dict.fromkeys(screen.mains, 1.0), gammas, np.zeros(2), screen.interactions)
+    basis = np.linalg.svd(np.ones((runs, 1)))[0][:, 1:]
+
+    def direct(pair, gamma):
+        columns = basis.T @ np.c_[x, x[:, list(pair)].prod(axis=1)]
+        v, z = np.eye(runs - 1) + gamma**2 * columns @ columns.T, basis.T @ y
+        return np.linalg.det(v) ** -0.5 * (z @ np.linalg.solve(v, z) / (z @ z)) ** (-(runs - 1) / 2)
+
+    full, null = evidence(np.array([[True] * 6, [False] * 6]))
+    assert np.exp(full - null) == pytest.approx(
+        np.mean([direct(p, g) for p in combinations(range(6), 2) for g in gammas])
+    )
+
+
+def test_four_factors_and_an_interaction_are_found_in_twelve_runs_and_a_star_is_never_held():
+    x, named = TWELVE[:, :8], 0
+    for seed in range(12):
+        frame = sheet(x, x[:, :4] @ [5, 2, 2, 2] + 2 * x[:, 0] * x[:, 1] + noise(12, seed))
+        result = designkit.effects(config(frame), frame)
+        found, held = result["responses"]["y"], result["next"]["hold"]
+        assert all(found["terms"][name]["p_value"] >= 0.05 for name in held) and not set(held) & set("ABCD")
+        named += set(active(found)) >= set("ABCD")
+    assert named >= 6
+
+
+def test_many_effects_in_blocks_are_named_and_blocks_are_no_more_precise_than_runs():
+    x = EIGHT
+    y = x[:, :4] @ [4, 3, 3, 3] + 3 * x[:, 0] * x[:, 1] + noise(16)
+    blocks = x[:, 0] * x[:, 3] + 2 * x[:, 1] * x[:, 2]
+    y -= 0.9 * pd.Series(y).groupby(blocks).transform("mean").to_numpy()
+    found = read(sheet(x, y, block=blocks))
+    assert active(found) == "ABCD" and found["terms"]["A:D"]["stratum"] == "block"
+    assert found["terms"]["A:D"]["se"] == pytest.approx(found["terms"]["A"]["se"])
+
+
+def test_what_stands_out_without_an_active_factor_is_not_a_reason_for_wider_ranges():
+    frame = sheet(EIGHT, 0.75 * EIGHT[:, 0] * EIGHT[:, 2] + noise(16, 2))
+    step = advice(frame)
+    assert not active(read(frame)) and "what stands out" in step["reason"] and "Widen" not in step["reason"]
+
+
+def test_a_hard_factor_with_a_wide_interval_is_not_resolved():
+    frame = split_plot()
+    frame["y"] += 3 * frame.B
+    step = advice(frame, HARD)
+    assert step["unresolved"] == ["A"] and list(step["hold"]) == ["D"] and "Not resolved" in step["reason"]
+    assert "A" in advice(frame.assign(y=frame.y + 30 * frame.B), HARD)["hold"]
+
+
+def test_a_definitive_screen_holds_no_peak_at_an_end():
+    conference = np.block([[np.zeros((1, 1)), np.ones((1, 7))], [-np.ones((7, 1)), jacobsthal(7)]])
+    x = np.vstack([conference, -conference, np.zeros(8)])
+    y = x[:, [0, 2, 3]] @ [4, 3, 3] - 5 * x[:, 1] ** 2 - 5 * x[:, 4] ** 2
+    holds = [advice(sheet(x, y + noise(17, seed)))["hold"] for seed in range(6)]
+    assert {value for each in holds for value in each.values()} == {0}
+
+
+@pytest.mark.parametrize("level", [-1, 1])
+@pytest.mark.parametrize("ends", [[-1, 1], {"levels": ["a", "b"]}])
+def test_a_factor_that_failures_follow_is_named_and_held_away_from_them(level, ends):
+    x = np.tile(factorial(3), (3, 1))
+    frame = sheet(x, 4 * x[:, 0] + 0.1 * level * x[:, 2] + np.repeat([0.0, 1, -1], 8)).astype({"y": object})
+    frame.loc[np.flatnonzero(x[:, 2] == level)[:8], "y"] = "failed"
+    names = {-1: -1, 1: 1} if isinstance(ends, list) else {-1: "a", 1: "b"}
+    step = advice(frame.assign(C=frame.C.map(names)), {"C": ends})
+    assert step["hold"]["C"] == names[-level] and step["failures_follow"] == ["C"]
+    assert "Failures follow C: 8 of 12 runs" in step["reason"]
+
+
+def test_one_failure_blames_no_factor():
+    assert advice(ORDINARY["failed"][0])["failures_follow"] == []
+
+
+def test_later_runs_keep_their_holds_and_a_fitted_square_is_curvature():
+    later = np.c_[[[0.0, 1], [0.5, 0.4], [-0.4, 0.8], [0.2, -0.3]], np.tile([0.3, -1, 0, 1, 0, 0], (4, 1))]
+    x = np.vstack([EIGHT, later])
+    step = advice(sheet(x, 4 * x[:, 0] + 3 * x[:, 1] + noise(20)))
+    assert len(step["hold"]) >= 5 and all(value == later[0, NAMES.index(name)] for name, value in step["hold"].items())
+    x = np.array(list(product((-1.0, 0, 1), (-1.0, 1), (-1.0, 1))) * 2)
+    y = 4 * x[:, 0] + 0.1 * x[:, 2] + np.repeat([1.0, -1], 12)
+    assert advice(sheet(x, y))["hold"]["C"] == 1 and advice(sheet(x, y - 5 * x[:, 0] ** 2))["hold"]["C"] == 0
+
+
+def test_the_holds_name_a_response_that_had_no_say():
+    frame = sheet(EIGHT, SIGNAL, purity=np.nan)
+    step = advice(frame, responses={"y": GOAL, "purity": {"at_least": 95}})
+    assert step["hold"] and "rest on y only" in step["reason"] and "purity" in step["reason"]
+
+
+TANGLED = sheet(EIGHT, (SIGNAL + 3 * EIGHT[:, 2] + 3 * EIGHT[:, 4]).round(1))
+PLOTS = TANGLED.assign(whole_plot=np.arange(16) // 2 + 1)
+EXTENDED = {
+    "two sheets": ([TANGLED[:8], TANGLED[8:]], {}, {}),
+    "split plot": ([PLOTS], dict.fromkeys("ABC", HARD["A"]), {"whole_plots": 8}),
+    "config": ([TANGLED], {}, {"runs": 16, "blocks": 4, "replicates": 2, "center_points": 2}),
+    "levels": ([sheet(EIGHT[:4, 2:4], noise(4), gas=list("abcd"))], {"gas": {"levels": list("abcdefghi")}}, {}),
+}
+
+
+@pytest.mark.parametrize(("frames", "factors", "section"), EXTENDED.values(), ids=EXTENDED)
+def test_the_suggested_runs_can_be_added_and_the_old_ones_count_once(dk, frames, factors, section):
+    dk.write("study.yaml", config(frames[0], factors, seed=1) | {"optimal-design": section | {"effort": "quick"}})
+    for k, frame in enumerate(frames):
+        dk.write(f"{k}.csv", frame)
+    command = "effects -c study.yaml" + "".join(f" -d {k}.csv" for k in range(len(frames)))
+    before = dk.json(command)
+    assert f"rows of {k}.csv too, so give it to `effects` in place of" in before["next"]["reason"]
+    dk(shlex.split(before["next"]["command"])[1:])
+    after = dk.json(f"{command} -d {k}-more.csv")
+    assert after["responses"]["y"]["runs"] == before["responses"]["y"]["runs"]
+    assert f"-d {k}.csv" not in after["next"]["command"] and f"-d {k}-more.csv" in after["next"]["command"]

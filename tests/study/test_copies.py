@@ -4,6 +4,7 @@ import pytest
 from helpers import latin, sheet
 
 from designkit.api.arguments import as_study, optional_runs
+from designkit.study.response import FAILED, PENDING
 
 X, RNG = latin(12, 2), np.random.default_rng(0)
 RUNS = sheet(X, y=1 + X.sum(axis=1) + 0.1 * RNG.normal(size=12))
@@ -38,3 +39,24 @@ def test_replicates_stay(digits):
 def test_close_runs_of_a_fine_grid_stay():
     x = np.linspace(0, 1, 1001).round(3)
     assert counted(sheet(np.c_[x, x], y=1 + x**2)) == 1001
+
+
+COARSE = GRID.assign(y=np.arange(12) % 2)
+
+
+@pytest.mark.parametrize("numbered", [False, True])
+def test_a_sheet_that_is_all_in_another_counts_once_however_coarse(numbered):
+    more = pd.concat([COARSE, COARSE[:3]], ignore_index=True)
+    more = more.assign(run=np.arange(15) + 1) if numbered else more
+    old = more[:12].assign(y=[*COARSE["y"][:10], "failed", ""])[:: -1 if numbered else 1]
+    more = more.assign(y=[*more["y"][:10], "failed", *more["y"][11:]])
+    assert counted(old, more) == counted(more, old) == counted(old, more, more) == 14
+    status = optional_runs([old, more], as_study(2)).results["y"].status
+    assert (np.sum(status == FAILED), np.sum(status == PENDING)) == (1, 0)
+
+
+def test_coarse_sheets_that_differ_in_a_number_a_block_or_a_result_are_replicates():
+    first = COARSE.assign(run=np.arange(12), block=1)
+    for change in ({"run": np.arange(12) + 12}, {"block": 2}, {"y": [1, *COARSE["y"][1:]]}):
+        assert counted(first, first.assign(**change)) == 24
+    assert counted(COARSE[:1], COARSE[:1]) == 2

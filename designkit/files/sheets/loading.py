@@ -54,7 +54,9 @@ def _counted_once(study: Study, runs: Runs, sheets: Sequence[Sheet]) -> Runs:
     lengths = [len(sheet.rows) for sheet in sheets]
     runs, repeated = without_repeated_sheets(runs, lengths)
     for copy, original in repeated.items():
-        log.warning(f"The finished runs of {sheets[copy].name} are all in {sheets[original].name}, and are counted once.")
+        log.warning(
+            f"The finished runs of {sheets[copy].name} are all in {sheets[original].name}, and are counted once."
+        )
     runs, copies, originals = without_copies(study, runs, lengths)
     if len(copies):
         first = np.argmin(copies)
