@@ -17,6 +17,7 @@ from designkit.linear.terms import QUADRATIC, LinearModel, independent_columns, 
 from designkit.messages import log
 from designkit.numerics import Array, Rng
 from designkit.points import TARGET
+from designkit.study.copies import is_copy
 from designkit.study.factor import PROPOSED_DIGITS
 from designkit.study.groups import BLOCK, WHOLE_PLOT, group_number
 from designkit.study.response import FAILED
@@ -113,7 +114,9 @@ def _model(space: Space, kind: str) -> LinearModel:
 
 def _old_runs(study: Study, runs: Runs) -> OldRuns:
     """Pending ones count, since they will be made. A run that gave no result at all does not."""
-    runs = runs.only(runs.is_target & ~np.all([each.status == FAILED for each in runs.results.values()], axis=0))
+    runs = runs.only(
+        runs.is_target & ~is_copy(runs) & ~np.all([each.status == FAILED for each in runs.results.values()], axis=0)
+    )
     if not len(runs):
         raise InputError("the sheet has no physical run to add to. Leave out --augment.")
     undeclared = next((cells for header, cells in runs.others.items() if header.strip().casefold() == BLOCK), None)
