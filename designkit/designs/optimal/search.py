@@ -58,7 +58,10 @@ class _Chains:
         p, runs = len(self.problem.prior), self.task.runs
         flops = (3 if self.task.is_i_optimal else 1) * (p * p * (3 * runs + p) + 2000 * runs)
         flops += (len(self.problem.plots_from) - 1) * self.task.is_hard.sum() * p**3 / 3
-        return max(int(_WORK[effort] * min(_SWEEPS_IN_ALL + _SWEEPS_PER_RUN * runs, _MOST_FLOPS / flops) / _CHAINS), 1)
+        widest = max(len(each.factors) for each in self.coordinates)  # one visit to tied factors moves them all
+        return max(
+            int(_WORK[effort] / widest * min(_SWEEPS_IN_ALL + _SWEEPS_PER_RUN * runs, _MOST_FLOPS / flops) / _CHAINS), 1
+        )
 
     def run(self, sweeps: int, warmth: float, start: Start | None = None) -> Array:
         """From a start, only what it leaves open is annealed."""
@@ -104,7 +107,9 @@ def _refined(chains: _Chains, designs: list[Array]) -> list[Array]:
     for radius in _RADII if task.space.restricted else _RADII[:1]:
         finer = refined(task.space, chains.coordinates, np.vstack(designs), radius, task.is_hard, chains.rng)
         chains = _Chains(task, finer, chains.rng)
-        designs = [chains.run(0, 0.0, each) for each in designs]
+        before, designs = max(map(task.merit, designs)), [chains.run(0, 0.0, each) for each in designs]
+        if max(map(task.merit, designs)) < before + _WORTH_FINER_VALUES / 4:
+            break
     return designs
 
 
