@@ -5,6 +5,7 @@ import math
 from designkit.study.response import Response
 
 NUMBER, BINARY, COUNT = "number", "binary", "count"
+FIELD = "field"  # a kind in the config only: its readings are numbers
 RANGES = {BINARY: (0.0, 1.0), COUNT: (0.0, math.inf)}
 NOUNS = {BINARY: "pass/fail results", COUNT: "counts"}
 

@@ -35,6 +35,17 @@ class Response:
     )  # a model stays current when only this changes
     kind: str = "number"  # of its readings, which names their likelihood
     kind_is_given: bool = False  # if not, the results may show that it is binary
+    is_field: bool = False  # each result is a file of numbers, whose shape only the runs tell; its `kind` is number
+
+    @property
+    def has_many_outputs(self) -> bool:
+        """Whether it is a curve or a field."""
+        return self.is_field or bool(self.times)
+
+    @property
+    def form(self) -> str:
+        """For messages."""
+        return "field" if self.is_field else "curve" if self.times else "number"
 
     @property
     def header(self) -> str:

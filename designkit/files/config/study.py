@@ -25,7 +25,7 @@ from designkit.options import MODEL_CHOICES
 from designkit.study.constraint import Constraint
 from designkit.study.factor import Factor
 from designkit.study.groups import WHOLE_PLOT, Block
-from designkit.study.kinds import RANGES, obstacle
+from designkit.study.kinds import FIELD, NUMBER, RANGES, obstacle
 from designkit.study.measured import as_outputs
 from designkit.study.response import Response
 from designkit.study.study import ModelOptions, Study
@@ -51,6 +51,7 @@ COMMAND_SECTIONS = (
 RESERVED = ("run", "slice", "subslice", "source")
 _STUDY_KEYS = ("factors", "responses", "constraints", "model", "seed", "sheet", "correlations")
 _OPEN_ENDS = ("null", "none", "inf")  # TOML has no null
+_NOT_OF_FIELDS = ("times", "censor_above", "censor_below", "censored_column", "inputs")
 _RESPONSE_KEYS = (
     "unit",
     "column",
@@ -164,6 +165,8 @@ def _check_inputs(factors: tuple[Factor, ...], responses: tuple[Response, ...], 
             reached |= more
         if name in reached or len(set(response.inputs)) < len(response.inputs):
             raise node.error(f"{name} is among its own inputs, or lists one twice.")
+        if fields := [each.name for each in responses if each.is_field and each.name in response.inputs]:
+            raise node.error(f"the input {fields[0]} of {name} is a field. Give the numbers that matter as responses.")
         if response.times or any(factor.calibration for factor in factors):
             raise node.error(f"{name} has inputs, so it cannot be a curve or be calibrated. Its inputs may be curves.")
 
@@ -195,6 +198,9 @@ def _response(name: str, node: Node, simulator_noise: float | None) -> Response:
     if above is not None and below is not None and below >= above:
         raise node.error("censor_below must be less than censor_above.")
     times = _times(keys["times"]) if "times" in keys else ()
+    kind = _kind(keys["kind"]) if "kind" in keys else NUMBER
+    if kind == FIELD and (unfit := [key for key in _NOT_OF_FIELDS if key in keys]):
+        raise node.error(f"kind: field cannot have {unfit[0]}. Remove one of the two.")
     if times and (above is not None or below is not None):
         raise node.error("a curve cannot be censored. Remove the limit, or model single times as separate responses.")
     texts: dict[str, Any] = {key: keys[key].text() for key in ("unit", "column", "censored_column") if key in keys}
@@ -218,7 +224,8 @@ def _response(name: str, node: Node, simulator_noise: float | None) -> Response:
         varying_noise="noise" in keys and keys["noise"].text().casefold() == "varying",
         simulator_noise=simulator_noise,
         inputs=tuple(item.text() for item in keys["inputs"].items()) if "inputs" in keys else (),
-        kind=_kind(keys["kind"]) if "kind" in keys else "number",
+        kind=NUMBER if kind == FIELD else kind,
+        is_field=kind == FIELD,
         kind_is_given="kind" in keys,
         **texts,
     )
@@ -231,7 +238,7 @@ def _response(name: str, node: Node, simulator_noise: float | None) -> Response:
 def _kind(node: Node) -> str:
     from designkit.gp.likelihoods import LIKELIHOODS  # which loads scipy
 
-    return node.choice(LIKELIHOODS)
+    return node.choice([*LIKELIHOODS, FIELD])
 
 
 def _range(node: Node, log: bool) -> tuple[float, float]:
