@@ -11,8 +11,7 @@ from designkit.errors import InputError, listing, suggest
 from designkit.files.numbers import LARGEST
 from designkit.files.sheets.flags import flag_column, read_flags
 from designkit.files.sheets.grouping import read_groups, read_labels
-from designkit.files.sheets.markers import Markers
-from designkit.files.sheets.notation import Notation
+from designkit.files.sheets.outcomes import FAILURE, Result, parse_result
 from designkit.files.sheets.row_keys import NUMBERED
 from designkit.files.sheets.scales import check_column, check_noise
 from designkit.files.sheets.sheet import Sheet
@@ -28,18 +27,8 @@ from designkit.study.response import ABOVE, BELOW, DONE, EXACT, FAILED, PENDING,
 from designkit.study.runs import HIGH_LOW, PHYSICAL_SIMULATOR, Runs, SourceNames
 from designkit.study.study import Study
 
-_FAILED = re.compile(r"fail(ed)?|error|[-+]?nan|n/?a|[-+]?(inf(inity)?|∞)|#[\w/ ¡¿]+[!?]?|err:\d+")
 _NOT_MEASURED = ("na", "n/a")
 _NOT_PLAIN = re.compile(r"[^-+0-9.eE]")
-_AS_PRINTED = Notation()
-_NO_MARKERS = Markers()
-
-
-class Result(NamedTuple):
-    status: int  # PENDING, DONE or FAILED
-    value: float = np.nan
-    side: int = EXACT
-    upper: float = np.nan  # of an interval, whose lower end is `value`
 
 
 class _ResultColumn(NamedTuple):
@@ -132,21 +121,6 @@ def _mark_not_measured(sheet: Sheet, runs: Runs) -> None:
             )
 
 
-def parse_result(cell: str, notation: Notation = _AS_PRINTED, markers: Markers = _NO_MARKERS) -> Result:
-    """Raises ValueError."""
-    text = tidy(cell).lstrip("'")
-    if not text:
-        return Result(PENDING)
-    if (status := markers.status(cell, notation)) is not None:
-        return Result(status)
-    if _FAILED.fullmatch(text.casefold()):
-        return Result(FAILED)
-    if ends := notation.interval(cell):
-        return Result(DONE, ends[0], ABOVE, ends[1]) if ends[0] < ends[1] else Result(DONE, ends[0])
-    reading = notation.read(cell)
-    return Result(DONE, reading.value, reading.side)
-
-
 def parse_written(cell: str) -> Result:
     """The result in a cell that designkit wrote, which may be a tally."""
     tally = parse_tally(cell)
@@ -179,7 +153,7 @@ def _numbers(sheet: Sheet, column: int, factor: Factor | None = None) -> Array:
     takes_markers = factor is not None or column in sheet.noise_columns
     for i, cell in enumerate(sheet.column(column)):
         text = fold(cell)
-        if not text or (optional and (text == "-" or _FAILED.fullmatch(text))):
+        if not text or (optional and (text == "-" or FAILURE.fullmatch(text))):
             continue
         if optional and takes_markers and sheet.is_marker(cell, column):
             continue

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from designkit.errors import counted, listing
-from designkit.files.sheets.cells import Result, parse_result
 from designkit.files.sheets.journal import RowResults
 from designkit.files.sheets.markers import Markers
 from designkit.files.sheets.notation import Notation
+from designkit.files.sheets.outcomes import Result, parse_result
 from designkit.files.sheets.tallies import OUT_OF, PASS, may_be_binary, parse_tally
 from designkit.files.text import fold
 from designkit.running.simulators.numerals import has_all_its_digits
