@@ -13,6 +13,9 @@ from designkit.options import SOURCES
 @click.option("--grid", type=int, metavar="N", help="Predict on a grid of N values per factor.")
 @shared.hold
 @shared.choice("--source", among=tuple(SOURCES), default="physical", help="With two sources, the one to predict.")
+@click.option(
+    "--fields", type=click.Path(file_okay=False), metavar="DIR", help="Write each row's fields here, as .npy files."
+)
 @shared.study
 @shared.data
 @shared.output

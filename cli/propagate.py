@@ -12,6 +12,12 @@ import designkit
 @click.option("--readings", is_flag=True, help="Of a new result, noise included.")
 @shared.plots
 @shared.as_json
+@click.option(
+    "--fields",
+    type=click.Path(file_okay=False),
+    metavar="DIR",
+    help="Write a field's mean, sd and quantiles here, as .npy files.",
+)
 @shared.study
 @shared.data
 @shared.output

@@ -1,8 +1,10 @@
 """predict."""
 
+from designkit import capacity
 from designkit.api.arguments import Data, ModelLike, StudyLike, Worksheets, optional_runs, resolve
 from designkit.cores import one_thread
 from designkit.errors import InputError, choice
+from designkit.files.field_folder import fields_to_write, write_field
 from designkit.files.holding import Holds, with_holds
 from designkit.files.output import guard
 from designkit.files.sheets.cells import read_settings
@@ -13,7 +15,7 @@ from designkit.files.tables import Frame, copied_columns, deliver, settable_colu
 from designkit.messages import log
 from designkit.modelling.current import current_model
 from designkit.options import SOURCES
-from designkit.planning.in_use.rows import predicted_columns, with_optional_random_factors
+from designkit.planning.in_use.rows import predicted_columns, predicted_fields, with_optional_random_factors
 from designkit.points import TARGET
 from designkit.study.grid import grid_of
 from designkit.study.measured import with_held_values, with_records
@@ -34,10 +36,12 @@ def predict(
     output: PathLike | None = None,
     force: bool = False,
     hold: Holds = (),
+    fields: PathLike | None = None,
 ) -> Frame:
     """The rows of `at`, or a `grid` of that many values per factor, with each response's mean, sd and 95% interval.
 
     `p_feasible` is the chance of meeting any limits. An empty random or measured factor is averaged over.
+    A field has no columns: it goes in the folder `fields`, as NAME_mean_ROW.npy and NAME_sd_ROW.npy, with rows from 1.
     """
     if (at is None) == (grid is None):
         raise InputError("give either --at FILE or --grid N.")
@@ -62,7 +66,16 @@ def predict(
     else:
         values = grid_of(held, grid, predicted)
         columns = settable_columns(study, values, predicted)
-    added = predicted_columns(held, model, with_held_values(held, values), predicted)
+    values, wanted = with_held_values(held, values), fields_to_write(model, fields)
+    added = predicted_columns(held, model, values, predicted)
+    for fit in wanted:
+        size = 2 * len(values) * fit.training.values.shape[1]
+        capacity.check(
+            size, capacity.FIELD_VALUES_WRITTEN, "values of a field to write", "Predict fewer rows at a time."
+        )
+        for row, mean, sd in predicted_fields(held, fit, values, predicted):
+            write_field(fields or "", fit, f"mean_{row + 1}", mean)
+            write_field(fields or "", fit, f"sd_{row + 1}", sd)
     taken = {name for name, _ in added}
     columns = [(f"{name}_given" if name in taken else name, cells) for name, cells in columns]
     return deliver([*columns, *added], study, output, force)

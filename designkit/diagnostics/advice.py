@@ -8,6 +8,7 @@ from designkit.diagnostics.held_out import Check
 from designkit.diagnostics.screening import about_a_follow_up, is_of_a_screen
 from designkit.diagnostics.settings import setting_groups
 from designkit.errors import counted
+from designkit.modelling.bases import MUCH_LOST
 from designkit.modelling.model import Fit
 from designkit.modelling.screens import FEWEST_PER_FACTOR
 
@@ -38,6 +39,8 @@ def more_runs(fit: Fit, check: Check) -> str:
         return MORE_PLOTS
     if is_of_a_screen(fit):  # the verdict says what to do
         return ""
+    if fit.basis_loss > MUCH_LOST:  # the fit's own warning gives the remedies
+        return f"Its basis cannot follow these {fit.response.form}s, which a few more runs will not mend."
     if not _all_were_run(fit):
         return "More runs should help."
     repeats = " Replicates would average out any noise." if fit.response.noise != 0 else ""
@@ -60,7 +63,9 @@ def for_accuracy(fit: Fit, check: Check) -> str:
 def for_decades(fit: Fit) -> str:
     """Empty if a log scale is set, was weighed by the model itself, or would not help."""
     response, values = fit.response, fit.training.values
-    weighed = response.may_warp and not (fit.study.model.is_plain or fit.estimates.calibration or response.times)
+    weighed = response.may_warp and not (
+        fit.study.model.is_plain or fit.estimates.calibration or response.has_many_outputs
+    )
     if response.log or weighed or values.min() <= 0 or values.max() < _DECADES_FOR_LOG * values.min():
         return ""
     return "The results span decades, so try transform: log."

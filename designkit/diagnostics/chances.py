@@ -48,7 +48,7 @@ class Chance(NamedTuple):
 def sample_size(fit: Fit) -> int:
     if isinstance(fit, FormulaFit) and fit.inputs:  # each setting takes a sample of its own
         return _FEWEST_SETTINGS
-    times = len(fit.response.times)
+    times = fit.training.values.shape[1] if fit.response.has_many_outputs else 1
     return int(min(max(_WORK / len(fit.training), _FEWEST_SETTINGS), _SETTINGS, max(_WORK / 10 / max(times, 1), 256)))
 
 

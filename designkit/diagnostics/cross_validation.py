@@ -78,7 +78,7 @@ class _Folds:
         self.folds: list[list[Array]] = []
         if spare >= 1:
             size = len(training) if leaves_plots_out(fit) else len(groups)
-            costly = size > _COSTLY_RUNS or fit.response.times or study.calibration.any()
+            costly = size > _COSTLY_RUNS or fit.response.has_many_outputs or study.calibration.any()
             wanted = max(_FOLDS_IF_COSTLY if costly else _FOLDS, -(-len(checked) // spare))
             count = min(wanted, len(checked)) if self.refits else 1
             order = np.random.default_rng(0).permutation(len(checked))

@@ -111,6 +111,8 @@ def _add_inner_outputs(
     """The measures of a two-layer study: how the outputs spread, and how well their components are known."""
     if not runs.results or len(set(runs.sources)) > 1 or any(runs.results[r.name].side.any() for r in responses):
         return None
+    if any(response.is_field for response in responses):
+        return None
     inner = InnerOutputs.of(study, runs, responses)
     if not 2 <= len(inner.values) <= MOST_RUNS:
         return None
@@ -147,7 +149,7 @@ def _describe_formula(fit: Fit, responses: dict[str, Any]) -> dict[str, Any]:
 
 def _means(response: Response, runs: Runs) -> dict[str, Any]:
     """The sample mean, which is what sliced and nested designs are built to estimate. None if it includes a bound."""
-    if not runs.results or response.times:
+    if not runs.results or response.has_many_outputs:
         return {}
     results = runs.results[response.name]
 

@@ -55,5 +55,5 @@ def level_variance(fit: Fit) -> float:
     if not fit.study.blocks or not fit.shift_sds:
         return 0.0
     points, mass = fit.study.domain.nodes(_NODES)
-    times = range(0, count := len(fit.response.times) or 1, -(-count // 4))
+    times = range(0, count := fit.training.values.shape[1] if fit.response.has_many_outputs else 1, -(-count // 4))
     return float(np.mean([mass @ fit.surrogate.covariance(points, time) @ mass for time in times]))

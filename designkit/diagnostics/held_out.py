@@ -53,7 +53,7 @@ class Predicted:
     def joined(cls, parts: list["Predicted"]) -> "Predicted":
         return cls(*(np.vstack([getattr(part, each.name) for part in parts]) for each in fields(cls)))
 
-    def __getitem__(self, rows: Array) -> "Predicted":
+    def __getitem__(self, rows: Array | tuple[slice, Array]) -> "Predicted":
         return replace(self, **{each.name: getattr(self, each.name)[rows] for each in fields(self)})
 
 

@@ -46,7 +46,8 @@ def _chances_of_the_sign(fit: Fit, k: int, rng: np.random.Generator) -> tuple[fl
     values = np.unique(drawn[:, k] if factor.nominal else spread)
     settings = np.tile(drawn[:_OTHERS], (len(values), 1))
     settings[:, k] = np.repeat(values, _OTHERS)
-    responses = fit.surrogate.draws(Points.of(settings), _DRAWS_OF_CURVES if fit.response.times else _DRAWS, rng)
+    count = _DRAWS_OF_CURVES if fit.response.has_many_outputs else _DRAWS
+    responses = fit.surrogate.condensed().draws(Points.of(settings), count, rng)
     changes = np.nan_to_num(responses).reshape(len(responses), len(values), _OTHERS, -1)
     changes = changes - changes.mean(axis=1, keepdims=True)
     main = changes.mean(axis=2, keepdims=True)

@@ -10,6 +10,7 @@ from scipy.special import ndtr, ndtri
 from designkit.diagnostics.caveats import fit_caveats, validations
 from designkit.diagnostics.chances import Chance, chance_caveats, chance_outside, rival_of, sample_size
 from designkit.diagnostics.correlated_runs import correlated_runs
+from designkit.diagnostics.field_propagation import Maps, describe_maps, field_distribution
 from designkit.errors import InputError, listing
 from designkit.files.model_file import plain
 from designkit.messages import log
@@ -44,6 +45,7 @@ class Propagated:
     summary: dict[str, Any]
     chance: Chance | None
     warnings: list[str]
+    maps: Maps  # of a field, which has no `values`
 
     def describe(self) -> dict[str, Any]:
         objective, found = self.outcome.objective, dict(self.summary)
@@ -81,16 +83,20 @@ def propagate_through(study: Study, model: Model, response: str | None, readings
         sample = tails.sample(sample_size(fit))
         if problem := undefined_part(fit, *sample):
             raise InputError(f"{problem} To leave it out, name another response with --response.")
-        forecast = outcome.surrogate.predict(sample.points)
-        values, summary = _distribution(outcome, sample, forecast, rng)
-        if not readings and _noise_matters(outcome, forecast, sample.weights, chance):
-            log.info(f"{name}: these figures leave out its noise, which matters here. --readings includes it.")
+        if (mask := fit.training.mask) is not None and fit.response.is_field:
+            maps = field_distribution(fit, sample, QUANTILES, isinstance(outcome, ReadingModel), rng)
+            values, summary = np.zeros((len(sample.weights), 0)), describe_maps(mask, maps)
+        else:
+            forecast, maps = outcome.surrogate.predict(sample.points), {}
+            values, summary = _distribution(outcome, sample, forecast, rng)
+            if not readings and _noise_matters(outcome, forecast, sample.weights, chance):
+                log.info(f"{name}: these figures leave out its noise, which matters here. --readings includes it.")
         warnings = [*fit_caveats(fit, checks, "these figures", readings), *_caveats(fit, sample, rng)]
         warnings += chance_caveats(outcome, chance) if chance else []
         for warning in warnings:
             log.warning(f"{name}: {warning}")
         found[name] = Propagated(
-            outcome, values, sample.weights, summary | {"readings": readings}, chance, warnings + of_the_runs
+            outcome, values, sample.weights, summary | {"readings": readings}, chance, warnings + of_the_runs, maps
         )
     if missing := [each.name for each in study.reported(response) if each.objective.limits and each.name not in found]:
         log.warning(f"There is no model of {listing(missing)}, so the chances here leave out those limits.")

@@ -69,7 +69,7 @@ def sensitivities(model: Model, runs: Runs | None = None) -> dict[str, Sensitivi
             raise InputError(f"{problem} To leave it out, name another response with --response.")
     found, checks = {}, validations(model, model.reported)
     for name, fit in model.reported.items():
-        anova, spots = fit.surrogate.thinned(_MEMBERS).anova(model.study.domain), blind_spots_of(fit)
+        anova, spots = fit.surrogate.condensed().thinned(_MEMBERS).anova(model.study.domain), blind_spots_of(fit)
         caveats = list(_caveats(fit, checks, covered=not spots.warnings))
         caveats += sign_caveats(fit, runs, "these indices")
         hidden = hidden_effects(fit)
@@ -118,7 +118,7 @@ def describe_sensitivity(found: dict[str, Sensitivity]) -> dict[str, Any]:
 
 
 def _describe(sensitivity: Sensitivity) -> dict[str, Any]:
-    """A curve's indices weight each time by its variance; its effects are (values, times)."""
+    """A curve's indices weight each time by its variance; its effects are (values, times). A field's are sizes."""
     fit, anova = sensitivity.fit, sensitivity.anova
     factors, curve = fit.study.factors, bool(fit.response.times)
     control = [(k, factor) for k, factor in enumerate(factors) if not factor.calibration]
@@ -139,21 +139,25 @@ def _describe(sensitivity: Sensitivity) -> dict[str, Any]:
             factors[k].decode(anova.nodes[k]) if factors[k].levels else factors[k].value_of(anova.nodes[k])
         )
 
-    def effect(k: int) -> Array:
-        return anova.effects[k] if curve else anova.effects[k][:, 0]
+    def shown(effect: Array) -> Array:
+        if fit.response.is_field:
+            return np.sqrt(np.mean(effect**2, axis=-1))
+        return effect if curve else effect[..., 0]
 
     found: dict[str, Any] = indices(anova.share) | {
         "variance": np.mean(anova.variance),
         "scale": "log" if fit.response.log else "linear",
     }
-    found["main_effects"] = {factor.name: {"values": settings(k), "effect": effect(k)} for k, factor in control}
+    found["main_effects"] = {
+        factor.name: {"values": settings(k), "effect": shown(anova.effects[k])} for k, factor in control
+    }
     found["interaction_effects"] = {}
     for j, k in leading_pairs(sensitivity):
         steps = [slice(None, None, -(-len(anova.nodes[each]) // _MOST_VALUES) if curve else 1) for each in (j, k)]
         values = anova.interaction(j, k)[steps[0], steps[1]]
         found["interaction_effects"][f"{factors[j].name}:{factors[k].name}"] = {
             "values": [settings(j)[steps[0]], settings(k)[steps[1]]],
-            "effect": values if curve else values[..., 0],
+            "effect": shown(values),
         }
     for key, intervals in zip(("first_order_interval", "total_interval"), sensitivity.intervals, strict=True):
         found[key] = {factor.name: intervals[k] for k, factor in control}

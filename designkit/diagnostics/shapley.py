@@ -33,7 +33,7 @@ class Shapley(NamedTuple):
 
 def shapley_effects(study: Study, fit: Fit) -> Shapley:
     """The study gives the dependence. A curve's times are weighted by their variances."""
-    rng, d, surrogate = np.random.default_rng(0), len(study.factors), fit.surrogate.thinned(_MEMBERS)
+    rng, d, surrogate = np.random.default_rng(0), len(study.factors), fit.surrogate.condensed().thinned(_MEMBERS)
     u = halton(int(np.clip(_COPY_WORK / d**2, _FIRST_CHAINS, _MOST_CHAINS)), 2 * d, rng)
     u = np.hstack([u[:, :d], rng.permutation(u[:, d:])])
     first = draw_chains(study, u[:_FIRST_CHAINS], rng)
@@ -48,7 +48,7 @@ def shapley_effects(study: Study, fit: Fit) -> Shapley:
         if (left := count - rows.start) > 0:
             differences.append(_credits(mean, Chains(*(each[:left] for each in chains))) - of_copy[-1][:left])
     effects, errors = _shares(np.vstack(of_copy), np.vstack(differences))
-    shifts = _shifts(surrogate.thinned(1) if fit.response.times else surrogate, first, rng)
+    shifts = _shifts(surrogate.thinned(1) if fit.response.has_many_outputs else surrogate, first, rng)
     return Shapley(effects, np.clip(effects[:, None] + shifts + Z95 * errors[:, None] * [-1, 1], 0, 1))
 
 

@@ -28,7 +28,7 @@ def sobol_intervals(fit: Fit, anova: Anova, untold: list[str], hidden: Hidden) -
     """The factors whose effects the runs leave `untold` could have any index, and the `hidden` ones could have none."""
     rng, surrogate, factors = (
         np.random.default_rng(0),
-        fit.surrogate.thinned(1 if fit.response.times else _MEMBERS),
+        fit.surrogate.condensed().thinned(1 if fit.response.has_many_outputs else _MEMBERS),
         fit.study.factors,
     )
     a, b = np.split(fit.study.domain.draw(2 * _BASE_POINTS), 2)

@@ -16,6 +16,7 @@ from designkit.errors import DesignkitError
 from designkit.modelling.fitting import fit_response
 from designkit.modelling.model import Fit
 from designkit.numerics import Array
+from designkit.study.fields import cell_at
 from designkit.study.kinds import NUMBER
 
 _FEWEST_RUNS = 8
@@ -42,11 +43,13 @@ class Suspect:
     upper: float
     guess: str
     time: float | None
+    cell: tuple[int, ...] | None = None  # of a field
 
     def describe(self) -> dict[str, Any]:
         number = re.search(r", row (\d+)$", self.place)
         found: dict[str, Any] = {"row": int(number[1]) if number else None}
         found |= {key: getattr(self, key) for key in ("place", "value", "expected", "lower", "upper", "guess")}
+        found |= {} if self.cell is None else {"cell": self.cell}
         return found if self.time is None else found | {"time": self.time}
 
 
@@ -103,7 +106,8 @@ def _suspect(check: Check, i: int, row: int) -> Suspect:
     lower, upper = predicted.lower[i, time], predicted.upper[i, time]
     guess = _guess(value, expected, upper - lower, repeated=np.sum(check.runs.values[:, time] == value) > 1)
     at = check.response.times[time] if check.response.times else None
-    return Suspect(int(row), check.runs.place(i), value, expected, lower, upper, guess, at)
+    cell = None if check.runs.mask is None else cell_at(check.runs.mask, time)
+    return Suspect(int(row), check.runs.place(i), value, expected, lower, upper, guess, at, cell)
 
 
 def _beyond_the_rest(values: Array, most: int) -> Array:

@@ -6,11 +6,12 @@ from designkit.diagnostics.held_out import Check, Predicted
 from designkit.diagnostics.scores import eigen_errors
 from designkit.diagnostics.settings import at_settings_of
 from designkit.diagnostics.tally_check import for_its_kind
-from designkit.errors import counted
+from designkit.errors import InputError, counted
 from designkit.messages import log
 from designkit.modelling.model import Fit
 from designkit.modelling.training import Training
 from designkit.numerics import Array
+from designkit.study.fields import mismatch
 from designkit.study.kinds import NUMBER
 from designkit.surrogates.forecast import Forecast
 
@@ -21,6 +22,12 @@ _MEMBERS = 16  # of an average, for that matrix
 def on_test(fit: Fit, test: Training) -> Check:
     """Runs at a fitted setting test nothing, and are left out. If that is all of them, they are scored but marked."""
     fitted, name = at_settings_of(fit.study, test.settings, fit.training.settings), fit.response.name
+    if (
+        test.mask is not None
+        and fit.training.mask is not None
+        and (problem := mismatch(test.mask, fit.training.mask, "the model's"))
+    ):
+        raise InputError(f"{test.place(0)}: {name} {problem}")
     if fitted.all():
         log.warning(f"{name}: the test runs were fitted, so they say nothing about new settings and give no verdict.")
     elif fitted.any():

@@ -131,6 +131,7 @@ def _suspects(fit: Fit, suspects: list[Suspect]) -> Iterator[Finding]:
     fault = f"{counted(len(suspects), 'result')} look{'s' if len(suspects) == 1 else ''} wrong"
     for each in suspects[:_MOST_LISTED]:
         at = "" if each.time is None else f" at time {each.time:g}"
+        at += "" if each.cell is None else f" in cell {list(each.cell)}"
         yield Finding(
             ROUGH,
             fault,

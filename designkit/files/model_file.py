@@ -14,11 +14,13 @@ from designkit.errors import InputError, choice
 from designkit.files.config.document import from_data
 from designkit.files.config.samples import stored_samples
 from designkit.files.config.study import build_study
+from designkit.files.model_fields import field_data, read_field_data
 from designkit.files.model_parts import member_data, numbers, read_members
 from designkit.files.storage import PathLike, read_bytes
 from designkit.files.text import decode
 from designkit.gp.calibration.sampler import Calibration
 from designkit.gp.selection.members import MemberEstimate
+from designkit.modelling.bases import principal_axes
 from designkit.modelling.kinds import of_kind
 from designkit.modelling.layers import outer_nominal
 from designkit.modelling.model import Estimates, Fit, Model
@@ -29,6 +31,7 @@ from designkit.study.kinds import NUMBER, RANGES
 from designkit.study.measured import with_records
 from designkit.study.response import Response
 from designkit.study.study import Records, Study
+from designkit.surrogates.components import Components
 from designkit.surrogates.reduction import Reduction
 from designkit.surrogates.splines import spline
 from designkit.version import __version__
@@ -51,7 +54,11 @@ def model_bytes(model: Model) -> bytes:
         document["samples"] = samples
     if model.formulas:
         document["formulas"] = {name: fit.describe() for name, fit in model.formulas.items()}
-    return (_layout(plain(document), 0) + "\n").encode("utf-8", "replace")
+    data = (_layout(plain(document), 0) + "\n").encode("utf-8", "replace")
+    capacity.check(
+        len(data), capacity.MODEL_BYTES, "bytes for a model file", "Fit one response at a time, with --response."
+    )
+    return data
 
 
 def plain(value: Any) -> Any:
@@ -77,7 +84,7 @@ def _fit_data(fit: Fit) -> dict[str, Any]:
     estimates, reduction = fit.estimates, fit.estimates.reduction
     reduction = Reduction(np.zeros((0, 0))) if reduction is None else reduction
     inputs = {key: getattr(reduction, key) for key in ("loadings", "offsets", "is_whole")}
-    return {
+    found = {
         "summary": fit.describe(),
         "runs": _runs_data(fit.training),
         "knots": reduction.knots,
@@ -87,11 +94,15 @@ def _fit_data(fit: Fit) -> dict[str, Any]:
         "coordinates": inputs if fit.response.inputs else None,
         "kind": fit.response.kind,
     }
+    if isinstance(reduction, Components):
+        found |= {"basis": None, "components": {"weights": reduction.weights, "leaves_noise": reduction.leaves_noise}}
+    return found
 
 
 def _runs_data(training: Training) -> dict[str, Any]:
     own: dict[str, Any] = {"settings": training.settings, "physical": training.is_target}
     own |= {key: getattr(training, key) for key in ("values", "side", "sd", "upper", "failed", "trials")}
+    own |= {} if training.mask is None else {"values": field_data(training.mask, training.values)}
     own |= {"groups": training.groups} if training.groups else {}
     return own | {"inner": {name: _runs_data(each) for name, each in training.inner.items()}}
 
@@ -134,16 +145,20 @@ def _records(study: Study, document: dict[str, Any]) -> Records:
 
 
 def _runs(study: Study, response: Response, runs: dict[str, Any]) -> Training:
-    n, d = len(runs["values"]), len(study.factors)
+    n, d = len(runs["settings"]), len(study.factors)
     settings = numbers(runs["settings"], n, d, gaps=True)
     numbers(settings[:, ~study.calibration], -1)
     groups = {name: [str(label) for label in runs["groups"][name]] for name in study.groupings}
     if any(len(labels) != n for labels in groups.values()):
         raise ValueError("a label is missing")
+    if response.is_field:
+        mask, values = read_field_data(runs["values"], n)
+    else:
+        mask, values = None, numbers(runs["values"], n, len(response.times) or 1)
     return Training(
         settings,
         np.where(numbers(runs["physical"], n) > 0, TARGET, SIMULATOR),
-        numbers(runs["values"], n, len(response.times) or 1),
+        values,
         numbers(runs["side"], n).astype(int),
         numbers(runs["sd"], n, gaps=True),
         numbers(runs.get("upper", [None] * n), n, gaps=True),
@@ -151,12 +166,14 @@ def _runs(study: Study, response: Response, runs: dict[str, Any]) -> Training:
         inner={name: _runs(study, study.select(name)[0], each) for name, each in runs.get("inner", {}).items()},
         failed=numbers(runs["failed"], -1, d, gaps=True) if runs.get("failed") else np.zeros((0, d)),
         groups=groups,
+        mask=mask,
     )
 
 
 def _fit(study: Study, response: Response, data: dict[str, Any]) -> Fit:
     response = of_kind(response, choice("the kind", data.get("kind", NUMBER), [NUMBER, *RANGES]))
-    training, calibration, reduction = _runs(study, response, data["runs"]), None, _reduction(response, data)
+    training, calibration = _runs(study, response, data["runs"]), None
+    reduction = _reduction(study, response, training, data)
     if (found := data["calibration"]) is not None:
         calibration = Calibration(numbers(found["theta"], -1, int(study.calibration.sum())))
         if found["r_hat"] is not None:
@@ -181,14 +198,17 @@ def _fit(study: Study, response: Response, data: dict[str, Any]) -> Fit:
     return fit
 
 
-def _reduction(response: Response, data: dict[str, Any]) -> Reduction | None:
+def _reduction(study: Study, response: Response, training: Training, data: dict[str, Any]) -> Reduction | None:
     if response.inputs:
         found = data["coordinates"]
         offsets = numbers(found["offsets"], -1)
         loadings = numbers(found["loadings"], len(found["loadings"]), len(offsets))
         return Reduction(loadings, offsets, is_whole=bool(found["is_whole"]))
+    if (found := data.get("components")) is not None:
+        weights = numbers(found["weights"], len(training), -1)
+        return principal_axes(study, response, training).weighted(weights, bool(found["leaves_noise"]))
     if data.get("basis") is not None:
-        return Reduction.onto(numbers(data["basis"], len(response.times), -1))
+        return Reduction.onto(numbers(data["basis"], training.values.shape[1], -1))
     return spline(np.array(response.times), numbers(data["knots"], -1)) if response.times else None
 
 

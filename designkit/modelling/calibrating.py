@@ -80,7 +80,7 @@ def _emulators(study: Study, runs: Sequence[tuple[Response, Training]]) -> list[
     bases, samples = [], []
     for response, training in runs:
         of_each = (response.modelled(training.values[training.source == k]) for k in (SIMULATOR, TARGET))
-        bases.append(Reduction.for_calibration(*of_each) if response.times else None)
+        bases.append(Reduction.for_calibration(*of_each) if response.has_many_outputs else None)
         samples.append(training.samples(study, response, bases[-1]))
     tasks = []
     for (response, _), own in zip(runs, samples, strict=True):

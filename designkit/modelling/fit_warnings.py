@@ -4,6 +4,7 @@ import numpy as np
 
 from designkit.errors import listing, suggest
 from designkit.messages import log
+from designkit.modelling.bases import MUCH_LOST
 from designkit.modelling.blind_spots import blind_spots
 from designkit.modelling.confounding import confounded
 from designkit.modelling.following import following_warnings
@@ -53,7 +54,7 @@ def fit_warnings(fit: Fit) -> list[str]:
     ):
         places = listing([training.place(row) for row in outside.tolist()])
         found.append(f"the result is outside its range in {places}; it is used as is, and predictions stay inside.")
-    found += _about_plateaus(fit) + _about_blocks(fit)
+    found += _about_plateaus(fit) + _about_blocks(fit) + _about_the_basis(fit)
     if fit.response.inputs:
         found += _about_layers(fit)
     if not training.is_target.any():
@@ -75,6 +76,17 @@ def _about_plateaus(fit: Fit) -> list[str]:
         "only the end of an instrument's scale."
         for name, end, stated in ends
         if np.isfinite(end) and end != stated
+    ]
+
+
+def _about_the_basis(fit: Fit) -> list[str]:
+    if fit.basis_loss <= MUCH_LOST:
+        return []
+    return [
+        f"no basis keeps these {fit.response.form}s: the best loses {fit.basis_loss:.0%} of a new run's variation, and "
+        "the intervals are wider for it. A peak, front or oscillation that moves by more than its width between runs "
+        "does that, and so does heavy noise. Narrow the ranges, line the results up on that feature, or give its "
+        "place and size as responses."
     ]
 
 

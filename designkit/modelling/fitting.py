@@ -13,6 +13,7 @@ from designkit.gp.selection.candidates import room_for
 from designkit.gp.selection.selection import fit, fit_series
 from designkit.gp.selection.tallies import tally_members
 from designkit.messages import log, progress
+from designkit.modelling.bases import choose_basis
 from designkit.modelling.calibrating import calibrate
 from designkit.modelling.confounding import confounded
 from designkit.modelling.fit_warnings import warned_about
@@ -27,7 +28,6 @@ from designkit.study.measured import as_run
 from designkit.study.response import Response
 from designkit.study.runs import Runs
 from designkit.study.study import Study
-from designkit.surrogates.splines import choose_knots, spline
 
 
 def fit_model(study: Study, runs: Runs, responses: Sequence[Response], seed: int | None) -> Model:
@@ -100,28 +100,28 @@ def _estimate(study: Study, response: Response, training: Training, seed: int | 
         if len(study.distinct(training.settings)) < 2:
             raise TooFewResults(f"{response.name} has results at only one setting; a model needs at least two.")
         return Estimates([tally_members(tallies, study.space.nominal, study.model.kernel, brief)])
-    reduction = None
-    if response.times:
-        # Each source by itself, or an offset between them would pass for the spread that the spline has to follow.
-        by_source = [training.values[training.source == source] for source in np.unique(training.source)[::-1]]
-        several = [curves for curves in by_source if len(curves) > 1] or [training.values]
-        knots = max((choose_knots(np.array(response.times), response.modelled(each)) for each in several), key=len)
-        reduction = spline(np.array(response.times), knots)
+    reduction = choose_basis(study, response, training) if response.has_many_outputs else None
     samples = training.samples(study, response, reduction)
     specs = [replace(spec_of(study, response, sample.standardised()), runs_left_out=int(brief)) for sample in samples]
     if confounded(study, training):  # however well a shift explains the results, the factor may matter
         specs = [replace(spec, has_blind_spots=True) for spec in specs]
-    return Estimates(fit_series(specs, samples) if response.times else [fit(specs[0], samples[0])], reduction)
+    return Estimates(
+        fit_series(specs, samples) if response.has_many_outputs else [fit(specs[0], samples[0])], reduction
+    )
 
 
 def _check(study: Study, response: Response, training: Training) -> None:
     if not len(training):
         measured = listing([f"'{factor.header}'" for factor in study.factors if factor.measured])
+        how = "Name their files in" if response.is_field else "Type them into"
         raise TooFewResults(
-            f"there are no results for {response.name} yet. Type them into a column '{response.columns()[0]}'"
+            f"there are no results for {response.name} yet. {how} a column '{response.columns()[0]}'"
             + (f", each with its value in {measured}." if measured else ".")
         )
     capacity.check(int(np.count_nonzero(training.side)), capacity.CENSORED_RUNS, "censored runs")
+    if response.is_field:
+        what, remedy = f"values of {response.name} to fit, which are runs × cells", "Use a coarser grid."
+        capacity.check(training.values.size, capacity.FIELD_VALUES, what, remedy)
     if study.model.mean is not None and study.model.trend != "constant":
         raise InputError("a pinned mean needs the constant trend.")
     training.check_repeats(study, response)

@@ -9,6 +9,7 @@ from scipy.special import ndtr
 
 from designkit.gp.calibration.sampler import Calibration
 from designkit.gp.selection.members import MemberEstimate
+from designkit.modelling.bases import share_lost
 from designkit.modelling.layers import linked_surrogate
 from designkit.modelling.training import Training
 from designkit.numerics import Z95, Array
@@ -77,7 +78,16 @@ class Fit:
         detail, wiggles = reduction.loss(response.modelled(seen.values[seen.of_best_source]))
         if training.groups and noise is not None and noise.sd > 0:  # so that a coefficient's noise is its shifts alone
             parts = tuple(replace(part, given_noises=(GivenNoise(0.0, False),) * 2) for part in parts)
-        curve = BasisExpansion(parts, reduction, detail, wiggles, given_noise=noise, bounds=bounds)
+        curve = BasisExpansion(
+            parts, reduction, detail, wiggles, given_noise=noise, bounds=bounds, is_field=response.is_field
+        )
+        if like is not None and isinstance(like.surrogate, BasisExpansion) and like.estimates.reduction is reduction:
+            curve = replace(curve, detail=like.surrogate.detail, growth=like.surrogate.growth)
+        elif np.any(reduction.unseen):
+            numbers = training.setting_numbers
+            curve = curve.with_growth(
+                [np.flatnonzero(numbers == k) for k in np.unique(numbers[training.of_best_source])]
+            )
         spread = float(np.sqrt(np.mean(curve.basis**2 @ [part.spread**2 for part in parts])))
         return cls(study, response, training, estimates, replace(curve, spread=spread))
 
@@ -129,6 +139,13 @@ class Fit:
         """Of a physical run within its group, on the modelled scale. Where it varies, the median over the runs."""
         return float(np.sqrt(np.median(self._noise_at_runs)))
 
+    @cached_property
+    def basis_loss(self) -> float:
+        """The share of a curve's or field's variation that its basis cannot follow in a new run."""
+        if self.estimates.reduction is None or not self.response.has_many_outputs:
+            return 0.0
+        return share_lost(self.response, self.training, self.estimates.reduction)
+
     def moments(self, forecast: Forecast) -> tuple[Array, Array]:
         """Mean and standard deviation in the response's units; the median where a remote tail rules the mean."""
         return moments(forecast, self.response.log)
@@ -167,6 +184,7 @@ class Fit:
             "calibrated": self.estimates.calibration is not None,
             "two-source": self.training.two_sources and self.estimates.calibration is None,
             "curve": bool(self.response.times),
+            "field": self.response.is_field,
             "two-layer": bool(self.response.inputs),
             self.response.kind: self.response.kind != NUMBER,
         }
@@ -189,8 +207,11 @@ class Fit:
             found["physical_runs"] = int(training.is_target.sum())
             at = self.study.points(training.settings[~training.is_target][:_RUNS_FOR_TYPICAL_NOISE], SIMULATOR)
             found["simulator_noise_sd"] = float(np.sqrt(np.median(self.surrogate.thinned().predict(at).noise)))
-        if (reduction := self.estimates.reduction) is not None and reduction.knots is not None:
-            found["knots"] = len(reduction.knots)
+        if (reduction := self.estimates.reduction) is not None and self.response.has_many_outputs:
+            found["components" if reduction.knots is None else "knots"] = len(reduction)
+            found["basis_loss"] = self.basis_loss
+        if training.mask is not None:
+            found |= {"shape": list(training.mask.shape), "cells": int(training.mask.sum())}
         if self.estimates.calibration is not None:
             kernel["found"] = "A calibration uses one stationary kernel, without warps or averaging."
         elif self.study.model.is_plain and self.response.kind == NUMBER:
@@ -235,6 +256,11 @@ class Model:
         """The fits and formulas that were asked for, without those that are there only for a formula's sake."""
         every = self.fits | self.formulas
         return {name: every[name] for name in self.asked or every if name in every}
+
+    @property
+    def tabulated(self) -> dict[str, Fit]:
+        """Those reported that a table has columns for, which a field is too large to be."""
+        return {name: fit for name, fit in self.reported.items() if not fit.response.is_field}
 
     def describe(self) -> dict[str, dict[str, Any]]:
         """By response: the kind of model, its kernel, lengthscales and noise."""

@@ -39,7 +39,7 @@ def check_rows(model: Model, values: Array, source: int) -> None:
 
 def model_columns(model: Model, points: Points, source: int = TARGET) -> tuple[Columns, Columns]:
     """Every response's leading columns; and those that end the table, which are the readings' and then the medians."""
-    groups = [_response_columns(fit, points, source) for fit in model.reported.values()]
+    groups = [_response_columns(fit, points, source) for fit in model.tabulated.values()]
     leading, readings, medians = ([column for group in groups for column in group[k]] for k in range(3))
     return leading, [*readings, *medians]
 

@@ -42,7 +42,7 @@ def spec_of(study: Study, response: Response, data: Observations) -> Spec:
     variance = None if options.variance is None else options.variance / data.scale.size**2
     is_target, calibrated = data.points.is_target, bool(study.calibration.any())
     effort = "quick" if options.is_plain or calibrated else options.effort
-    is_a_number = bool(data.points.is_target.all()) and not (calibrated or response.times)
+    is_a_number = bool(data.points.is_target.all()) and not (calibrated or response.has_many_outputs)
     return Spec(
         options.kernel,
         powers,
@@ -53,9 +53,9 @@ def spec_of(study: Study, response: Response, data: Observations) -> Spec:
         noise_to_come=response.noise is None and not is_target.any(),
         varying_noise=response.varying_noise and not calibrated,
         is_censored=response.censor_above is not None or response.censor_below is not None,
-        effort="brief" if response.times and effort == "normal" else effort,
+        effort="brief" if response.has_many_outputs and effort == "normal" else effort,
         # A trend that the user asked for is one in the response's own units.
-        may_warp=response.may_warp and not response.times and options.trend == "constant",
+        may_warp=response.may_warp and not response.has_many_outputs and options.trend == "constant",
         bounds=response.modelled_range,
         growths=_growths(study),
         has_blind_spots=is_a_number and leaves_terms_untested(study, data.points.settings),

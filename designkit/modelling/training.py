@@ -12,10 +12,12 @@ from designkit.gp.observations import Sample
 from designkit.gp.tallies import Tallies
 from designkit.numerics import Array
 from designkit.points import TARGET, Points
+from designkit.study.fields import as_stored
 from designkit.study.groups import Labelled, group_numbers
 from designkit.study.response import FAILED, Response
 from designkit.study.runs import Runs
 from designkit.study.study import Study
+from designkit.surrogates.components import Components
 from designkit.surrogates.given_noise import GivenNoise
 from designkit.surrogates.reduction import Reduction
 
@@ -38,6 +40,7 @@ class Training:
     inner: dict[str, "Training"] = field(default_factory=dict)
     failed: Array = field(default_factory=lambda: np.zeros((0, 0)))  # the settings of physical runs that failed
     groups: Labelled = field(default_factory=dict)
+    mask: Array | None = None  # of a field: which of its cells `values` holds
 
     @classmethod
     def of(cls, runs: Runs, response: Response) -> "Training":
@@ -56,7 +59,10 @@ class Training:
         parts = (runs.values, runs.sources, results.values, results.side, results.sd, results.upper)
         settings, source, values, side, sd, upper = (part[rows] for part in parts)
         groups = {grouping: [labels[i] for i in rows] for grouping, labels in runs.groups.items()}
-        return cls(settings, source, values, side, sd, upper, results.trials[rows], places, groups=groups)
+        values = values if results.mask is None else as_stored(values)
+        return cls(
+            settings, source, values, side, sd, upper, results.trials[rows], places, groups=groups, mask=results.mask
+        )
 
     def __len__(self) -> int:
         return len(self.values)
@@ -67,7 +73,7 @@ class Training:
         inner = {name: each[np.r_[rows, len(self) : len(each)].astype(int)] for name, each in self.inner.items()}
         groups = {name: [labels[i] for i in rows] for name, labels in self.groups.items()}
         columns = {name: getattr(self, name)[rows] for name in COLUMNS}
-        return Training(**columns, places=places, inner=inner, groups=groups)
+        return Training(**columns, places=places, inner=inner, groups=groups, mask=self.mask)
 
     def points(self, study: Study) -> Points:
         """Each in its blocks and whole plot. A calibration does not allow for those."""
@@ -81,6 +87,11 @@ class Training:
     @property
     def is_target(self) -> Array:
         return self.source == TARGET
+
+    @property
+    def setting_numbers(self) -> Array:
+        """From 0, and the same for runs at the same setting, whatever their source."""
+        return np.unique(np.nan_to_num(self.settings), axis=0, return_inverse=True)[1].ravel()
 
     @property
     def trials_made(self) -> Array:
@@ -103,6 +114,7 @@ class Training:
         return (
             inner
             and self.groups == other.groups
+            and np.array_equal(np.asarray(self.mask), np.asarray(other.mask))
             and all(np.array_equal(getattr(self, name), getattr(other, name), equal_nan=True) for name in COLUMNS)
         )
 
@@ -139,7 +151,7 @@ class Training:
         if reduction is None:
             upper, likelihood = response.modelled(self.upper), LIKELIHOODS[response.kind]
             return [Sample(points, values[:, 0], self.side, self.known_sd(response), mean, upper, likelihood)]
-        samples = []
+        samples, mean = [], 0.0 if mean is not None and isinstance(reduction, Components) else mean  # about the centre
         for y, gain in zip(reduction.coefficients(values).T, reduction.noise_gains, strict=True):
             level = None if reduction.knots is None else response.natural(y)  # a spline's coefficient is a value
             samples.append(Sample(points, y, self.side, gain * self.known_sd(response, level), mean))

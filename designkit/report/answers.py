@@ -53,7 +53,14 @@ def _distribution(name: str, found: dict[str, Any]) -> Section:
         return [in_context(mean, sd), number(sd), *(in_context(each, sd) for each in quantiles)]
 
     notes = []
-    if times := found.get("times"):
+    if "shape" in found:
+        ends = {"least": "min", "average": "mean", "greatest": "max"}
+        rows = [
+            ["over the cells", *header],
+            *([word, *cells(*(c[key] for c in columns))] for word, key in ends.items()),
+        ]
+        notes.append(f"The sd includes the model's own, {number(found['model_sd']['mean'])} on average.")
+    elif times := found.get("times"):
         rows = [[f"{time:g}", *cells(*row)] for time, *row in zip(times, *columns, strict=True)]
         rows = [["time", *header], *rows[:: -(-len(rows) // _SHOWN_TIMES)]]
     else:

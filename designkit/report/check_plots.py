@@ -1,5 +1,6 @@
 """Pictures of how well a model predicts."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,10 @@ from designkit.modelling.model import Fit
 from designkit.numerics import Array
 from designkit.report.canvas import BLUE, GREY, RED, Picture, finish, log_axis, panels
 
-_MOST_LABELS = 8
+_MOST_LABELS, _MOST_CELLS = 8, 4000  # the second is of all the runs of a field
 
 
-def _title(check: Check) -> str:
+def title_of(check: Check) -> str:
     if check.rows is not None:
         return "each setting left out"
     return "test runs" if check.about["independent"] else "test runs that were fitted"
@@ -22,7 +23,7 @@ def _title(check: Check) -> str:
 
 def predicted_against_observed(name: str, checks: list[Check], evidence: Evidence) -> Picture:
     figure, grid = panels(len(checks), columns=2, width=4.4, height=4)
-    for axes, check in zip(grid, checks, strict=True):
+    for axes, check in zip(grid, map(_with_few_cells, checks), strict=True):
         for side, marker, label in ((0, "o", "exact"), (1, ">", "truth is higher"), (-1, "<", "truth is lower")):
             if (rows := check.runs.side == side).any():
                 colour, x, predicted = RED if side else BLUE, check.runs.values[rows].ravel(), check.predicted[rows]
@@ -35,12 +36,21 @@ def predicted_against_observed(name: str, checks: list[Check], evidence: Evidenc
             )
         ends = [check.runs.values.min(), check.runs.values.max()]
         axes.plot(ends, ends, color=GREY, linewidth=1, zorder=0)
-        axes.set(xlabel=f"observed {check.response.label}", ylabel="predicted", title=_title(check))
+        axes.set(xlabel=f"observed {check.response.label}", ylabel="predicted", title=title_of(check))
         _mark(axes, evidence.test_suspects if check.rows is None else evidence.suspects, sum(ends) / 2)
         for which in "xy" if check.response.log else "":
             log_axis(axes, which)
     caption = "Points should lie on the line, and about 19 in 20 of the bars (95% intervals) should cross it."
     return finish(figure, f"{name}-predicted", f"{name}: predicted against observed", caption)
+
+
+def _with_few_cells(check: Check) -> Check:
+    if not check.response.is_field:
+        return check
+    runs, count = check.runs.values.shape
+    cells = np.random.default_rng(0).permutation(count)[: max(_MOST_CELLS // runs, 1)]
+    few = replace(check.runs, values=check.runs.values[:, cells])
+    return replace(check, runs=few, predicted=check.predicted[np.s_[:, cells]])
 
 
 def _mark(axes: Any, suspects: list[Suspect], middle: float) -> None:
@@ -65,7 +75,7 @@ def errors(name: str, check: Check, suspects: list[Suspect]) -> Picture | None:
     """A test sheet's eigen errors, or else the standardised errors of the runs left out."""
     eigen = "eigen_errors" in check.about
     values = check.about["eigen_errors"] if eigen else check.predicted.standardised[check.exact]
-    if not len(values) or (check.response.times and not eigen):
+    if not len(values) or (check.response.has_many_outputs and not eigen):
         return None
     figure, (axes,) = panels(1, columns=1, width=6.5)
     values = values.ravel()
@@ -99,7 +109,7 @@ def curves(name: str, check: Check) -> Picture:
         axes.plot(times, observed[i], color=RED, linestyle="--", linewidth=1, label="observed")
         axes.set(xlabel="time", ylabel=check.response.label, title=f"error rank {rank + 1} of {len(order)}")
     caption = "From the best predicted run to the worst."
-    return finish(figure, f"{name}-curves", f"{name}: curves, {_title(check)}", caption)
+    return finish(figure, f"{name}-curves", f"{name}: curves, {title_of(check)}", caption)
 
 
 def calibration_posterior(fit: Fit, theta: Array) -> Picture:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from designkit.diagnostics.propagation import Propagated, weighted_quantiles
+from designkit.report import field_plots
 from designkit.report.canvas import BLUE, RED, Picture, finish, log_axis, panels
 
 _BINS, _LEAST_SHOWN = 50, 1e-7
@@ -12,6 +13,10 @@ _BINS, _LEAST_SHOWN = 50, 1e-7
 
 def distribution(found: Propagated) -> Picture:
     response = found.outcome.fit.response
+    noise = "the noise" if found.summary["readings"] else "without noise"
+    caption = f"Under the factors' distributions, with the model's uncertainty and {noise}."
+    if response.is_field:
+        return field_plots.distribution(found.outcome.fit, found.maps, caption)
     figure, grid = panels(2 if found.chance else 1, 2, 4.6 if found.chance else 6.5, 3.3)
     if response.times:
         quantiles = found.summary["quantiles"]
@@ -29,8 +34,6 @@ def distribution(found: Propagated) -> Picture:
         axes.set_xlabel(response.label)
         if response.log:
             log_axis(axes, "x")
-    noise = "the noise" if found.summary["readings"] else "without noise"
-    caption = f"Under the factors' distributions, with the model's uncertainty and {noise}."
     return finish(figure, f"{response.name}-distribution", f"{response.name}: distribution", caption)
 
 

@@ -8,6 +8,7 @@ from designkit.diagnostics.shapley import Shapley
 from designkit.gp.integrals.anova import Anova
 from designkit.modelling.blind_spots import blind_spots_of
 from designkit.modelling.model import Fit
+from designkit.report import field_plots
 from designkit.report.canvas import BLUE, COLOURS, GREY, RED, Picture, factor_axis, finish, panels
 
 _MOST = 12
@@ -20,6 +21,8 @@ def by_importance(fit: Fit, anova: Anova) -> list[int]:
 
 def main_effects(fit: Fit, anova: Anova) -> Picture:
     order, response, untold = by_importance(fit, anova), fit.response, blind_spots_of(fit).factors
+    if response.is_field:
+        return field_plots.main_effects(fit, anova, order)
     figure, grid = panels(len(order), 4 if len(order) > 6 else 3, 2.9, 2.4)
     reach, label = (
         max(np.abs(anova.effects[k]).max() for k in order) or 1,
@@ -111,7 +114,7 @@ def interactions(fit: Fit, anova: Anova) -> Picture | None:
 def interaction_functions(sensitivity: Sensitivity) -> Picture | None:
     """Hwang's eq. 4.17. A curve's is shown at the time when it is strongest."""
     fit, anova, pairs = sensitivity.fit, sensitivity.anova, leading_pairs(sensitivity)
-    if not pairs:
+    if not pairs or fit.response.is_field:
         return None
     times = [int(np.argmax(anova.pairs[pair])) for pair in pairs]
     effects = [anova.interaction(*pair)[..., time] for pair, time in zip(pairs, times, strict=True)]

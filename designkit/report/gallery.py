@@ -11,7 +11,15 @@ from designkit.diagnostics.verdict import Evidence
 from designkit.messages import log
 from designkit.modelling.model import Fit
 from designkit.planning.recommendation import Recommendation
-from designkit.report import check_plots, design_plots, distribution_plots, effect_plots, goal_plots, tally_plots
+from designkit.report import (
+    check_plots,
+    design_plots,
+    distribution_plots,
+    effect_plots,
+    field_plots,
+    goal_plots,
+    tally_plots,
+)
 from designkit.report.canvas import Picture
 from designkit.report.sign_plots import what_the_factors_leave
 from designkit.report.surface_plots import Slices
@@ -50,12 +58,17 @@ def _of_fit(evidence: Evidence, is_first: bool) -> Iterator[Picture | None]:
             yield check_plots.errors(name, checks[-1], evidence.suspects)
         if fit.response.times:
             yield check_plots.curves(name, checks[-1])
+        elif fit.response.is_field:
+            yield field_plots.predictions(fit, checks[-1])
     if fit.estimates.calibration is not None and is_first:  # the responses share it
         yield check_plots.calibration_posterior(fit, fit.estimates.calibration.theta)
     if not study.known_factors:
         return
-    anova = fit.surrogate.thinned().anova(study.domain)
+    anova = fit.surrogate.condensed().thinned().anova(study.domain)
     order = effect_plots.by_importance(fit, anova)
+    if fit.response.is_field:
+        yield None if study.space.is_mixture else effect_plots.main_effects(fit, anova)
+        return
     slices = Slices(fit, [k for k in order if k not in study.space.solved] or order)
     yield slices.prediction()
     if fit.training.two_sources:

@@ -7,6 +7,7 @@ from designkit.errors import counted, listing
 from designkit.report.answers import best_section
 from designkit.report.section import Section, layout, number
 from designkit.report.terms import terms_sections
+from designkit.study.fields import shape_words
 from designkit.study.groups import WHOLE_PLOT
 from designkit.study.kinds import NUMBER
 
@@ -71,6 +72,8 @@ def _model_line(fit: dict[str, Any]) -> str:
     ]
     runs = counted(fit["runs"], "run") + (f" ({', '.join(parts)})" if parts else "")
     knots = f", {fit['knots']} spline knots" if "knots" in fit else ""
+    knots += f", {counted(fit['components'], 'component')}" if "components" in fit else ""
+    runs += f" of {shape_words(fit['shape'])} cells" if "shape" in fit else ""
     noise = f"noise sd {fit['noise_sd']:.4g}" + (" (log scale)" if fit["scale"] == "log" else "")
     trend = fit["trend"] + ("" if fit["trend"] == "known mean" else " trend")
     return f"{fit['model']} model of {runs}{knots}; kernel {fit['kernel']}, {trend}, {noise}"

@@ -1,7 +1,7 @@
 """A response, and the results recorded for it."""
 
 import math
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from designkit.study.objective import Objective
 PENDING, DONE, FAILED = 0, 1, 2
 COPY = -1  # the status of a result that is set aside: it only repeats another row's, or its run lacks a measurement
 BELOW, EXACT, ABOVE = -1, 0, 1  # where the truth lies, seen from the recorded value
+_BY_RUN = ("status", "values", "side", "sd", "upper", "trials")  # of Results
 _LARGEST_LOG = 700  # exp overflows at 709
 
 
@@ -89,6 +90,7 @@ class Results:
     sd: Array  # (n,): known noise; NaN where none is given
     upper: Array  # (n,): where a lower bound is one end of an interval, the other; NaN elsewhere
     trials: Array  # (n,): of a result that was written as pass, fail or a tally; NaN for a number
+    mask: Array | None = None  # of a field that has results: which of its cells `values` holds
 
     @classmethod
     def pending(cls, n: int, width: int) -> "Results":
@@ -103,7 +105,14 @@ class Results:
 
     @classmethod
     def joined(cls, parts: list["Results"]) -> "Results":
-        return cls(*(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(cls)))
+        """Any that have a mask have the same one."""
+        known = next((part for part in parts if part.mask is not None), parts[0])
+        width = known.values.shape[1]
+        wide = [replace(part, values=np.broadcast_to(part.values, (len(part.status), width))) for part in parts]
+        return replace(known, **{name: np.concatenate([getattr(part, name) for part in wide]) for name in _BY_RUN})
+
+    def only(self, kept: Array) -> "Results":
+        return replace(self, **{name: getattr(self, name)[kept] for name in _BY_RUN})
 
     @property
     def done(self) -> Array:

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from itertools import compress
+from itertools import compress, pairwise
 
 import numpy as np
 
 from designkit.errors import InputError, listing
 from designkit.numerics import Array
 from designkit.points import TARGET
+from designkit.study.fields import mismatch
 from designkit.study.groups import Labelled, set_apart
 from designkit.study.response import Response, Results
 
@@ -69,9 +70,7 @@ class Runs:
             values=self.values[kept],
             source=None if self.source is None else self.source[kept],
             slices=self.slices[kept],
-            results={
-                name: Results(*(part[kept] for part in vars(each).values())) for name, each in self.results.items()
-            },
+            results={name: each.only(kept) for name, each in self.results.items()},
             places=list(compress(self.places, kept)),
             labels={name: list(compress(each, kept)) for name, each in self.labels.items()},
             others={name: list(compress(each, kept)) for name, each in self.others.items()},
@@ -89,6 +88,8 @@ class Runs:
             raise InputError(
                 f"{unsourced[0].places[0]} has no source, but other sheets do. Add a 'source' column to every sheet."
             )
+        for name in parts[0].results:
+            _check_masks(name, [part for part in parts if part.results[name].mask is not None])
         groups = [set_apart(part.groups, f"sheet {k + 1}") if k else part.groups for k, part in enumerate(parts)]
         depth = max(part.slices.shape[1] for part in parts)
         return cls(
@@ -109,3 +110,11 @@ class Runs:
                 for name in dict.fromkeys(name for own in groups for name in own)
             },
         )
+
+
+def _check_masks(name: str, parts: list[Runs]) -> None:
+    """Of the sheets that have results for a field."""
+    firsts = [(part.places[int(np.argmax(part.results[name].done))], part.results[name].mask) for part in parts]
+    for (before, usual), (place, mask) in pairwise(firsts):
+        if mask is not None and usual is not None and (problem := mismatch(mask, usual, f"that of {before}")):
+            raise InputError(f"{place}: {name} {problem}")

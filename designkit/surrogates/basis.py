@@ -1,6 +1,6 @@
 """The surrogate of many outputs: a basis, with one independent model for each coefficient (Hwang, §4.4)."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -10,8 +10,9 @@ from scipy.linalg import block_diag
 
 from designkit.domain import Domain
 from designkit.gp.integrals.anova import Anova, decompose
-from designkit.numerics import Array, Rng
+from designkit.numerics import Array, Rng, blocks
 from designkit.points import Points
+from designkit.surrogates.components import Components
 from designkit.surrogates.ensemble import Ensemble
 from designkit.surrogates.findings import findings
 from designkit.surrogates.forecast import UNBOUNDED, Bounds, Forecast
@@ -31,6 +32,9 @@ class BasisExpansion(Surrogate):
     spread: float = 1.0
     given_noise: GivenNoise | None = None
     bounds: Bounds = UNBOUNDED
+    # What components lose of a new run is nothing at their own runs, and grows as their coefficients get less sure.
+    growth: Array | None = None  # (times,): that variance, for each unit of the coefficients' summed variance
+    is_field: bool = False
 
     @property
     def basis(self) -> Array:
@@ -45,9 +49,22 @@ class BasisExpansion(Surrogate):
     def roughness(self) -> Array:
         return self.wiggles
 
-    def _combine(self, part: Callable[[Ensemble], Forecast], detail: Array | float) -> Forecast:
-        parts = [part(each) for each in self.coefficients]
-        mean = np.hstack([each.mean for each in parts]) @ self.basis.T
+    def with_growth(self, groups: Sequence[Array]) -> "BasisExpansion":
+        """Such that these groups of runs, each left out, lose on average what the reduction found that they do."""
+        if not np.any(unseen := self.reduction.unseen):
+            return self
+        typical = sum(each.leave_out(groups).variance.mean() for each in self.coefficients)
+        return replace(self, growth=unseen / typical) if typical > 0 else replace(self, detail=self.detail + unseen)
+
+    def _lost(self, parts: list[Forecast]) -> Array:
+        """The variance outside the basis, given the coefficients' forecasts."""
+        return self.detail if self.growth is None else self.detail + sum(each.variance for each in parts) * self.growth
+
+    def _response(self, parts: list[Forecast]) -> Forecast:
+        return within(self.bounds, self._combine(parts, self.reduction.centre, self._lost(parts)))
+
+    def _combine(self, parts: list[Forecast], centre: Array | float, detail: Array | float) -> Forecast:
+        mean = np.hstack([each.mean for each in parts]) @ self.basis.T + centre
         variance = np.hstack([each.variance for each in parts]) @ self.basis.T**2 + detail
         if self.given_noise is not None and self.given_noise.sd > 0:
             shifts = np.hstack([each.noise for each in parts]) @ self.basis.T**2 if self._is_grouped else 0.0
@@ -64,23 +81,58 @@ class BasisExpansion(Surrogate):
         return np.mean(self.basis**2, axis=0) @ np.array([each.shift_variances() for each in self.coefficients])
 
     def predict(self, points: Points) -> Forecast:
-        return within(self.bounds, self._combine(lambda each: each.predict(points), self.detail))
+        return self._response([each.predict(points) for each in self.coefficients])
+
+    def predict_in_parts(self, points: Points) -> Iterator[Forecast]:
+        """For one stretch of the outputs after another, where all of them together could fill the memory."""
+        parts = [each.predict(points) for each in self.coefficients]
+        return (self._only(outputs)._response(parts) for outputs in blocks(len(self.basis), len(points)))
+
+    def _only(self, outputs: slice) -> "BasisExpansion":
+        centre = np.broadcast_to(self.reduction.centre, len(self.basis))[outputs]
+        return self._on(self.basis[outputs], centre, lambda variance: variance[outputs])
+
+    def _on(self, basis: Array, centre: Array | float, moved: Callable[[Array], Array]) -> "BasisExpansion":
+        """The same coefficients for other outputs, to which each variance is `moved`."""
+        reduction = Reduction(self.reduction.loadings, basis=basis, centre=centre)
+        growth = None if self.growth is None else moved(self.growth)
+        return replace(self, reduction=reduction, detail=moved(self.detail), wiggles=moved(self.wiggles), growth=growth)
+
+    def condensed(self) -> "BasisExpansion":
+        """Of a field. Its outputs are its coefficients, but for their scale, since the basis is orthogonal."""
+        if not self.is_field:
+            return self
+        count = len(self.coefficients)
+        few = self._on(np.diag(self._condensing), 0.0, lambda variance: np.full(count, variance.mean()))
+        return replace(few, bounds=UNBOUNDED, is_field=False)
+
+    @property
+    def _condensing(self) -> Array:
+        return np.sqrt(len(self.coefficients) * np.mean(self.basis**2, axis=0))
+
+    def expanded(self, changes: Array) -> Array:
+        """Changes in the outputs of the `condensed` field, as changes in its cells."""
+        return changes / self._condensing @ self.basis.T
 
     def leave_out(self, groups: Sequence[Array]) -> Forecast:
-        return within(self.bounds, self._combine(lambda each: each.leave_out(groups), self.detail))
+        return self._response([each.leave_out(groups) for each in self.coefficients])
 
     def discrepancy(self, points: Points) -> Forecast:
-        return self._combine(lambda each: each.discrepancy(points), 0.0)
+        return self._combine([each.discrepancy(points) for each in self.coefficients], 0.0, 0.0)
 
     def covariance(self, points: Points, time: int = 0) -> Array:
-        parts = zip(self.basis[time], self.coefficients, strict=True)
-        return sum((b * b * each.covariance(points) for b, each in parts), self.detail[time] * np.eye(len(points)))
+        parts = zip(
+            self.basis[time] ** 2 + (0 if self.growth is None else self.growth[time]), self.coefficients, strict=True
+        )
+        return sum((share * each.covariance(points) for share, each in parts), self.detail[time] * np.eye(len(points)))
 
     def draws(self, points: Points, count: int, rng: Rng) -> Array:
         drawn = np.concatenate([each.draws(points, count, rng) for each in self.coefficients], axis=2)
         curves = (drawn.reshape(-1, drawn.shape[2]) @ self.basis.T).reshape(count, len(points), -1)
-        if self.detail.any():
-            curves += np.sqrt(self.detail) * rng.standard_normal(curves.shape, np.float32)
+        curves += self.reduction.centre
+        lost = self._lost([] if self.growth is None else [each.predict(points) for each in self.coefficients])
+        if lost.any():
+            curves += np.sqrt(lost) * rng.standard_normal(curves.shape, np.float32)
         return np.clip(curves, *self.bounds, out=curves)
 
     def condition_on(self, points: Points) -> "BasisExpansion":
@@ -92,11 +144,14 @@ class BasisExpansion(Surrogate):
         else:
             pairs = zip(self.coefficients, self.reduction.noise_gains, strict=True)
             parts = [each.integrated_with(domain, UNBOUNDED, partial(self._noise_of, gain)) for each, gain in pairs]
-        return SummedVariance(parts, np.mean(self.basis**2, axis=0), floor=float(self.detail.mean()))
+        shares = np.mean(self.basis**2, axis=0) + (0 if self.growth is None else self.growth.mean())
+        return SummedVariance(parts, shares, floor=float(self.detail.mean()))
 
     def _noise_of(self, gain: float, points: Points, mean: Array) -> Array:
-        """Of a coefficient, which is the curve's value at its knot."""
+        """Of a coefficient, which for a spline is the curve's value at its knot."""
         assert self.given_noise is not None
+        if isinstance(self.reduction, Components):
+            mean = np.full_like(mean, np.mean(self.reduction.centre))
         return points.is_target * gain**2 * self.given_noise.variance(mean)
 
     def anova(self, domain: Domain) -> Anova:

@@ -12,13 +12,15 @@ _MOST_COMPONENTS, _MOST_FOR_THE_RIG, _LEFT_OVER = 12, 3, 1e-6  # the last is a s
 
 @dataclass(frozen=True)
 class Reduction:
-    """coefficients = outputs @ loadings + offsets, and with a basis, outputs ≈ coefficients @ basis.T."""
+    """coefficients = outputs @ loadings + offsets, and with a basis, outputs ≈ centre + coefficients @ basis.T."""
 
     loadings: Array  # (outputs, coefficients)
     offsets: Array | float = 0.0
     basis: Array | None = None  # (outputs, coefficients)
     knots: Array | None = None  # if the basis is a spline's
     is_whole: bool = True  # whether the coefficients tell all that the outputs do
+    centre: Array | float = 0.0
+    unseen: Array | float = 0.0  # the further variance that a basis made from runs loses of a run left out
 
     @classmethod
     def onto(cls, basis: Array, knots: Array | None = None) -> "Reduction":
@@ -64,7 +66,7 @@ class Reduction:
 
     def residuals(self, outputs: Array) -> Array:
         assert self.basis is not None
-        return outputs - self.coefficients(outputs) @ self.basis.T
+        return outputs - self.centre - self.coefficients(outputs) @ self.basis.T
 
     def loss(self, outputs: Array) -> tuple[Array, Array]:
         """The variance that is lost at each output, as (detail, noise): detail is alike at neighbouring outputs."""

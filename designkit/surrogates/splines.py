@@ -6,6 +6,7 @@ from designkit.numerics import Array
 from designkit.surrogates.reduction import Reduction
 
 _MOST_KNOTS = 60
+NEGLIGIBLE = 1e-4  # a loss of this share of the runs' variance, which is 1% of their spread
 
 
 def spline(times: Array, knots: Array) -> Reduction:
@@ -24,7 +25,7 @@ def choose_knots(times: Array, curves: Array) -> Array:
     counts = range(2, min(len(times) * 2 // 3, _MOST_KNOTS) + 1)
     options = [np.quantile(times, np.linspace(0, 1, count)) for count in counts]
     errors = np.array([_left_out_error(_basis(times, knots), curves) for knots in options])
-    enough = 1e-4 * curves.var(axis=0).mean()
+    enough = NEGLIGIBLE * curves.var(axis=0).mean()
     if len(times) <= _MOST_KNOTS and (
         len(errors) < 3 or (errors.min() > enough and errors.argmin() >= len(errors) - 2)
     ):

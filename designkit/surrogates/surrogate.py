@@ -76,6 +76,10 @@ class Surrogate(ABC):
         """Nearly the same, from at most `count` members of any ensemble, for work that is repeated often."""
         return self
 
+    def condensed(self) -> "Surrogate":
+        """With as few outputs as give the same mean square of any difference, for figures that pool the outputs."""
+        return self
+
     def describe(self, names: Sequence[str]) -> dict[str, Any]:
         """As plain data, given the factors' names: its kernel, and a sentence on what it `found`."""
         return {"kernel": "none"}

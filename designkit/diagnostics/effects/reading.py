@@ -130,7 +130,7 @@ def _with_noise(screen: Screen, response: Response, training: Training) -> tuple
     if response.kind != NUMBER:
         return replace(screen, spread=training.trials_made**-0.5), []
     sd = training.known_sd(response)
-    if response.times or not (sd > 0).any():
+    if response.has_many_outputs or not (sd > 0).any():
         return screen, []
     if not (sd > 0).all():
         return screen, ["Only some runs have a stated noise above 0, so it is estimated for all of them instead."]
@@ -167,6 +167,7 @@ def _notes(study: Study, response: Response, screen: Screen, every: Training) ->
     notes = {
         f"Effects are on the natural log of {response.name}; the ratio is what they multiply it by.": response.log,
         "Effects are on the curve's mean over its times. `sensitivity` follows them in time.": response.times,
+        "Effects are on the field's mean over its cells. `sensitivity --plots` shows where they act.": response.is_field,
         "Effects are on the share of passes; the intervals are approximate.": response.kind == BINARY,
         "Effects are on the mean count; the intervals are approximate.": response.kind not in (NUMBER, BINARY),
         "Only the runs of the better source are used.": every.two_sources and every.is_target.any(),

@@ -9,6 +9,7 @@ import numpy as np
 from designkit import capacity
 from designkit.errors import InputError, listing, suggest
 from designkit.files.numbers import LARGEST
+from designkit.files.sheets.fields import field_results
 from designkit.files.sheets.flags import flag_column, read_flags
 from designkit.files.sheets.grouping import read_groups, read_labels
 from designkit.files.sheets.outcomes import FAILURE, Result, parse_result
@@ -268,6 +269,8 @@ def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Result
     columns = [column for column in found if column is not None]
     if not columns:
         return Results.pending(len(runs), len(found))
+    if response.is_field:
+        return replace(field_results(sheet, columns[0], response), sd=_known_noise(sheet, response, []))
     if None in found:
         absent = [name for name, column in zip(response.columns(), found, strict=True) if column is None]
         raise InputError(f"{sheet.name} lacks the curve's columns {listing(absent)}. Add them, or correct 'times'.")
@@ -282,11 +285,7 @@ def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Result
             _refuse(sheet, column, gaps, "the curve has a gap. Fill it, or type 'failed'.")
             _refuse(sheet, column, part.side != EXACT, "a curve cannot be censored.")
     values = np.where((status == DONE)[:, None], np.column_stack([part.values for part in parts]), np.nan)
-    sd: Array = np.full(len(runs), np.nan)
-    if (sd_column := sheet.header.companion(response, "sd")) is not None:
-        sd = _numbers(sheet, sd_column)
-        _refuse(sheet, sd_column, sd < 0, "a standard deviation cannot be negative.")
-        check_noise(sheet, sd_column, response, columns)
+    sd = _known_noise(sheet, response, columns)
     trials = np.full(len(runs), np.nan) if passes is None else passes.trials
     results = Results(status, values, parts[0].side, sd, parts[0].upper, trials)
     if response.kind == COUNT:
@@ -300,6 +299,16 @@ def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Result
         for j, column in enumerate(columns):
             _refuse(sheet, column, values[:, j] <= 0, "transform: log needs results that are greater than 0.")
     return results
+
+
+def _known_noise(sheet: Sheet, response: Response, columns: list[int]) -> Array:
+    """From the column NAME_sd. `columns` are those that hold the results as numbers."""
+    if (sd_column := sheet.header.companion(response, "sd")) is None:
+        return np.full(len(sheet.rows), np.nan)
+    sd = _numbers(sheet, sd_column)
+    _refuse(sheet, sd_column, sd < 0, "a standard deviation cannot be negative.")
+    check_noise(sheet, sd_column, response, columns)
+    return sd
 
 
 def _censor(sheet: Sheet, response: Response, runs: Runs, results: Results, test: bool) -> None:

@@ -172,7 +172,7 @@ def _announce_scale(sheet: Sheet, column: int, entry: Factor | Response, example
 
 def check_noise(sheet: Sheet, column: int, response: Response, result_columns: Sequence[int]) -> None:
     """A column of standard deviations must be on the scale of its results."""
-    largest = max(largest_percentage(sheet, each) for each in result_columns)
+    largest = max((largest_percentage(sheet, each) for each in result_columns), default=0.0)
     headed_percent = is_percent_unit(sheet.header.unit(column))
     if not (largest or headed_percent or sheet.has_percent_signs(column)) or not (noises := _numbers(sheet, column)):
         return

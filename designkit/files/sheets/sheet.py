@@ -76,6 +76,7 @@ class Sheet:
     @cached_property
     def numeric_columns(self) -> list[int]:
         text = {c for f, c in zip(self.study.factors, self.factor_columns, strict=True) if f.is_text}
+        text |= {c for each in self.study.responses if each.is_field for c in self.response_columns[each.name]}
         return [column for column in self.known_columns if column not in text]
 
     @cached_property

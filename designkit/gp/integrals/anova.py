@@ -31,6 +31,7 @@ class Anova:
     pairs: dict[tuple[int, int], Array]
     interaction: Callable[[int, int], Array]  # of two factors: (its nodes, the other's nodes, times)
     error: float = 0.0  # the standard error of `first` and `total`, where they were sampled
+    weights: Sequence[Array] = ()  # of the nodes
 
     def share(self, variance: Array) -> float:
         """A Sobol index, with a curve's times pooled."""
@@ -112,6 +113,5 @@ def decompose(processes: Sequence[DenseProcess], loadings: Array, domain: Domain
     def interaction(j: int, k: int) -> Array:
         return np.stack([part.interaction(j, k) for part in parts], axis=2) @ loadings.T
 
-    return Anova(
-        [rule[0] for rule in rules], effects, first.sum(axis=0) + beyond, first, first + extra, pairs, interaction
-    )
+    nodes, masses = [rule[0] for rule in rules], [rule[1] for rule in rules]
+    return Anova(nodes, effects, first.sum(axis=0) + beyond, first, first + extra, pairs, interaction, weights=masses)

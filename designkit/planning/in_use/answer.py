@@ -37,7 +37,7 @@ class AnswerInUse:
         nodes, few = conditions.sample(_NODES, rng), conditions.sample(_NODES_OF_A_CURVE, rng)
         levels = {each.name: each.objective.quantile for each in objectives.with_goals}
         summaries = {}
-        for name, fit in model.reported.items():
+        for name, fit in model.tabulated.items():
             own = few if fit.response.times else nodes
             points = conditions.points(setting[None], own.scores)
             summaries[name] = summary_in_use(fit, points, own, conditions.readings, levels.get(name))

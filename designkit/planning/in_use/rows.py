@@ -6,13 +6,15 @@ from itertools import chain
 
 import numpy as np
 
+from designkit.diagnostics.field_propagation import field_distribution
 from designkit.errors import counted, listing
 from designkit.messages import log
 from designkit.modelling.failures import FailingRegion
-from designkit.modelling.model import Model
+from designkit.modelling.model import Fit, Model
 from designkit.modelling.predictions import Columns, check_rows, model_columns
 from designkit.numerics import Array, blocks
 from designkit.objectives.objectives import Objectives
+from designkit.objectives.tails import Sample
 from designkit.planning.in_use.conditions import Conditions
 from designkit.planning.in_use.objectives import ObjectivesInUse
 from designkit.planning.in_use.summary import by_column, summary_in_use
@@ -44,6 +46,22 @@ def predicted_columns(study: Study, model: Model, values: Array, source: int) ->
     else:
         found = [*chain(*model_columns(model, model.study.points(values, source), source))]
     return found + (_chance_column(study, model, values) if source == TARGET else [])
+
+
+def predicted_fields(study: Study, fit: Fit, values: Array, source: int) -> Iterator[tuple[int, Array, Array]]:
+    """Each row's position, and the field's mean and sd there. The sd includes the spread over any empty factors."""
+    is_full = ~np.isnan(values[:, ~study.calibration]).any(axis=1) | (source != TARGET)
+    full, partial = np.flatnonzero(is_full), np.flatnonzero(~is_full)
+    for rows in (full[each] for each in blocks(len(full), fit.training.values.shape[1])):
+        forecast = fit.surrogate.predict(fit.study.points(values[rows], source))
+        yield from zip(rows.tolist(), *fit.moments(forecast), strict=True)
+    steady = replace(study, factors=tuple(replace(factor, wobble=None) for factor in study.factors))
+    for rows, conditions in _alike(steady, values[partial]) if len(partial) else ():
+        nodes = conditions.even_sample(_draws_for(len(partial) * fit.training.values.shape[1]))
+        for row in partial[rows].tolist():
+            sample = Sample(conditions.points(values[[row]], nodes.scores), nodes.weights)
+            maps = field_distribution(fit, sample, (), False, np.random.default_rng(0))
+            yield row, maps["mean"], maps["sd"]
 
 
 def _alike(study: Study, values: Array) -> Iterator[tuple[Array, Conditions]]:
@@ -87,7 +105,7 @@ def _averaged_columns(study: Study, model: Model, values: Array) -> Columns:
         nodes = conditions.sample(draws, np.random.default_rng(0)) if draws >= _ROUGH else conditions.even_sample(draws)
         for part in (rows[each] for each in blocks(len(rows), draws * times, 5 * _POINTS_AT_ONCE)):
             points = conditions.points(values[part], nodes.scores)
-            for fit in model.reported.values():
+            for fit in model.tabulated.values():
                 for name, cells in by_column(fit, summary_in_use(fit, points, nodes)).items():
                     if name in table:
                         table[name][part] = np.where(np.isnan(table[name][part]), np.nan, cells)
