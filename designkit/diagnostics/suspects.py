@@ -18,6 +18,7 @@ from designkit.modelling.model import Fit
 from designkit.numerics import Array
 from designkit.study.fields import cell_at
 from designkit.study.kinds import NUMBER
+from designkit.surrogates.components import Components
 
 _FEWEST_RUNS = 8
 _MOST_SHARE = 0.25  # of the runs; more than that are not slips but part of the response
@@ -161,7 +162,12 @@ class _Rest:
         for i, row in enumerate(self.aside):
             suspect, time = _suspect(aside, i, row), int(np.argmax(np.abs(aside.errors[i])))
             peers = exact & (self.check.runs.source == runs.source[i])
-            typical = np.sqrt(np.mean(self.check.errors[peers if peers.sum() > 2 else exact, time] ** 2))
+            errors = self.check.errors[peers if peers.sum() > 2 else exact]
+            # Where a feature moves, each run is missed most in a place of its own.
+            errors = (
+                np.abs(errors).max(axis=1) if isinstance(self.fit.estimates.reduction, Components) else errors[:, time]
+            )
+            typical = np.sqrt(np.mean(errors**2))
             miss, times = (
                 abs(aside.errors[i, time]),
                 _TIMES_IF_UNEXPLAINED if suspect.guess == _UNEXPLAINED else _TIMES_THE_REST,

@@ -21,6 +21,8 @@ from designkit.study.study import Study
 from designkit.surrogates.assembly import ensemble_of
 from designkit.surrogates.basis import BasisExpansion
 from designkit.surrogates.central import moments
+from designkit.surrogates.components import Components
+from designkit.surrogates.emphasis import Emphasis
 from designkit.surrogates.forecast import Forecast
 from designkit.surrogates.given_noise import GivenNoise
 from designkit.surrogates.mixture import UNBOUNDED
@@ -81,13 +83,8 @@ class Fit:
         curve = BasisExpansion(
             parts, reduction, detail, wiggles, given_noise=noise, bounds=bounds, is_field=response.is_field
         )
-        if like is not None and isinstance(like.surrogate, BasisExpansion) and like.estimates.reduction is reduction:
-            curve = replace(curve, detail=like.surrogate.detail, growth=like.surrogate.growth)
-        elif np.any(reduction.unseen):
-            numbers = training.setting_numbers
-            curve = curve.with_growth(
-                [np.flatnonzero(numbers == k) for k in np.unique(numbers[training.of_best_source])]
-            )
+        if isinstance(reduction, Components):
+            curve = _with_losses(curve, response, training, like)
         spread = float(np.sqrt(np.mean(curve.basis**2 @ [part.spread**2 for part in parts])))
         return cls(study, response, training, estimates, replace(curve, spread=spread))
 
@@ -240,6 +237,15 @@ class Fit:
                 "effective_size": None if found.effective_size is None else float(found.effective_size[k]),
             }
         return result
+
+
+def _with_losses(curve: BasisExpansion, response: Response, training: Training, like: Fit | None) -> BasisExpansion:
+    """Of components, which take them from the runs that they were made from."""
+    if like is not None and isinstance(own := like.surrogate, BasisExpansion):
+        return replace(curve, detail=own.detail, growth=own.growth, emphasis=own.emphasis)
+    numbers, scores = training.setting_numbers, curve.reduction.coefficients(response.modelled(training.values))
+    groups = [np.flatnonzero(numbers == k) for k in np.unique(numbers[training.of_best_source])]
+    return replace(curve.with_growth(groups), emphasis=Emphasis.of(scores))
 
 
 @dataclass(frozen=True)

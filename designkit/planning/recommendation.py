@@ -91,7 +91,7 @@ class Recommendation:
     def _figures_in_use(self) -> tuple[dict[str, list[float]], Columns]:
         """Those that take the place of the figures at one point, by column; and the columns that only they have."""
         figures, added = dict[str, list[float]](), Columns()
-        for fit in self.model.reported.values() if self.in_use else ():
+        for fit in self.model.tabulated.values() if self.in_use else ():
             summaries = self.summaries(fit)
             figures |= {name: cells.tolist() for name, cells in by_column(fit, summaries).items()}
             own = by_column(fit, {key: summaries[key] for key in _ONLY_IN_USE if key in summaries})

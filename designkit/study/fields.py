@@ -1,4 +1,4 @@
-"""A field's cells. Its mask has the field's shape, and is true where there is a value; results hold only those cells."""
+"""A field's cells. Its mask has the field's shape, and is true for the cells in use, which results hold."""
 
 import numpy as np
 

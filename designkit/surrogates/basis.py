@@ -13,6 +13,7 @@ from designkit.gp.integrals.anova import Anova, decompose
 from designkit.numerics import Array, Rng, blocks
 from designkit.points import Points
 from designkit.surrogates.components import Components
+from designkit.surrogates.emphasis import Emphasis
 from designkit.surrogates.ensemble import Ensemble
 from designkit.surrogates.findings import findings
 from designkit.surrogates.forecast import UNBOUNDED, Bounds, Forecast
@@ -34,6 +35,7 @@ class BasisExpansion(Surrogate):
     bounds: Bounds = UNBOUNDED
     # What components lose of a new run is nothing at their own runs, and grows as their coefficients get less sure.
     growth: Array | None = None  # (times,): that variance, for each unit of the coefficients' summed variance
+    emphasis: Emphasis | None = None
     is_field: bool = False
 
     @property
@@ -61,7 +63,21 @@ class BasisExpansion(Surrogate):
         return self.detail if self.growth is None else self.detail + sum(each.variance for each in parts) * self.growth
 
     def _response(self, parts: list[Forecast]) -> Forecast:
-        return within(self.bounds, self._combine(parts, self.reduction.centre, self._lost(parts)))
+        even = self._combine(parts, self.reduction.centre, self._lost(parts))
+        return within(self.bounds, replace(even, variance=even.variance * self._emphasis(parts)))
+
+    def _emphasis(self, parts: list[Forecast]) -> Array:
+        if self.emphasis is None:
+            return np.ones((1, len(self.basis)))
+        return self.emphasis(np.hstack([each.mean for each in parts]), self.basis)
+
+    def _parts_if_needed(self, points: Points) -> list[Forecast]:
+        """The coefficients' forecasts, on which only the variance of components depends."""
+        return (
+            []
+            if self.growth is None and self.emphasis is None
+            else [each.predict(points) for each in self.coefficients]
+        )
 
     def _combine(self, parts: list[Forecast], centre: Array | float, detail: Array | float) -> Forecast:
         mean = np.hstack([each.mean for each in parts]) @ self.basis.T + centre
@@ -104,7 +120,7 @@ class BasisExpansion(Surrogate):
             return self
         count = len(self.coefficients)
         few = self._on(np.diag(self._condensing), 0.0, lambda variance: np.full(count, variance.mean()))
-        return replace(few, bounds=UNBOUNDED, is_field=False)
+        return replace(few, bounds=UNBOUNDED, emphasis=None, is_field=False)
 
     @property
     def _condensing(self) -> Array:
@@ -121,18 +137,23 @@ class BasisExpansion(Surrogate):
         return self._combine([each.discrepancy(points) for each in self.coefficients], 0.0, 0.0)
 
     def covariance(self, points: Points, time: int = 0) -> Array:
-        parts = zip(
-            self.basis[time] ** 2 + (0 if self.growth is None else self.growth[time]), self.coefficients, strict=True
-        )
-        return sum((share * each.covariance(points) for share, each in parts), self.detail[time] * np.eye(len(points)))
+        shares = self.basis[time] ** 2 + (0 if self.growth is None else self.growth[time])
+        parts = zip(shares, self.coefficients, strict=True)
+        even = sum((share * each.covariance(points) for share, each in parts), self.detail[time] * np.eye(len(points)))
+        scale = np.sqrt(self._only(slice(time, time + 1))._emphasis(self._parts_if_needed(points)))
+        return scale * even * scale.T
 
     def draws(self, points: Points, count: int, rng: Rng) -> Array:
         drawn = np.concatenate([each.draws(points, count, rng) for each in self.coefficients], axis=2)
         curves = (drawn.reshape(-1, drawn.shape[2]) @ self.basis.T).reshape(count, len(points), -1)
-        curves += self.reduction.centre
-        lost = self._lost([] if self.growth is None else [each.predict(points) for each in self.coefficients])
-        if lost.any():
+        parts = self._parts_if_needed(points)
+        if (lost := self._lost(parts)).any():
             curves += np.sqrt(lost) * rng.standard_normal(curves.shape, np.float32)
+        if self.emphasis is not None:
+            mean, scale = np.hstack([each.mean for each in parts]) @ self.basis.T, np.sqrt(self._emphasis(parts))
+            curves *= scale
+            curves += (1 - scale) * mean
+        curves += self.reduction.centre
         return np.clip(curves, *self.bounds, out=curves)
 
     def condition_on(self, points: Points) -> "BasisExpansion":

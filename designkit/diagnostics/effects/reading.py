@@ -167,7 +167,7 @@ def _notes(study: Study, response: Response, screen: Screen, every: Training) ->
     notes = {
         f"Effects are on the natural log of {response.name}; the ratio is what they multiply it by.": response.log,
         "Effects are on the curve's mean over its times. `sensitivity` follows them in time.": response.times,
-        "Effects are on the field's mean over its cells. `sensitivity --plots` shows where they act.": response.is_field,
+        "Effects are on the field's mean over its cells. `sensitivity --plots` maps them.": response.is_field,
         "Effects are on the share of passes; the intervals are approximate.": response.kind == BINARY,
         "Effects are on the mean count; the intervals are approximate.": response.kind not in (NUMBER, BINARY),
         "Only the runs of the better source are used.": every.two_sources and every.is_target.any(),

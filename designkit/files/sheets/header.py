@@ -93,7 +93,8 @@ class Header:
                 if (key := f"{float(time) + 0.0:.10g}") in by_time:
                     raise InputError(f"{self.where}: two columns are headed '{cell}'. Rename one.")
                 by_time[key] = column
-        return [by_time.get(f"{time + 0.0:.10g}") for time in response.times]
+        keys = ((f"{time + 0.0:.10g}", f"{float(f'{time:.12g}'):.10g}") for time in response.times)  # or as written
+        return [by_time.get(exact, by_time.get(written)) for exact, written in keys]
 
     def companion(self, response: Response, suffix: str) -> int | None:
         """The column NAME_suffix, unless that is a factor or response in its own right."""
