@@ -40,7 +40,7 @@ def more_runs(fit: Fit, check: Check) -> str:
     if is_of_a_screen(fit):  # the verdict says what to do
         return ""
     if fit.basis_loss > MUCH_LOST:  # the fit's own warning gives the remedies
-        return f"Its basis cannot follow these {fit.response.form}s, which a few more runs will not mend."
+        return f"The {fit.response.form}s take shapes that its basis lacks, and each further run adds only one."
     if not _all_were_run(fit):
         return "More runs should help."
     repeats = " Replicates would average out any noise." if fit.response.noise != 0 else ""

@@ -10,14 +10,12 @@ from designkit.modelling.model import Fit
 from designkit.numerics import Array, Rng, halton
 from designkit.objectives.tails import Sample
 from designkit.study.fields import cell_at
-from designkit.surrogates.basis import BasisExpansion
 
 Maps = dict[str, Array]  # by figure, each with a value for every cell in use
 
 
 def field_distribution(fit: Fit, sample: Sample, levels: Sequence[float], readings: bool, rng: Rng) -> Maps:
     """`mean`, `sd`, `model_sd`, and `quantile_LEVEL`. The sd and the quantiles include the model's own uncertainty."""
-    assert isinstance(fit.surrogate, BasisExpansion)
     weights, parts = sample.weights, []
     scores = ndtri(rng.permutation(halton(len(weights), 1)))
     for forecast in fit.surrogate.thinned().predict_in_parts(sample.points):

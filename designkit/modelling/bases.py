@@ -6,7 +6,7 @@ from designkit.modelling.training import Training
 from designkit.numerics import Array
 from designkit.study.response import Response
 from designkit.study.study import Study
-from designkit.surrogates.components import PrincipalAxes
+from designkit.surrogates.components import Components, PrincipalAxes
 from designkit.surrogates.reduction import Reduction
 from designkit.surrogates.splines import NEGLIGIBLE, choose_knots, spline
 
@@ -41,9 +41,12 @@ def principal_axes(study: Study, response: Response, training: Training) -> Prin
 
 def share_lost(response: Response, training: Training, reduction: Reduction) -> float:
     """Of the runs' variance, what the basis cannot follow in a new run. Noise is not counted."""
-    detail = reduction.loss(response.modelled(training.values[training.of_best_source]))[0]
+    if isinstance(reduction, Components):
+        lost = reduction.shapes_lost
+    else:
+        lost = max(float(reduction.loss(each)[0].mean()) for each in _by_source(response, training))
     variance = _variance(response, training)
-    return min(float(np.mean(detail + reduction.unseen)) / variance, 1.0) if variance else 0.0
+    return min(lost / variance, 1.0) if variance else 0.0
 
 
 def _spare(coefficients: int, curves: Array) -> float:

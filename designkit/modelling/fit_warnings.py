@@ -84,9 +84,9 @@ def _about_the_basis(fit: Fit) -> list[str]:
         return []
     return [
         f"no basis keeps these {fit.response.form}s: the best loses {fit.basis_loss:.0%} of a new run's variation, and "
-        "the intervals are wider for it. A peak, front or oscillation that moves by more than its width between runs "
-        "does that, and so does heavy noise. Narrow the ranges, line the results up on that feature, or give its "
-        "place and size as responses."
+        "the intervals are wider for it. It needs a run for each shape that they take, which is very many if a peak, "
+        "front or oscillation moves by more than its width. If so, narrow the ranges, line the results up on that "
+        "feature, or give its place and size as responses."
     ]
 
 

@@ -54,10 +54,10 @@ def _distribution(name: str, found: dict[str, Any]) -> Section:
 
     notes = []
     if "shape" in found:
-        ends = {"least": "min", "average": "mean", "greatest": "max"}
+        keys = {"least": "min", "average": "mean", "greatest": "max"}
         rows = [
             ["over the cells", *header],
-            *([word, *cells(*(c[key] for c in columns))] for word, key in ends.items()),
+            *([word, *cells(*(c[key] for c in columns))] for word, key in keys.items()),
         ]
         notes.append(f"The sd includes the model's own, {number(found['model_sd']['mean'])} on average.")
     elif times := found.get("times"):

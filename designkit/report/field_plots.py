@@ -12,7 +12,6 @@ from designkit.numerics import Z95, Array
 from designkit.report.canvas import BLUE, RED, Picture, finish, panels
 from designkit.report.check_plots import title_of
 from designkit.study.fields import spread_out
-from designkit.surrogates.basis import BasisExpansion
 
 _MOST_STRETCH = 3  # a field that is longer than this for its width fills the panel, and its cells are not square
 
@@ -79,7 +78,6 @@ def predictions(fit: Fit, check: Check) -> Picture:
 
 def main_effects(fit: Fit, anova: Anova, order: list[int]) -> Picture:
     """`anova` is of the condensed field."""
-    assert isinstance(fit.surrogate, BasisExpansion)
     sds = [np.sqrt(anova.weights[k] @ fit.surrogate.expanded(anova.effects[k]) ** 2) for k in order]
     view, name = _View(fit, sds[0]), fit.response.name
     figure, grid = panels(len(order), 4 if len(order) > 6 else 3, 3.3, 2.7)

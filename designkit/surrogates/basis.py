@@ -53,7 +53,7 @@ class BasisExpansion(Surrogate):
 
     def with_growth(self, groups: Sequence[Array]) -> "BasisExpansion":
         """Such that these groups of runs, each left out, lose on average what the reduction found that they do."""
-        if not np.any(unseen := self.reduction.unseen):
+        if not (unseen := np.asarray(self.reduction.unseen)).any():
             return self
         typical = sum(each.leave_out(groups).variance.mean() for each in self.coefficients)
         return replace(self, growth=unseen / typical) if typical > 0 else replace(self, detail=self.detail + unseen)
@@ -100,7 +100,6 @@ class BasisExpansion(Surrogate):
         return self._response([each.predict(points) for each in self.coefficients])
 
     def predict_in_parts(self, points: Points) -> Iterator[Forecast]:
-        """For one stretch of the outputs after another, where all of them together could fill the memory."""
         parts = [each.predict(points) for each in self.coefficients]
         return (self._only(outputs)._response(parts) for outputs in blocks(len(self.basis), len(points)))
 
@@ -127,8 +126,7 @@ class BasisExpansion(Surrogate):
         return np.sqrt(len(self.coefficients) * np.mean(self.basis**2, axis=0))
 
     def expanded(self, changes: Array) -> Array:
-        """Changes in the outputs of the `condensed` field, as changes in its cells."""
-        return changes / self._condensing @ self.basis.T
+        return changes / self._condensing @ self.basis.T if self.is_field else changes
 
     def leave_out(self, groups: Sequence[Array]) -> Forecast:
         return self._response([each.leave_out(groups) for each in self.coefficients])

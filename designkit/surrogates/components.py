@@ -35,6 +35,11 @@ class Components(Reduction):
     def loss(self, outputs: Array) -> tuple[Array, Array]:
         return self.detail, self.wiggles
 
+    @property
+    def shapes_lost(self) -> float:
+        """The mean square that is lost of a new run, apart from any noise in it or in the components."""
+        return max(float(np.mean(self.detail + self.unseen - _leverage(self.weights) * self.wiggles)), 0.0)
+
 
 class PrincipalAxes:
     """Of results (runs, outputs). `settings` numbers each run's setting, and the loss is that of the `judged` runs."""
@@ -88,7 +93,7 @@ class PrincipalAxes:
         counts = np.arange(1, min(enough + 1, self.outputs))
         fewest = int(counts[np.argmin(self.losses[counts] / (1 - counts / self.outputs) ** 2)])
         alike = [np.einsum("ij,ij->j", self.directions[lag:], self.directions[:-lag]) for lag in (1, 2)]
-        correlations = np.abs(np.cumsum((alike * self.squares)[:, ::-1], axis=1)[:, ::-1]).max(axis=0) / left
+        correlations = np.abs(np.cumsum((np.array(alike) * self.squares)[:, ::-1], axis=1)[:, ::-1]).max(axis=0) / left
         return next(((k, True) for k in range(fewest, enough) if correlations[k] < _ROUGH), (enough, False))
 
     def components(self, count: int, leaves_noise: bool) -> Components:
@@ -98,10 +103,10 @@ class PrincipalAxes:
     def weighted(self, weights: Array, leaves_noise: bool) -> Components:
         """The components with these weights, which a model file keeps so that no rounding can turn or flip them."""
         basis = self.centred.T @ weights if weights.any() else np.ones((self.outputs, 1))
-        own, left_out = self._lost_at_each_output(count := weights.shape[1])
+        own, left_out = self._lost_at_each_output(weights.shape[1])
         wiggles, detail, unseen = np.zeros_like(own), own, np.maximum(left_out - own, 0)
         if leaves_noise:  # some of which is in the mean and the components, and so in every prediction
-            leverage = min((count + 1) / self.runs, 0.9)
+            leverage = _leverage(weights)
             wiggles = np.minimum(own / (1 - leverage), left_out)
             detail, unseen = np.maximum(left_out - wiggles, leverage * wiggles), np.zeros_like(own)
         return Components(
@@ -127,6 +132,12 @@ class PrincipalAxes:
             for cells in blocks(self.outputs, self.runs)
         )
         return np.hstack(list(parts))
+
+
+def _leverage(weights: Array) -> float:
+    """The share of a run's noise variance that the mean and the components take in."""
+    runs, count = weights.shape
+    return min((count + 1) / runs, 0.9)
 
 
 def _leading(products: Array) -> tuple[Array, Array]:

@@ -1,7 +1,7 @@
 """The model of one response, as validation, the criteria, sensitivity and the plots see it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,10 @@ class Surrogate(ABC):
         """Like `predict`, but only its mean and variances are used, and those may be rough if that is quicker."""
         return self.predict(points)
 
+    def predict_in_parts(self, points: Points) -> Iterator[Forecast]:
+        """For one stretch of the outputs after another, where all of them together could fill the memory."""
+        yield self.predict(points)
+
     def contrast(self, points: Points, others: Points) -> Array:
         """(points, others): the variance of the difference in the response between two settings, at the first time."""
         covariance, n = self.covariance(points.followed_by(others)), len(points)
@@ -79,6 +83,10 @@ class Surrogate(ABC):
     def condensed(self) -> "Surrogate":
         """With as few outputs as give the same mean square of any difference, for figures that pool the outputs."""
         return self
+
+    def expanded(self, changes: Array) -> Array:
+        """Changes in the outputs of the `condensed` model, as changes in this one's."""
+        return changes
 
     def describe(self, names: Sequence[str]) -> dict[str, Any]:
         """As plain data, given the factors' names: its kernel, and a sentence on what it `found`."""
