@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.special import stdtrit
 
 from designkit.domain import Domain
 from designkit.gp.integrals.anova import Anova, decompose
-from designkit.numerics import Array, Rng, blocks
+from designkit.numerics import Z95, Array, Rng, blocks
 from designkit.points import Points
 from designkit.surrogates.components import Components
 from designkit.surrogates.emphasis import Emphasis
@@ -33,7 +34,7 @@ class BasisExpansion(Surrogate):
     spread: float = 1.0
     given_noise: GivenNoise | None = None
     bounds: Bounds = UNBOUNDED
-    # What components lose of a new run is nothing at their own runs, and grows as their coefficients get less sure.
+    # What components lose of a new run fades near their own runs, and grows as their coefficients get less sure.
     growth: Array | None = None  # (times,): that variance, for each unit of the coefficients' summed variance
     emphasis: Emphasis | None = None
     is_field: bool = False
@@ -52,11 +53,16 @@ class BasisExpansion(Surrogate):
         return self.wiggles
 
     def with_growth(self, groups: Sequence[Array]) -> "BasisExpansion":
-        """Such that these groups of runs, each left out, lose on average what the reduction found that they do."""
-        if not (unseen := np.asarray(self.reduction.unseen)).any():
-            return self
-        typical = sum(each.leave_out(groups).variance.mean() for each in self.coefficients)
-        return replace(self, growth=unseen / typical) if typical > 0 else replace(self, detail=self.detail + unseen)
+        """Such that these groups of runs, each left out, lose on average what the reduction found that they do.
+
+        That was measured at each output on just so many groups, so it is widened to Student's 95% interval.
+        """
+        widening = (stdtrit(max(len(groups) - 1, 2), 0.975) / Z95) ** 2
+        detail, unseen = widening * self.detail, widening * np.asarray(self.reduction.unseen)
+        typical = sum(each.leave_out(groups).variance.mean() for each in self.coefficients) if unseen.any() else 0
+        return (
+            replace(self, detail=detail, growth=unseen / typical) if typical else replace(self, detail=detail + unseen)
+        )
 
     def _lost(self, parts: list[Forecast]) -> Array:
         """The variance outside the basis, given the coefficients' forecasts."""

@@ -104,7 +104,10 @@ class PrincipalAxes:
         """The components with these weights, which a model file keeps so that no rounding can turn or flip them."""
         basis = self.centred.T @ weights if weights.any() else np.ones((self.outputs, 1))
         own, left_out = self._lost_at_each_output(weights.shape[1])
-        wiggles, detail, unseen = np.zeros_like(own), own, np.maximum(left_out - own, 0)
+        # The more that is lost, the less it helps to be near a run, so that share of the loss counts everywhere.
+        more = np.maximum(left_out - own, 0)
+        steady = min(np.sqrt(more.sum() * self.runs / (self.squares.sum() + 1e-300)), 1)
+        wiggles, detail, unseen = np.zeros_like(own), own + steady * more, (1 - steady) * more
         if leaves_noise:  # some of which is in the mean and the components, and so in every prediction
             leverage = _leverage(weights)
             wiggles = np.minimum(own / (1 - leverage), left_out)
