@@ -16,7 +16,9 @@ from designkit.errors import DesignkitError
 from designkit.modelling.fitting import fit_response
 from designkit.modelling.model import Fit
 from designkit.numerics import Array
+from designkit.study.fields import cell_at
 from designkit.study.kinds import NUMBER
+from designkit.surrogates.components import Components
 
 _FEWEST_RUNS = 8
 _MOST_SHARE = 0.25  # of the runs; more than that are not slips but part of the response
@@ -42,11 +44,13 @@ class Suspect:
     upper: float
     guess: str
     time: float | None
+    cell: tuple[int, ...] | None = None  # of a field
 
     def describe(self) -> dict[str, Any]:
         number = re.search(r", row (\d+)$", self.place)
         found: dict[str, Any] = {"row": int(number[1]) if number else None}
         found |= {key: getattr(self, key) for key in ("place", "value", "expected", "lower", "upper", "guess")}
+        found |= {} if self.cell is None else {"cell": self.cell}
         return found if self.time is None else found | {"time": self.time}
 
 
@@ -103,7 +107,8 @@ def _suspect(check: Check, i: int, row: int) -> Suspect:
     lower, upper = predicted.lower[i, time], predicted.upper[i, time]
     guess = _guess(value, expected, upper - lower, repeated=np.sum(check.runs.values[:, time] == value) > 1)
     at = check.response.times[time] if check.response.times else None
-    return Suspect(int(row), check.runs.place(i), value, expected, lower, upper, guess, at)
+    cell = None if check.runs.mask is None else cell_at(check.runs.mask, time)
+    return Suspect(int(row), check.runs.place(i), value, expected, lower, upper, guess, at, cell)
 
 
 def _beyond_the_rest(values: Array, most: int) -> Array:
@@ -157,7 +162,12 @@ class _Rest:
         for i, row in enumerate(self.aside):
             suspect, time = _suspect(aside, i, row), int(np.argmax(np.abs(aside.errors[i])))
             peers = exact & (self.check.runs.source == runs.source[i])
-            typical = np.sqrt(np.mean(self.check.errors[peers if peers.sum() > 2 else exact, time] ** 2))
+            errors = self.check.errors[peers if peers.sum() > 2 else exact]
+            # Where a feature moves, each run is missed most in a place of its own.
+            errors = (
+                np.abs(errors).max(axis=1) if isinstance(self.fit.estimates.reduction, Components) else errors[:, time]
+            )
+            typical = np.sqrt(np.mean(errors**2))
             miss, times = (
                 abs(aside.errors[i, time]),
                 _TIMES_IF_UNEXPLAINED if suspect.guess == _UNEXPLAINED else _TIMES_THE_REST,

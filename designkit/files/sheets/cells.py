@@ -9,10 +9,10 @@ import numpy as np
 from designkit import capacity
 from designkit.errors import InputError, listing, suggest
 from designkit.files.numbers import LARGEST
+from designkit.files.sheets.fields import field_results
 from designkit.files.sheets.flags import flag_column, read_flags
 from designkit.files.sheets.grouping import read_groups, read_labels
-from designkit.files.sheets.markers import Markers
-from designkit.files.sheets.notation import Notation
+from designkit.files.sheets.outcomes import FAILURE, Result, parse_result
 from designkit.files.sheets.row_keys import NUMBERED
 from designkit.files.sheets.scales import check_column, check_noise
 from designkit.files.sheets.sheet import Sheet
@@ -28,18 +28,8 @@ from designkit.study.response import ABOVE, BELOW, DONE, EXACT, FAILED, PENDING,
 from designkit.study.runs import HIGH_LOW, PHYSICAL_SIMULATOR, Runs, SourceNames
 from designkit.study.study import Study
 
-_FAILED = re.compile(r"fail(ed)?|error|[-+]?nan|n/?a|[-+]?(inf(inity)?|∞)|#[\w/ ¡¿]+[!?]?|err:\d+")
 _NOT_MEASURED = ("na", "n/a")
 _NOT_PLAIN = re.compile(r"[^-+0-9.eE]")
-_AS_PRINTED = Notation()
-_NO_MARKERS = Markers()
-
-
-class Result(NamedTuple):
-    status: int  # PENDING, DONE or FAILED
-    value: float = np.nan
-    side: int = EXACT
-    upper: float = np.nan  # of an interval, whose lower end is `value`
 
 
 class _ResultColumn(NamedTuple):
@@ -132,21 +122,6 @@ def _mark_not_measured(sheet: Sheet, runs: Runs) -> None:
             )
 
 
-def parse_result(cell: str, notation: Notation = _AS_PRINTED, markers: Markers = _NO_MARKERS) -> Result:
-    """Raises ValueError."""
-    text = tidy(cell).lstrip("'")
-    if not text:
-        return Result(PENDING)
-    if (status := markers.status(cell, notation)) is not None:
-        return Result(status)
-    if _FAILED.fullmatch(text.casefold()):
-        return Result(FAILED)
-    if ends := notation.interval(cell):
-        return Result(DONE, ends[0], ABOVE, ends[1]) if ends[0] < ends[1] else Result(DONE, ends[0])
-    reading = notation.read(cell)
-    return Result(DONE, reading.value, reading.side)
-
-
 def parse_written(cell: str) -> Result:
     """The result in a cell that designkit wrote, which may be a tally."""
     tally = parse_tally(cell)
@@ -179,7 +154,7 @@ def _numbers(sheet: Sheet, column: int, factor: Factor | None = None) -> Array:
     takes_markers = factor is not None or column in sheet.noise_columns
     for i, cell in enumerate(sheet.column(column)):
         text = fold(cell)
-        if not text or (optional and (text == "-" or _FAILED.fullmatch(text))):
+        if not text or (optional and (text == "-" or FAILURE.fullmatch(text))):
             continue
         if optional and takes_markers and sheet.is_marker(cell, column):
             continue
@@ -294,6 +269,8 @@ def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Result
     columns = [column for column in found if column is not None]
     if not columns:
         return Results.pending(len(runs), len(found))
+    if response.is_field:
+        return replace(field_results(sheet, columns[0], response), sd=_known_noise(sheet, response, []))
     if None in found:
         absent = [name for name, column in zip(response.columns(), found, strict=True) if column is None]
         raise InputError(f"{sheet.name} lacks the curve's columns {listing(absent)}. Add them, or correct 'times'.")
@@ -308,11 +285,7 @@ def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Result
             _refuse(sheet, column, gaps, "the curve has a gap. Fill it, or type 'failed'.")
             _refuse(sheet, column, part.side != EXACT, "a curve cannot be censored.")
     values = np.where((status == DONE)[:, None], np.column_stack([part.values for part in parts]), np.nan)
-    sd: Array = np.full(len(runs), np.nan)
-    if (sd_column := sheet.header.companion(response, "sd")) is not None:
-        sd = _numbers(sheet, sd_column)
-        _refuse(sheet, sd_column, sd < 0, "a standard deviation cannot be negative.")
-        check_noise(sheet, sd_column, response, columns)
+    sd = _known_noise(sheet, response, columns)
     trials = np.full(len(runs), np.nan) if passes is None else passes.trials
     results = Results(status, values, parts[0].side, sd, parts[0].upper, trials)
     if response.kind == COUNT:
@@ -326,6 +299,16 @@ def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Result
         for j, column in enumerate(columns):
             _refuse(sheet, column, values[:, j] <= 0, "transform: log needs results that are greater than 0.")
     return results
+
+
+def _known_noise(sheet: Sheet, response: Response, columns: list[int]) -> Array:
+    """From the column NAME_sd. `columns` are those that hold the results as numbers."""
+    if (sd_column := sheet.header.companion(response, "sd")) is None:
+        return np.full(len(sheet.rows), np.nan)
+    sd = _numbers(sheet, sd_column)
+    _refuse(sheet, sd_column, sd < 0, "a standard deviation cannot be negative.")
+    check_noise(sheet, sd_column, response, columns)
+    return sd
 
 
 def _censor(sheet: Sheet, response: Response, runs: Runs, results: Results, test: bool) -> None:
