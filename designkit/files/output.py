@@ -155,6 +155,7 @@ def _contents(data: bytes, study: Study) -> _Contents:
     if names[0] == "run" and names[-1] == "y":  # an earlier design, made with a larger --factors
         ours |= {column for column, name in enumerate(names) if name in {f"x{k}" for k in range(len(names))}}
     results = {column for columns in sheet.response_columns.values() for column in columns}
+    results |= set(sheet.file_columns.values())
     ours -= results
     settings = zip(study.factors, sheet.factor_columns, strict=True)
     ours |= {c for factor, c in settings if c is not None and (not factor.measured or _predicted(names))}

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -17,6 +18,7 @@ from designkit.files.text import printable
 from designkit.messages import log
 from designkit.numerics import Array
 from designkit.points import TARGET
+from designkit.study.response import Response
 from designkit.study.runs import SourceNames
 from designkit.study.study import Study
 
@@ -72,11 +74,15 @@ def settable_columns(study: Study, values: Array, source: int = TARGET) -> Colum
     return [(factor.header, factor.cells(column)) for factor, column in columns if factor.role.is_set_in(source)]
 
 
+def _result_headers(study: Study, response: Response) -> list[str]:
+    return [response.header] if study.keeps(response.name) else response.columns()
+
+
 def run_sheet(study: Study, values: Array, labels: Columns | None = None) -> Columns:
     """A new sheet: run, the factors, any `labels` such as slice or source, and empty blocks and responses."""
     n, labelled = len(values), {name for name, _ in labels or []}
     empty = [(block.header, [np.nan] * n) for block in study.blocks if block.header not in labelled]
-    empty += [(name, [np.nan] * n) for response in study.responses for name in response.columns()]
+    empty += [(name, [np.nan] * n) for response in study.responses for name in _result_headers(study, response)]
     return [("run", list(range(1, n + 1))), *factor_columns(study, values), *(labels or []), *empty]
 
 
@@ -99,6 +105,7 @@ def deliver_edit(edit: Edit, output: PathLike | None, force: bool) -> "DataFrame
     """The edited sheet as a new file, in the old one's own form where the file type allows."""
     study, table = edit.sheet.study, edit.sheet.table
     name = str(output).lower()
+    edit.move_to(Path(output or "").parent)
     if table.delimiter:
         same_form = not is_workbook(name) and not (table.delimiter == " " and name.endswith(".csv"))
     else:

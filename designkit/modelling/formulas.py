@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,8 +14,11 @@ from designkit.numerics import Array
 from designkit.points import Points
 from designkit.study.formula_response import FormulaResponse
 from designkit.study.study import Names, Study
+from designkit.surrogates.basis import BasisExpansion
 from designkit.surrogates.forecast import LEAST_DEFINED, Forecast
 from designkit.surrogates.formula import FormulaSurrogate
+from designkit.surrogates.summarised import Summarised
+from designkit.surrogates.surrogate import Surrogate
 
 _PROBES = 256
 _TOLERANCE = 1e-11  # of the formula's size: 0.1 + 0.2 meets a limit of 0.3
@@ -35,7 +38,7 @@ class FormulaFit(Fit):
     def of(cls, study: Study, formula: FormulaResponse, fits: dict[str, Fit]) -> "FormulaFit":
         inputs = tuple(fits[name] for name in formula.measured)
         responses, censoring = tuple(fit.response for fit in inputs), tuple(fit.censoring for fit in inputs)
-        surrogate = FormulaSurrogate(formula, study.factors, responses, censoring, tuple(f.surrogate for f in inputs))
+        surrogate = FormulaSurrogate(formula, study.factors, responses, censoring, _inner(formula, inputs))
         runs = _shared_runs(study, inputs or list(fits.values())[:1])
         at_runs = surrogate.thinned().plug_in(study.points(runs.settings, runs.source))
         seen = np.r_[at_runs, surrogate.thinned().plug_in(Points.of(study.space.fixed_sample(_PROBES)))]
@@ -52,12 +55,13 @@ class FormulaFit(Fit):
 
     def with_inputs(self, inputs: Sequence[Fit]) -> "FormulaFit":
         """The same formula, of other fits."""
-        surrogate = replace(self.surrogate, inner=tuple(fit.surrogate for fit in inputs))
-        return replace(self, surrogate=surrogate, inputs=tuple(inputs))
+        by_name = {fit.response.name: fit for fit in inputs}
+        inputs = tuple(by_name[name] for name in self.response.measured)
+        return replace(self, surrogate=replace(self.surrogate, inner=_inner(self.response, inputs)), inputs=inputs)
 
     @property
     def rests_on(self) -> tuple[Fit, ...]:
-        return self.inputs
+        return tuple({fit.response.name: fit for fit in self.inputs}.values())
 
     @property
     def is_noisy(self) -> bool:
@@ -75,6 +79,14 @@ class FormulaFit(Fit):
         return {"model": self.kind} | self.surrogate.describe(())
 
 
+def _inner(formula: FormulaResponse, inputs: Sequence[Fit]) -> tuple[Surrogate, ...]:
+    """The model of each number that the formula takes."""
+    return tuple(
+        Summarised(cast(BasisExpansion, fit.surrogate), summary, fit.response.log) if summary else fit.surrogate
+        for fit, summary in zip(inputs, formula.summaries, strict=True)
+    )
+
+
 def _shared_runs(study: Study, fits: Sequence[Fit]) -> Training:
     """The first fit's runs at the settings that all have, or all of them if there is none; with every failure."""
     first, *others = fits
@@ -90,7 +102,7 @@ def with_formulas(model: Model, study: Study, names: Names = None) -> Model:
     asked = study.reported(names)
     formulas = [each for each in asked if isinstance(each, FormulaResponse)]
     for formula in formulas:
-        if missing := [name for name in formula.measured if name not in model.fits]:
+        if missing := [name for name in dict.fromkeys(formula.measured) if name not in model.fits]:
             log.info(f"{formula.name} is left out, since it needs a model of {listing(missing)}.")
     own = replace(model.study, formulas=study.formulas)
     ready = [each for each in formulas if model.fits.keys() >= set(each.measured)]
@@ -99,7 +111,7 @@ def with_formulas(model: Model, study: Study, names: Names = None) -> Model:
 
 
 def _remedy(formula: FormulaResponse) -> str:
-    bound = f", or give {listing(formula.measured)} a range" if formula.measured else ""
+    bound = f", or give {listing([*dict.fromkeys(formula.measured)])} a range" if formula.measured else ""
     return (
         f"Look in '{formula.text}' for a division by zero, or a root or logarithm of a negative number. "
         f"Change the formula, or rule such settings out by the factors' ranges or a constraint{bound}."

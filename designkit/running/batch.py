@@ -152,8 +152,7 @@ class Batch:
             return
         edit = Edit(self.sheet)
         for response in self.responses:
-            for found, header in zip(self.sheet.response_columns[response.name], response.columns(), strict=True):
-                column = edit.column(found, header)
+            for column in edit.result_columns(response):
                 edit.changes |= {
                     (self.sheet.rows[row.position], column): "?" for row in rows if response.name in row.lacking
                 }

@@ -148,7 +148,7 @@ class SimulatorRunner(Runner):
         for outcome in outcomes:
             about, problem = outcome.about, outcome.reason
             if outcome.is_final:
-                results, problem, _ = self.jobs.read(outcome)
+                results, problem = self.jobs.read(outcome)[:2]
                 finished.append((about["row"], about["lacking"], results))
             problems.append(problem)
         self.batch.record(finished)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from designkit.errors import ComputationError, counted
+from designkit.errors import ComputationError, InputError, counted
 from designkit.files.storage import PathLike, locked
 from designkit.messages import log, progress
 from designkit.running.batch import Batch, inner_results
@@ -35,6 +35,12 @@ class Setup:
                 options.command,
                 options.is_local,
                 [c for r in inner_results(study, self.responses) for c in r.columns(r.name)],
+            )
+        outputs = study.simulator.outputs if study.simulator and options.function is options.command is None else {}
+        if fields := [each.name for each in self.responses if each.is_field and each.name not in outputs]:
+            raise InputError(
+                f"{fields[0]} is a field, so each run needs a folder to write it in. Give the command in the "
+                f"config, as in simulator: {{command: ..., outputs: {{{fields[0]}: {{file: out.npy}}}}}}."
             )
         self.measured = measured_outputs(study) if options.function is None and options.command is None else ()
 

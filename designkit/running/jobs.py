@@ -93,7 +93,7 @@ class Jobs:
             with contextlib.suppress(OSError), open(open_like(self.batch.path, about["log"]), "wb") as file:
                 file.write(f"$ {about['command']}\n{outcome.output}\n{outcome.errors}\n".encode("utf-8", "replace"))
         folder = Path(self.where_to_look(outcome)) if about["folder"] else None
-        reading = read_results(outcome, folder, responses, study)
+        reading = read_results(outcome, folder, responses, self.batch.sheet)
         if folder:
             self.short_runs.note(folder, about["place"], reading.extents)
-        return reading
+        return reading._replace(results=reading.entered(self.batch.path, about["folder"], about["place"]))

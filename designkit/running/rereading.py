@@ -25,10 +25,12 @@ def reread(batch: Batch, rows: list[Row], overwrite: bool) -> None:
         raise InputError(f"no folder in {folders} holds a finished run with the name and settings of a row.")
     for row, folder, outcome in attempts:
         from_logs = outcome._replace(is_whole=False, output="", errors="")
-        results, problem, extents = read_results(from_logs, folder, list(batch.responses), batch.sheet.study)
-        short_runs.note(folder, row.place, extents)
+        reading = read_results(from_logs, folder, list(batch.responses), batch.sheet)
+        results = reading.entered(batch.path, outcome.about.get("folder") or row.file_name, row.place)
+        problem = reading.problem
+        short_runs.note(folder, row.place, reading.extents)
         found = {name: cells for name, cells in results.items() if cells[0] != FAILED_CELL}
-        changed = [n for n in found.keys() - row.lacking if not holds(batch.runs.results[n], row.position, found[n])]
+        changed = [n for n in found.keys() - row.lacking if not holds(batch.finder, n, row.position, found[n])]
         differing += [row.place] if changed else []
         wanted = [*row.lacking, *(changed if overwrite else [])]
         if problem and set(row.lacking) - found.keys():

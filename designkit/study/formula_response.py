@@ -1,19 +1,20 @@
 """A response that is calculated from factors and other responses, and has no column."""
 
 import ast
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from designkit.errors import InputError
 from designkit.numerics import Array
 from designkit.study.constraint import DEEPEST, Parser
 from designkit.study.factor import Factor
-from designkit.study.formula import Comparison, Formula, Node, Number, Operation, Value
+from designkit.study.formula import VARIADIC, Comparison, Formula, Node, Number, Operation, Value
 from designkit.study.response import DONE, EXACT, PENDING, Response, Results
+from designkit.study.summary import STATISTICS, Summary
 
-_OF_A_CURVE = ("mean", "last")  # besides min and max of one argument
+_SUMMARIES = [(statistic, of_size) for of_size in (False, True) for statistic in STATISTICS]
 _MOST_TERMS = 20_000
 _UNPARSED = Number(0.0)
 
@@ -22,8 +23,9 @@ _UNPARSED = Number(0.0)
 class FormulaResponse(Response):
     text: str = ""
     expression: Formula = _UNPARSED  # of the factors, then the measured responses; other formulas are written out
-    measured: tuple[str, ...] = ()  # the responses that it rests on
+    measured: tuple[str, ...] = ()  # the responses that it rests on; a curve once for each summary of it
     measured_columns: tuple[int, ...] = ()  # where the expression finds them
+    summaries: tuple[Summary | None, ...] = ()  # what it takes of each; None of a plain number
     position: int = 0  # among all the config's responses
 
     def __call__(self, settings: Array, results: Sequence[Array]) -> Array:
@@ -46,10 +48,18 @@ class FormulaResponse(Response):
     def results(self, settings: Array, recorded: Mapping[str, Results]) -> Results:
         """Its value for each run; pending where it is undefined, or a result that it needs is missing or a bound."""
         inputs = [recorded[name] for name in self.measured]
-        values, found = self(settings, [each.values for each in inputs]), Results.pending(len(settings), 1)
+        taken = zip(inputs, self.summaries, strict=True)
+        numbers = [summary(each.values)[:, None] if summary else each.values for each, summary in taken]
+        values, found = self(settings, numbers), Results.pending(len(settings), 1)
         known = np.all([~np.isnan(values[:, 0]), *(each.done & (each.side == EXACT) for each in inputs)], axis=0)
         found.status[:], found.values[known] = np.where(known, DONE, PENDING), values[known]
         return found
+
+
+def input_at(position: int, responses: Sequence[Response]) -> tuple[Response, Summary | None]:
+    """What an expression finds this far past the factors: the responses, and then all of them for each summary."""
+    kind, response = position // len(responses), responses[position % len(responses)]
+    return response, Summary(*_SUMMARIES[kind - 1], response.times) if kind else None
 
 
 def _degree(node: Node, columns: set[int]) -> int:
@@ -103,25 +113,39 @@ class FormulaParser(Parser):
             )
         return found
 
-    def _unknown(self, word: str) -> InputError:
-        return self._about_curves() if word in _OF_A_CURVE else super()._unknown(word)
+    def _rewrite(self, token: re.Match[str]) -> str:
+        """A statistic is a function where a bracket follows, even if a response has its name."""
+        is_called = token["word"] in STATISTICS and self.text[token.end() :].lstrip().startswith("(")
+        return token["word"] if is_called else super()._rewrite(token)
 
-    def _about_curves(self) -> InputError:
-        return self._error(
-            "a formula cannot take a curve, or its max, min, mean or last value. Record that as a response of its own."
+    def _summary(self, statistic: str, arguments: list[ast.expr]) -> Formula:
+        argument, of_size = arguments[0] if len(arguments) == 1 else ast.Constant(0.0), False
+        match argument:
+            case ast.Call(func=ast.Name(id="abs"), args=[inner]):
+                argument, of_size = inner, True
+        position = -1 if (column := self._factor(argument)) is None else column - len(self.own_factors)
+        if column is not None and 0 <= position < len(self.responses) and self.responses[position].has_many_outputs:
+            return Value(column + len(self.responses) * (1 + _SUMMARIES.index((statistic, of_size))))
+        several = f"two or more values, as in {statistic}(a, b), or " * (statistic in VARIADIC)
+        raise self._error(
+            f"{statistic} needs {several}a curve or a field by itself, as in {statistic}(v) or {statistic}(abs(v)). "
+            "Put any other arithmetic outside the brackets."
         )
 
     def _number(self, node: ast.expr) -> Formula:
         match node:
-            case ast.Call(func=ast.Name(id="min" | "max" as function), args=[argument]):
-                self._number(argument)
-                raise self._error(f"{function} needs two or more values, as in {function}(a, b).")
+            case ast.Call(func=ast.Name(id=function), args=arguments) if function in STATISTICS:
+                if len(arguments) == 1 or function not in VARIADIC:
+                    return self._summary(function, arguments)
         column = self._factor(node)
         if column is None or column < len(self.own_factors):
             return super()._number(node)
         if (name := self.factors[column].name) not in self.texts:
-            if self.responses[column - len(self.own_factors)].times:
-                raise self._about_curves()
+            if (response := self.responses[column - len(self.own_factors)]).has_many_outputs:
+                raise self._error(
+                    f"{name} is a {response.form}, and a formula gives one number. "
+                    f"Take max({name}), min({name}), mean({name}) or last({name})."
+                )
             return Value(column)
         if name in self.within:
             cycle = " -> ".join([*self.within[self.within.index(name) :], name])

@@ -79,6 +79,9 @@ def _the_only_goal(responses: list[Response]) -> Response:
             f"which of {listing([each.name for each in responses])} is to be improved? Name it with --response, or "
             f"leave out any --maximize or --minimize and give each its own aim in the config, {_HOW}."
         )
-    if responses[0].times:
-        raise InputError("a goal needs a response that is not a curve. Name one with --response.")
+    if responses[0].has_many_outputs:
+        raise InputError(
+            f"a goal needs a response that is not a {responses[0].form}. Name one with --response, or add one such as "
+            f'peak: {{formula: "max({responses[0].name})"}} to the config.'
+        )
     return responses[0]

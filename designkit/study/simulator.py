@@ -21,6 +21,11 @@ class Output:
     skip: tuple[str, ...] = ()  # texts that mark lines to be passed over
     decimal: str = ""  # "." or ","; empty if the numbers are to show it
     final_newline: bool = True  # whether a last line without one may have been cut short
+    keep: bool = field(default=False, repr=False)  # whether a curve is kept as a file, on its own times
+
+    @property
+    def is_searched(self) -> bool:
+        return bool(self.pattern or self.key or self.column)
 
 
 @dataclass(frozen=True)

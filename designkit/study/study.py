@@ -60,6 +60,7 @@ class SheetOptions:
     pending: tuple[str, ...] = ()
     censored: tuple[str, ...] = ()  # the values of a flag column that mark a bound, in place of 1, yes and true
     na_may_be_unmeasured: bool = True  # beside other results; if not, it always marks a failure
+    opens_files: bool = True  # that cells name; if not, such a cell is a result without values
 
     @property
     def name(self) -> str | None:
@@ -177,6 +178,10 @@ class Study:
         if not chosen:
             raise InputError(f"there is no response '{name}'. {suggest(str(name), [r.name for r in every])}")
         return chosen
+
+    def keeps(self, response: str) -> bool:
+        """Whether the simulator's output for it is to be kept as a file."""
+        return bool(self.simulator and (output := self.simulator.outputs.get(response)) and output.keep)
 
     def measured_for(self, name: Names) -> tuple[Response, ...]:
         """The measured responses of these names, and those that formulas of these names rest on. There may be none."""

@@ -66,6 +66,11 @@ class BasisExpansion(Surrogate):
     def predict(self, points: Points) -> Forecast:
         return within(self.bounds, self._combine(lambda each: each.predict(points), self.detail))
 
+    def in_parts(self, points: Points) -> tuple[Forecast, list[Forecast]]:
+        """The outputs' forecast, before any bounds, and each coefficient's."""
+        parts = {id(each): each.predict(points) for each in self.coefficients}
+        return self._combine(lambda each: parts[id(each)], self.detail), [parts[id(each)] for each in self.coefficients]
+
     def leave_out(self, groups: Sequence[Array]) -> Forecast:
         return within(self.bounds, self._combine(lambda each: each.leave_out(groups), self.detail))
 

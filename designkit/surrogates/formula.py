@@ -2,13 +2,15 @@
 
 Those models are independent. At each setting the formula is evaluated on a weighted quasi-random sample of their
 forecasts, which is finely stratified along the direction in which the formula changes fastest. So a formula that is
-monotone in one response, or linear in normal ones, gets its exact quantiles, far into the tails.
+monotone in one response, or linear in normal ones, gets its exact quantiles, far into the tails. Two summaries of one
+curve are not independent, and are joined by a normal copula with the correlation that their draws show.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
+from itertools import combinations
+from typing import Any, cast
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -24,6 +26,7 @@ from designkit.study.formula_response import FormulaResponse
 from designkit.study.response import Response
 from designkit.surrogates.central import moments
 from designkit.surrogates.forecast import UNBOUNDED, Bounds, Forecast
+from designkit.surrogates.summarised import Drawn, contrast_of_sum
 from designkit.surrogates.surrogate import Surrogate
 from designkit.surrogates.tabulated import SCORES, Tabulated, interpolate, tabulate
 from designkit.surrogates.variance.integrated import IntegratedVariance, SummedVariance
@@ -85,6 +88,27 @@ class FormulaSurrogate(Surrogate):
         effects = np.where(up < down, -1, 1) * (np.hypot(down, up) + 1e-100)
         return effects / np.sqrt(np.sum(effects**2, axis=0))
 
+    @property
+    def _pairs(self) -> list[tuple[int, int]]:
+        """The inputs that are summaries of one curve."""
+        names = self.formula.measured
+        return [(i, j) for i, j in combinations(range(len(names)), 2) if names[i] == names[j]]
+
+    def _correlations(self, forecasts: list[Forecast]) -> Array:
+        """(points, inputs, inputs)."""
+        found = np.tile(np.eye(len(forecasts)), (len(forecasts[0].mean), 1, 1))
+        for i, j in self._pairs:
+            a, b = (
+                (each.cases - each.mean) / np.sqrt(each.variance + 1e-300)
+                for each in (cast(Drawn, forecasts[k]) for k in (i, j))
+            )
+            found[:, i, j] = found[:, j, i] = (1 - 1e-9) * np.mean(a * b, axis=1)
+        return found
+
+    def _variance_of_sum(self, parts: Array, forecasts: list[Forecast]) -> Array:
+        """(points, 1), given each input's signed sd in it, (inputs, points)."""
+        return np.einsum("ip,pij,jp->p", parts, self._correlations(forecasts), parts)[:, None]
+
     def predict(self, points: Points) -> Forecast:
         return self._through(self._settings(points), self._forecasts(points))
 
@@ -101,6 +125,11 @@ class FormulaSurrogate(Surrogate):
                 for part in ("variance", "noise")
             ),
         )
+        if self._pairs:
+            down, up = np.moveaxis(self._changes(settings, centres, [np.sqrt(f.variance) for f in forecasts]), 2, 0)
+            variance = (
+                2 * self._variance_of_sum((up - down) / 2, forecasts)[:, 0] + np.sum((up + down) ** 2, axis=0) / 2
+            )
         return _Sketched(
             np.nan_to_num(mean, nan=self.typical), variance[:, None] / 2, noise[:, None] / 2, ~np.isnan(mean[:, 0])
         )
@@ -133,8 +162,10 @@ class FormulaSurrogate(Surrogate):
         (nodes, weights), n = _normal_sample(len(forecasts)), len(settings)
         knots, effects = [each.quantile(_KNOTS) for each in forecasts], self._effects(settings, forecasts)
         table, (mean, variance), defined = np.zeros((n, len(SCORES))), np.zeros((2, n, 1)), np.zeros(n)
+        roots = np.linalg.cholesky(self._correlations(forecasts)) if self._pairs else None
         for rows in blocks(n, len(weights) * len(forecasts), 200_000):
-            positions = (_turned(nodes, effects[:, rows]).clip(_GRID[0], _GRID[-1]) - _GRID[0]) / (_GRID[1] - _GRID[0])
+            scores = _turned(nodes, effects[:, rows]) if roots is None else _tied(nodes, effects[:, rows], roots[rows])
+            positions = (scores.clip(_GRID[0], _GRID[-1]) - _GRID[0]) / (_GRID[1] - _GRID[0])
             fine = [PchipInterpolator(_KNOTS, each[rows], axis=1)(_GRID) for each in knots]
             values = self._apply(settings[rows], [interpolate(*pair) for pair in zip(fine, positions, strict=True)])
             table[rows], defined[rows] = tabulate(values, weights), 1 - np.isnan(values) @ weights
@@ -148,6 +179,9 @@ class FormulaSurrogate(Surrogate):
         means, sds = zip(*(moments(f, each.log) for f, each in zip(forecasts, self.inputs, strict=True)), strict=True)
         mean = self.formula(settings, means)
         moved = ([centre + (j == k) * sd for j, centre in enumerate(means)] for k, sd in enumerate(sds))
+        if self._pairs:
+            parts = np.array([(self.formula(settings, each) - mean)[:, 0] for each in moved])
+            return mean, self._variance_of_sum(parts, forecasts)
         return mean, np.sum([(self.formula(settings, each) - mean) ** 2 for each in moved], axis=0)
 
     def _slopes(self, points: Points) -> tuple[Array, Array]:
@@ -164,16 +198,13 @@ class FormulaSurrogate(Surrogate):
         return sum(parts, np.zeros((len(points), len(points))))
 
     def contrast(self, points: Points, others: Points) -> Array:
-        total = np.zeros((len(points), len(others)))
-        slopes, variances = self._slopes(points.followed_by(others))
-        for each, slope, variance in zip(self.inner, slopes, variances, strict=True):
-            (a, b), (u, v) = np.split(slope, [len(points)]), np.split(variance, [len(points)])
-            a, u = a[:, None], u[:, None]
-            total += (a - b) * (a * u - b * v) + a * b * each.contrast(points, others)
-        return np.maximum(total, 0)
+        return contrast_of_sum(self.inner, *self._slopes(points.followed_by(others)), points, others)
 
     def draws(self, points: Points, count: int, rng: Rng) -> Array:
-        drawn = self._apply(self._settings(points), [each.draws(points, count, rng)[:, :, 0].T for each in self.inner])
+        seeds = {self.formula.measured[i]: rng.integers(2**62) for i, _ in self._pairs}
+        own = [np.random.default_rng(seeds[name]) if name in seeds else rng for name in self.formula.measured]
+        inputs = [each.draws(points, count, source)[:, :, 0].T for each, source in zip(self.inner, own, strict=True)]
+        drawn = self._apply(self._settings(points), inputs)
         if np.isnan(drawn).any():
             drawn = np.where(np.isnan(drawn), self.predict(points).mean, drawn)
         return np.broadcast_to(drawn, (len(points), count)).T[..., None].copy()
@@ -209,7 +240,7 @@ class FormulaSurrogate(Surrogate):
         return corrected(found, mean, lambda at: size * copy.mean(at), domain, _RUNS_TO_DISTIL)
 
     def describe(self, names: Sequence[str]) -> dict[str, Any]:
-        return {"formula": self.formula.text, "rests_on": list(self.formula.measured)}
+        return {"formula": self.formula.text, "rests_on": list(dict.fromkeys(self.formula.measured))}
 
 
 @dataclass(frozen=True)
@@ -236,6 +267,12 @@ def _turned(nodes: Array, directions: Array) -> Array:
     mirror[0] += np.where(directions[0] < 0, -1, 1)
     mirror /= np.sqrt(np.sum(mirror**2, axis=0))
     return nodes[:, None] - 2 * mirror[..., None] * (mirror.T @ nodes)
+
+
+def _tied(nodes: Array, directions: Array, roots: Array) -> Array:
+    """The same for correlated inputs, given the Cholesky factors (points, dimensions, dimensions)."""
+    directions = np.einsum("pij,ip->jp", roots, directions) + 1e-100
+    return np.einsum("pij,jpc->ipc", roots, _turned(nodes, directions / np.linalg.norm(directions, axis=0)))
 
 
 def _usable_moments(values: Array, weights: Array, table: Array) -> tuple[Array, Array]:

@@ -128,8 +128,8 @@ def test_where_a_formula_is_undefined(model, caplog):
         ({"a": {"formula": "x1 +"}}, "not a valid formula"),
         ({"a": {"formula": "3"}}, "names no factor"),
         ({"a": {"formula": "x1", "noise": 1}}, "'noise' does not apply"),
-        ({"a": {"formula": "max(v)"}, "v": {"times": [0, 1]}}, "cannot take a curve"),
-        ({"a": {"formula": "last(v)"}, "v": {"times": [0, 1]}}, "cannot take a curve"),
+        ({"a": {"formula": "2*v"}, "v": {"times": [0, 1]}}, "v is a curve, and a formula gives one number"),
+        ({"a": {"formula": "last(v + 1)"}, "v": {"times": [0, 1]}}, "a field by itself"),
     ],
 )
 def test_refusals(formulas, words):

@@ -7,7 +7,7 @@ from designkit.errors import InputError, listing
 from designkit.files.config.document import Node
 from designkit.files.config.objective import OBJECTIVE_KEYS, read_objective
 from designkit.study.factor import Factor
-from designkit.study.formula_response import FormulaParser, FormulaResponse
+from designkit.study.formula_response import FormulaParser, FormulaResponse, input_at
 from designkit.study.response import Response
 
 _KEYS = ("formula", "unit", *OBJECTIVE_KEYS)
@@ -42,7 +42,9 @@ def split_formulas(
         if not expression.used:
             raise node.error(f"the formula of {response.name} names no factor or response.")
         columns = tuple(column for column in expression.used if column >= len(factors))
-        names = tuple(measured[column - len(factors)].name for column in columns)
+        inputs = [input_at(column - len(factors), measured) for column in columns]
+        response = replace(response, summaries=tuple(summary for _, summary in inputs))
+        names = tuple(each.name for each, _ in inputs)
         formulas.append(
             replace(response, expression=expression, measured=names, measured_columns=columns, position=position)
         )

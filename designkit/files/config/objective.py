@@ -10,8 +10,11 @@ _GOALS = {"maximize": MAXIMIZE, "minimize": MINIMIZE, "maximise": MAXIMIZE, "min
 
 
 def read_objective(response: Response, keys: dict[str, Node], node: Node) -> Objective:
-    if response.times and any(key in keys for key in OBJECTIVE_KEYS):
-        raise node.error("a curve cannot have a goal or a limit. Add its peak or last value as a response of its own.")
+    if response.has_many_outputs and any(key in keys for key in OBJECTIVE_KEYS):
+        raise node.error(
+            f"a {response.form} cannot have a goal or a limit. Give it to its max, min, mean or last value, as in "
+            f'peak: {{formula: "max({response.name})", at_most: 2}}.'
+        )
     if "goal" in keys and "target" in keys:
         raise node.error("give a goal or a target, not both.")
     numbers = {key: keys[key].number(positive=response.log) for key in _IN_ITS_UNITS if key in keys}

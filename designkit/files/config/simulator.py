@@ -89,14 +89,19 @@ def _texts(node: Node) -> tuple[str, ...]:
 
 
 def _output(node: Node, response: Response) -> Output:
-    keys = node.mapping(("file", *_WAYS, "take", "time", *_HINTS))
+    keys = node.mapping(("file", *_WAYS, "take", "time", "keep", *_HINTS))
     for hint, ways_that_use_it in (("under", ["column"]), ("skip", _BY_LINE), ("decimal", _BY_LINE)):
         if hint in keys and not keys.keys() & ways_that_use_it:
             raise keys[hint].error(f"it goes with a {' or a '.join(ways_that_use_it)}.")
     if len(ways := [way for way in _WAYS if way in keys]) > 1:
         raise node.error(f"give only one of {' and '.join(ways)}.")
-    if "take" in keys and response.times:
-        raise keys["take"].error(f"{response.name} is a curve, so it takes every time. Remove 'take'.")
+    if "take" in keys and response.has_many_outputs:
+        every = "time" if response.times else "value"
+        raise keys["take"].error(f"{response.name} is a {response.form}, so it takes every {every}. Remove 'take'.")
+    if "keep" in keys and not response.times:
+        raise keys["keep"].error("it is for a curve (a response with 'times'). A field is always kept.")
+    if response.is_field and not (ways or "file" in keys):
+        raise node.error(f"{response.name} is a field, so say where it is, as in {{file: out.npy}}.")
     if "take" in keys and not ways:
         raise keys["take"].error("it needs a pattern, a key or a column to take from.")
     if "time" in keys and not (response.times and {"key", "column"} & set(ways)):
@@ -111,6 +116,7 @@ def _output(node: Node, response: Response) -> Output:
         skip=_texts(keys["skip"]) if "skip" in keys else (),
         decimal=keys["decimal"].choice((".", ",")) if "decimal" in keys else "",
         final_newline=keys["final_newline"].truth() if "final_newline" in keys else True,
+        keep="keep" in keys and keys["keep"].truth(),
         **{key: keys[key].text() for key in ("key", "column", "time", "under") if key in keys},
     )
 

@@ -9,7 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from designkit.errors import InputError
-from designkit.files.sheets.outcomes import parse_result
+from designkit.files.sheets.outcomes import is_a_name, parse_result
 from designkit.files.sheets.sheet import Sheet
 from designkit.files.sheets.table import UNCALCULATED
 from designkit.numerics import Array
@@ -53,6 +53,14 @@ def file_statuses(sheet: Sheet, column: int) -> Array:
     return np.array(statuses, int)
 
 
+def named_file(sheet: Sheet, run: int, response: str) -> str:
+    """The name in the response's column of files, for the run at this position; empty if there is none."""
+    if (column := sheet.file_columns.get(response)) is None:
+        return ""
+    cell = sheet.cell(sheet.rows[run], column)
+    return file_name(cell) if is_a_name(cell) and sheet.markers.spelled(cell) is None else ""
+
+
 def attached_path(sheet: Sheet, row: int, column: int) -> Path:
     """Of the file that this cell names, which exists."""
     name = file_name(sheet.cell(row, column))
@@ -66,12 +74,15 @@ def attached_path(sheet: Sheet, row: int, column: int) -> Path:
     raise sheet.error(row, column, f"there is no file {str(path)[:300]}. {remedy}")
 
 
-def read_attached(sheet: Sheet, column: int, read: Callable[[Path], Content]) -> tuple[Array, dict[int, Content]]:
+def read_attached(
+    sheet: Sheet, column: int, read: Callable[[Path], Content], status: Array | None = None
+) -> tuple[Array, dict[int, Content]]:
     """Each run's status, and by the run's position what `read` makes of its file.
 
     `read` raises ValueError with a sentence that goes after the file's name, such as "has no numbers."
+    Given a `status`, only the runs that it calls DONE are read.
     """
-    status, contents = file_statuses(sheet, column), {}
+    status, contents = file_statuses(sheet, column) if status is None else status, {}
     for i in np.flatnonzero(status == DONE).tolist():
         path = attached_path(sheet, sheet.rows[i], column)
         try:

@@ -9,9 +9,10 @@ import numpy as np
 from designkit import capacity
 from designkit.errors import InputError, listing, suggest
 from designkit.files.numbers import LARGEST
+from designkit.files.sheets.curve_files import with_files
 from designkit.files.sheets.flags import flag_column, read_flags
 from designkit.files.sheets.grouping import read_groups, read_labels
-from designkit.files.sheets.outcomes import FAILURE, Result, parse_result
+from designkit.files.sheets.outcomes import FAILURE, Result, is_a_name, parse_result
 from designkit.files.sheets.row_keys import NUMBERED
 from designkit.files.sheets.scales import check_column, check_noise
 from designkit.files.sheets.sheet import Sheet
@@ -71,7 +72,7 @@ def read_runs(sheet: Sheet, test: bool = False) -> Runs:
         values, source, _slices(sheet), results={}, places=places, source_names=names, labels=read_labels(sheet)
     )
     runs = replace(runs, groups=read_groups(sheet, runs))
-    runs = replace(runs, results={r.name: _results(sheet, r, runs, test) for r in sheet.study.responses})
+    runs = replace(runs, results={r.name: _typed_or_in_files(sheet, r, runs, test) for r in sheet.study.responses})
     _mark_not_measured(sheet, runs)
     return runs
 
@@ -88,11 +89,14 @@ def _with_run_order(sheet: Sheet, values: Array) -> Array:
 def as_typed(study: Study) -> Study:
     """The study without the rules that interpret a result.
 
-    Any number that a simulator gives can then be stored, and an NA is not taken for a cell to fill in.
+    Any number that a simulator gives can then be stored, and an NA is not taken for a cell to fill in. Files that
+    cells name are not opened.
     """
     plain = (replace(r, log=False, censor_above=None, censor_below=None, censored_column="") for r in study.responses)
     plain = (replace(r, kind=NUMBER) if r.kind == COUNT else r for r in plain)
-    return replace(study, responses=tuple(plain), sheet=replace(study.sheet, na_may_be_unmeasured=False))
+    return replace(
+        study, responses=tuple(plain), sheet=replace(study.sheet, na_may_be_unmeasured=False, opens_files=False)
+    )
 
 
 def typed_runs(sheet: Sheet) -> Runs:
@@ -111,6 +115,8 @@ def _mark_not_measured(sheet: Sheet, runs: Runs) -> None:
         rows = []
         for i in np.flatnonzero(has_a_result & (results.status == FAILED)):
             cells = [sheet.cell(sheet.rows[i], column) for column in sheet.response_columns[name]]
+            if name in sheet.file_columns and not any(cells):
+                cells = [sheet.cell(sheet.rows[i], sheet.file_columns[name])]
             if all(fold(cell).lstrip("'") in _NOT_MEASURED and sheet.markers.spelled(cell) is None for cell in cells):
                 rows.append(int(i))
         if rows:
@@ -122,9 +128,10 @@ def _mark_not_measured(sheet: Sheet, runs: Runs) -> None:
 
 
 def parse_written(cell: str) -> Result:
-    """The result in a cell that designkit wrote, which may be a tally."""
-    tally = parse_tally(cell)
-    return Result(DONE, tally.passes / tally.trials) if tally else parse_result(cell)
+    """The result in a cell that designkit wrote, which may be a tally or name a file."""
+    if tally := parse_tally(cell):
+        return Result(DONE, tally.passes / tally.trials)
+    return Result(DONE) if is_a_name(cell) else parse_result(cell)
 
 
 def _refuse(sheet: Sheet, column: int, wrong: Array, problem: str) -> None:
@@ -263,6 +270,26 @@ def _pass_fail(sheet: Sheet, column: int, response: Response) -> Results | None:
     return results
 
 
+def _typed_or_in_files(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Results:
+    if response.name not in sheet.file_columns or (response.is_field and sheet.study.sheet.opens_files):
+        return _results(sheet, response, runs, test)
+    if sheet.has_typed_curves(response.name):
+        return with_files(sheet, response, _results(sheet, response, runs, test))
+    results = Results.pending(len(runs), len(response.columns()))
+    return with_files(
+        sheet, response, replace(results, sd=_known_sd(sheet, response, [sheet.file_columns[response.name]]))
+    )
+
+
+def _known_sd(sheet: Sheet, response: Response, columns: list[int]) -> Array:
+    if (sd_column := sheet.header.companion(response, "sd")) is None:
+        return np.full(len(sheet.rows), np.nan)
+    sd = _numbers(sheet, sd_column)
+    _refuse(sheet, sd_column, sd < 0, "a standard deviation cannot be negative.")
+    check_noise(sheet, sd_column, response, columns)
+    return sd
+
+
 def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Results:
     found = sheet.response_columns[response.name]
     columns = [column for column in found if column is not None]
@@ -282,11 +309,7 @@ def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Result
             _refuse(sheet, column, gaps, "the curve has a gap. Fill it, or type 'failed'.")
             _refuse(sheet, column, part.side != EXACT, "a curve cannot be censored.")
     values = np.where((status == DONE)[:, None], np.column_stack([part.values for part in parts]), np.nan)
-    sd: Array = np.full(len(runs), np.nan)
-    if (sd_column := sheet.header.companion(response, "sd")) is not None:
-        sd = _numbers(sheet, sd_column)
-        _refuse(sheet, sd_column, sd < 0, "a standard deviation cannot be negative.")
-        check_noise(sheet, sd_column, response, columns)
+    sd = _known_sd(sheet, response, columns)
     trials = np.full(len(runs), np.nan) if passes is None else passes.trials
     results = Results(status, values, parts[0].side, sd, parts[0].upper, trials)
     if response.kind == COUNT:

@@ -1,12 +1,16 @@
 """Changes to the cells and rows of a run sheet."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 
 import numpy as np
 
 from designkit.errors import InputError
+from designkit.files.sheets.attachments import folder_of, moved_name, named_file
 from designkit.files.sheets.history import Written
+from designkit.files.sheets.outcomes import is_a_name, parse_result
 from designkit.files.sheets.row_keys import NUMBERED
 from designkit.files.sheets.sheet import Sheet, parse_sheet
 from designkit.files.sheets.styling import column_styles
@@ -16,6 +20,7 @@ from designkit.numerics import Array
 from designkit.options import SOURCES
 from designkit.study.factor import Factor
 from designkit.study.groups import BLOCK, WHOLE_PLOT
+from designkit.study.response import DONE, Response
 
 
 @dataclass
@@ -47,15 +52,39 @@ class Edit:
 
     def add_response_columns(self) -> None:
         for response in self.sheet.study.responses:
-            for found, name in zip(self.sheet.response_columns[response.name], response.columns(), strict=True):
-                self.column(found, name)
+            self.result_columns(response)
+
+    def result_columns(self, response: Response, as_a_file: bool | None = None) -> list[int]:
+        """Where a result goes, with any columns that the sheet lacks. By default, in the form that the sheet has."""
+        sheet, name = self.sheet, response.name
+        if as_a_file is None:
+            as_a_file = not sheet.has_typed_curves(name) and (name in sheet.file_columns or sheet.study.keeps(name))
+        if as_a_file:
+            return [self.column(sheet.file_columns.get(name), response.header)]
+        return [self.column(*pair) for pair in zip(sheet.response_columns[name], response.columns(), strict=True)]
 
     def set_result(self, run: int, response: str, cells: Sequence[str]) -> None:
         """Of the run at this position."""
+        sheet, own = self.sheet, self.sheet.study.select(response)[0]
+        row, is_a_file = sheet.rows[run], own.has_many_outputs and is_a_name(cells[0])
+        is_a_failure = own.has_many_outputs and not is_a_file and parse_result(cells[0]).status != DONE
+        columns = self.result_columns(own, None if is_a_failure else is_a_file)
+        if is_a_file:  # a failure, or a result that is being replaced
+            self.changes |= {
+                (row, c): "" for c in sheet.response_columns[response] if sheet.cell(row, c) and c is not None
+            }
+        for column, cell in zip(columns, cells, strict=False):
+            self.changes[row, column] = cell if is_a_file else Numeral(cell)
+
+    def move_to(self, folder: Path) -> None:
+        """Keep the cells that name files true for a copy of the sheet in this folder."""
         sheet = self.sheet
-        columns = zip(sheet.response_columns[response], sheet.study.select(response)[0].columns(), cells, strict=False)
-        for found, header, cell in columns:
-            self.changes[sheet.rows[run], self.column(found, header)] = Numeral(cell)
+        for response, column in sheet.file_columns.items():
+            for i, row in enumerate(sheet.rows):
+                name = named_file(sheet, i, response)
+                is_a_file = name and (not sheet.has_typed_curves(response) or os.path.isfile(folder_of(sheet) / name))
+                if is_a_file and (moved := moved_name(name, folder_of(sheet), folder)) != name:
+                    self.changes[row, column] = moved
 
     def set_sources(self, sources: Sequence[str]) -> None:
         """Name the source of each old row that has none."""

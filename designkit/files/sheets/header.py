@@ -95,6 +95,15 @@ class Header:
                 by_time[key] = column
         return [by_time.get(f"{time + 0.0:.10g}") for time in response.times]
 
+    def files(self, response: Response) -> int | None:
+        """The column whose cells name the files of a curve or a field. Beside those of times it needs the bare name."""
+        if not response.has_many_outputs:
+            return None
+        if response.times and any(column is not None for column in self.response(response)):
+            found = (c for c in self.matches(response.header, response.name) if c not in self._units)
+            return next(found, None)
+        return self.find(response.header, response.name, unit=response.unit)
+
     def companion(self, response: Response, suffix: str) -> int | None:
         """The column NAME_suffix, unless that is a factor or response in its own right."""
         column = self.find(f"{response.header}_{suffix}", f"{response.name}_{suffix}")

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeAlias
 from designkit import capacity
 from designkit.errors import DesignkitError, counted
 from designkit.files.access import open_like
+from designkit.files.sheets.attachments import named_file
 from designkit.files.sheets.cells import parse_written, read_runs
 from designkit.files.sheets.edit import Edit
 from designkit.files.sheets.editing import SheetFile
@@ -17,7 +18,7 @@ from designkit.files.sheets.row_keys import RowFinder
 from designkit.files.sheets.sheet import Sheet
 from designkit.files.storage import Busy, PathLike, WriteError, beside, locked, read_bytes, write_bytes
 from designkit.messages import log
-from designkit.study.response import DONE, FAILED, PENDING, Results
+from designkit.study.response import DONE, FAILED, PENDING
 
 RowResults: TypeAlias = dict[str, list[str]]  # each response's cells
 _SAME_RESULT = 1e-14  # relative: a spreadsheet keeps fifteen digits
@@ -29,8 +30,11 @@ class Entry(NamedTuple):
     displaced: bool = False  # by a result that was typed into its row meanwhile
 
 
-def holds(results: Results, i: int, cells: list[str]) -> bool:
+def holds(finder: RowFinder, response: str, i: int, cells: list[str]) -> bool:
     """Whether run `i` has the result in these cells."""
+    if named_file(finder.sheet, i, response) == cells[0]:
+        return True
+    results = finder.runs.results[response]
     new = [parse_written(cell).value for cell in cells]
     return all(
         abs(old - value) <= _SAME_RESULT * abs(value) for old, value in zip(results.values[i], new, strict=False)
@@ -124,7 +128,9 @@ class Recorder:
         is_result = parse_written(cells[0]).status == DONE
         if (old := finder.runs.results.get(name)) is None:
             return not is_result
-        if any(holds(old, i, cells) or filled.get((i, name)) == cells for i in rows):  # a crash can leave it twice
+        if any(
+            holds(finder, name, i, cells) or filled.get((i, name)) == cells for i in rows
+        ):  # a crash can leave it twice
             return True
         for i in rows:
             is_free = old.status[i] == PENDING or (is_result and (old.status[i] != DONE or self.overwrites))

@@ -11,6 +11,7 @@ from itertools import groupby
 import numpy as np
 
 from designkit.errors import counted, listing
+from designkit.files.sheets.attachments import named_file
 from designkit.files.sheets.cells import parse_written, typed_runs
 from designkit.files.sheets.history import History, Written, digest
 from designkit.files.sheets.row_keys import RowFinder, is_rounding
@@ -119,6 +120,8 @@ class Losses:
             return {PENDING: _Fate.EMPTIED, FAILED: _Fate.KEPT, DONE: _Fate.CHANGED}[status]
         if status == PENDING or (status == FAILED and written.over_failed):
             return _Fate.EMPTIED
+        if named_file(self.sheet, rows[0], written.response) == written.cells[0]:
+            return _Fate.KEPT
         values = np.array([parse_written(cell).value for cell in written.cells])
         is_same = (
             len(shown) == len(values) and status == DONE and ((shown == values).all() or is_rounding(shown, values))
@@ -127,6 +130,8 @@ class Losses:
 
     def _cells(self, i: int, response: str) -> list[str]:
         columns, is_done = self.sheet.response_columns[response], self.finder.runs.results[response].done[i]
+        if response in self.sheet.file_columns and not any(self.sheet.cell(self.sheet.rows[i], c) for c in columns[1:]):
+            return [named_file(self.sheet, i, response) or "failed"]
         return [str(self.sheet.copy(self.sheet.rows[i], c)) if is_done else "failed" for c in columns if c is not None]
 
 

@@ -35,3 +35,12 @@ def parse_result(cell: str, notation: Notation = _AS_PRINTED, markers: Markers =
         return Result(DONE, ends[0], ABOVE, ends[1]) if ends[0] < ends[1] else Result(DONE, ends[0])
     reading = notation.read(cell)
     return Result(DONE, reading.value, reading.side)
+
+
+def is_a_name(cell: str) -> bool:
+    """Whether it is none of those, as a file's name is."""
+    try:
+        parse_result(cell)
+    except ValueError:
+        return True
+    return False

@@ -84,7 +84,7 @@ class KeyParts(NamedTuple):
 class RowFinder:
     def __init__(self, sheet: Sheet, runs: Runs) -> None:
         runs = replace(runs, values=np.where(sheet.study.measured, np.nan, runs.values))
-        self.study, self.runs, self.keys = sheet.study, runs, row_keys(sheet, runs)
+        self.sheet, self.study, self.runs, self.keys = sheet, sheet.study, runs, row_keys(sheet, runs)
         self.exact = {key: i for i, key in enumerate(self.keys)}
         self.names = run_cells(sheet)
         self._labels = np.array([_label(cell) for cell in self.names], object)

@@ -69,13 +69,24 @@ class Sheet:
         return {response.name: self.header.response(response) for response in self.study.responses}
 
     @cached_property
+    def file_columns(self) -> dict[str, int]:
+        """Of the curves and fields that have a column of their own name, whose cells name files."""
+        found = {each.name: self.header.files(each) for each in self.study.responses}
+        return {name: column for name, column in found.items() if column is not None}
+
+    def has_typed_curves(self, response: str) -> bool:
+        """Whether it has columns for single times."""
+        return not {None, self.file_columns.get(response)}.issuperset(self.response_columns[response])
+
+    @cached_property
     def known_columns(self) -> list[int]:
-        groups = (self.factor_columns, *self.response_columns.values())
-        return [column for group in groups for column in group if column is not None]
+        groups = (self.factor_columns, *self.response_columns.values(), self.file_columns.values())
+        return list(dict.fromkeys(column for group in groups for column in group if column is not None))
 
     @cached_property
     def numeric_columns(self) -> list[int]:
         text = {c for f, c in zip(self.study.factors, self.factor_columns, strict=True) if f.is_text}
+        text |= set(self.file_columns.values())
         return [column for column in self.known_columns if column not in text]
 
     @cached_property
@@ -83,6 +94,7 @@ class Sheet:
         """The factor or response in each of the known columns."""
         found: dict[int | None, Factor | Response] = dict(zip(self.factor_columns, self.study.factors, strict=True))
         found |= {column: each for each in self.study.responses for column in self.response_columns[each.name]}
+        found |= {self.file_columns.get(each.name): each for each in self.study.responses}
         return {column: entry for column, entry in found.items() if column is not None}
 
     @cached_property

@@ -57,8 +57,7 @@ def _roles(header: Header, study: Study) -> Roles:
         names = (response.header, response.name)
         if response.times:
             results |= {column for column in header.response(response) if column is not None}
-        else:
-            results |= set(header.matches(*names))
+        results |= set(header.matches(*names))
         read |= set(header.matches(*(f"{name}_sd" for name in names)))
     return Roles(read | results, results, always_filled=controls | labels)
 

@@ -53,7 +53,7 @@ def find(text: str, output: Output, response: Response, markers: Markers) -> lis
 def find_with_extent(
     text: str, output: Output, response: Response, markers: Markers
 ) -> tuple[list[str], Extent | None]:
-    if not (output.pattern or output.key or output.column):
+    if not output.is_searched:
         return last_line_results(text, [response], markers, output.final_newline)[response.name], None
     cells, times, extent = _series(text, output)
     if not response.times:
@@ -64,6 +64,14 @@ def find_with_extent(
             _numbers(times, Response("time"), Markers()), _numbers(cells, response, markers), response
         )
     return checked(cells, response, markers), None  # a curve that stops short has failed already
+
+
+def find_columns(text: str, output: Output, response: Response, markers: Markers) -> list[Array]:
+    """All that a curve or a field has: its times if it gives any, and its values. Raises ValueError."""
+    if not output.is_searched:
+        return [_numbers(find(text, output, response, markers), response, markers)]
+    cells, times, _ = _series(text, output)
+    return [*([_numbers(times, Response("time"), Markers())] if times else []), _numbers(cells, response, markers)]
 
 
 def _series(text: str, output: Output) -> Series:
