@@ -5,7 +5,6 @@ coefficients' forecasts, and each is summarised. Every setting takes the same no
 surface smooth. The part of the summary that is linear in them is known exactly, and only the rest is sampled.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -64,10 +63,14 @@ class Summarised(Surrogate):
     def _weights(self) -> Array:
         return self.summary.weights(len(self.whole.basis))
 
-    @cached_property
-    def _directions(self) -> Array:
-        """(coefficients + 1, outputs). What the basis leaves out moves all outputs together, so it raises no peak."""
-        return np.vstack([self.whole.basis.T, np.sqrt(self.whole.detail)])
+    def _curves(self, mean: Array, lost: Array, outputs: Array, deviations: Array) -> Array:
+        """(cases, outputs) at one point, from its (cases, coefficients + 1) deviations.
+
+        What the basis leaves out moves all outputs together. It is not white noise, whose peak grows with their number.
+        """
+        curves = np.c_[self.whole.basis[outputs], np.sqrt(lost[outputs])] @ deviations.T
+        curves += mean[outputs, None]
+        return curves.T
 
     @property
     def _is_linear(self) -> bool:
@@ -96,29 +99,25 @@ class Summarised(Surrogate):
         return can_win, np.arange(mean.shape[1]) == height.argmax(axis=1)[:, None]
 
     def _cases(self, points: Points, count: int, of_a_reading: bool = False) -> _Cases:
-        basis, normals = self.whole.basis, _normals(count, len(self._directions))
+        basis, normals = self.whole.basis, _normals(count, len(self.whole.coefficients) + 1)
         values, noise = np.zeros((len(points), count)), np.zeros((len(points), 1))
         for rows in blocks(len(points), len(basis), _NUMBERS_AT_ONCE):
-            curve, parts = self.whole.in_parts(points[rows])
+            curve, parts, lost = self.whole.joint(points[rows])
             variances, noises = (np.hstack([getattr(each, name) for each in parts]) for name in ("variance", "noise"))
-            white = np.maximum(curve.noise - noises @ basis.T**2, 0)
+            white = np.maximum(curve.noise - noises @ basis.T**2, 0)  # the noise that is each output's own
             sds = np.sqrt(np.c_[variances + of_a_reading * noises, np.ones(len(variances))])
             matters, weights = self._contenders(curve.mean, np.sqrt(curve.variance + of_a_reading * curve.noise))
             noise[rows, 0] = np.sum((weights @ basis) ** 2 * noises, axis=1) + np.sum(weights**2 * white, axis=1)
             if self._is_linear and not of_a_reading:
-                values[rows] = self._of(curve.mean)[:, None] + sds * self._of(self._directions) @ normals.T
-            else:
-                values[rows] = [*self._drawn(curve.mean, sds, matters, normals, white if of_a_reading else None)]
+                slopes = sds * np.c_[weights @ basis, self._of(np.sqrt(lost))]
+                values[rows] = self._of(curve.mean)[:, None] + slopes @ normals.T
+                continue
+            for i, outputs in enumerate(map(np.flatnonzero, matters)):
+                curves = self._curves(curve.mean[i], lost[i], outputs, sds[i] * normals)
+                if of_a_reading:
+                    curves += np.sqrt(white[i, outputs]) * np.random.default_rng(1).standard_normal(curves.shape)
+                values[rows.start + i] = self._of(curves)
         return _Cases(values, normals, noise)
-
-    def _drawn(self, mean: Array, sds: Array, matters: Array, normals: Array, white: Array | None) -> Iterator[Array]:
-        """(cases,) for each point. `white` is the variance of any noise that is each output's own."""
-        for i, outputs in enumerate(map(np.flatnonzero, matters)):
-            curves = (self._directions[:, outputs].T * sds[i]) @ normals.T
-            curves += mean[i, outputs, None]
-            if white is not None and white[i].any():
-                curves += np.sqrt(white[i, outputs, None]) * np.random.default_rng(1).standard_normal(curves.shape)
-            yield self._of(curves.T)
 
     def _forecast(self, points: Points, count: int, of_a_reading: bool = False) -> Drawn:
         cases = self._cases(points, count, of_a_reading)
@@ -168,13 +167,14 @@ class Summarised(Surrogate):
     def draws(self, points: Points, count: int, rng: Rng) -> Array:
         """The same generator gives the same curves to every summary."""
         whole, drawn = self.whole, np.zeros((count, len(points), 1))
-        parts = [each.draws(points, count, rng) - each.predict(points).mean for each in whole.coefficients]
-        deviations = np.concatenate([*parts, rng.standard_normal(drawn.shape)], axis=2)
+        coefficients = np.concatenate([each.draws(points, count, rng) for each in whole.coefficients], axis=2)
+        outside = rng.standard_normal((len(points), count))
         for rows in blocks(len(points), len(whole.basis), _NUMBERS_AT_ONCE):
-            curve = whole.in_parts(points[rows])[0]
-            matters = self._contenders(curve.mean, np.sqrt(curve.variance))[0]
-            for i, mean, outputs in zip(np.arange(len(points))[rows], curve.mean, matters, strict=True):
-                drawn[:, i, 0] = self._of(mean[outputs] + deviations[:, i] @ self._directions[:, outputs])
+            curve, parts, lost = whole.joint(points[rows])
+            deviations = coefficients[:, rows] - np.hstack([each.mean for each in parts])
+            for i, outputs in enumerate(map(np.flatnonzero, self._contenders(curve.mean, np.sqrt(curve.variance))[0])):
+                own = np.c_[deviations[:, i], outside[rows.start + i]]
+                drawn[:, rows.start + i, 0] = self._of(self._curves(curve.mean[i], lost[i], outputs, own))
         return drawn
 
     def condition_on(self, points: Points) -> "Summarised":

@@ -10,6 +10,7 @@ from designkit import capacity
 from designkit.errors import InputError, listing, suggest
 from designkit.files.numbers import LARGEST
 from designkit.files.sheets.curve_files import with_files
+from designkit.files.sheets.fields import field_results
 from designkit.files.sheets.flags import flag_column, read_flags
 from designkit.files.sheets.grouping import read_groups, read_labels
 from designkit.files.sheets.outcomes import FAILURE, Result, is_a_name, parse_result
@@ -271,23 +272,15 @@ def _pass_fail(sheet: Sheet, column: int, response: Response) -> Results | None:
 
 
 def _typed_or_in_files(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Results:
-    if response.name not in sheet.file_columns or (response.is_field and sheet.study.sheet.opens_files):
+    if (column := sheet.file_columns.get(response.name)) is None:
         return _results(sheet, response, runs, test)
     if sheet.has_typed_curves(response.name):
         return with_files(sheet, response, _results(sheet, response, runs, test))
-    results = Results.pending(len(runs), len(response.columns()))
-    return with_files(
-        sheet, response, replace(results, sd=_known_sd(sheet, response, [sheet.file_columns[response.name]]))
-    )
-
-
-def _known_sd(sheet: Sheet, response: Response, columns: list[int]) -> Array:
-    if (sd_column := sheet.header.companion(response, "sd")) is None:
-        return np.full(len(sheet.rows), np.nan)
-    sd = _numbers(sheet, sd_column)
-    _refuse(sheet, sd_column, sd < 0, "a standard deviation cannot be negative.")
-    check_noise(sheet, sd_column, response, columns)
-    return sd
+    if response.is_field and sheet.study.sheet.opens_files:
+        results = field_results(sheet, column, response)
+    else:
+        results = with_files(sheet, response, Results.pending(len(runs), len(response.columns())))
+    return replace(results, sd=_known_noise(sheet, response, []))
 
 
 def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Results:
@@ -309,7 +302,7 @@ def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Result
             _refuse(sheet, column, gaps, "the curve has a gap. Fill it, or type 'failed'.")
             _refuse(sheet, column, part.side != EXACT, "a curve cannot be censored.")
     values = np.where((status == DONE)[:, None], np.column_stack([part.values for part in parts]), np.nan)
-    sd = _known_sd(sheet, response, columns)
+    sd = _known_noise(sheet, response, columns)
     trials = np.full(len(runs), np.nan) if passes is None else passes.trials
     results = Results(status, values, parts[0].side, sd, parts[0].upper, trials)
     if response.kind == COUNT:
@@ -323,6 +316,16 @@ def _results(sheet: Sheet, response: Response, runs: Runs, test: bool) -> Result
         for j, column in enumerate(columns):
             _refuse(sheet, column, values[:, j] <= 0, "transform: log needs results that are greater than 0.")
     return results
+
+
+def _known_noise(sheet: Sheet, response: Response, columns: list[int]) -> Array:
+    """From the column NAME_sd. `columns` are those that hold the results as numbers."""
+    if (sd_column := sheet.header.companion(response, "sd")) is None:
+        return np.full(len(sheet.rows), np.nan)
+    sd = _numbers(sheet, sd_column)
+    _refuse(sheet, sd_column, sd < 0, "a standard deviation cannot be negative.")
+    check_noise(sheet, sd_column, response, columns)
+    return sd
 
 
 def _censor(sheet: Sheet, response: Response, runs: Runs, results: Results, test: bool) -> None:

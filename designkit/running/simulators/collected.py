@@ -2,15 +2,20 @@
 
 import hashlib
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
+from designkit import capacity
 from designkit.errors import DesignkitError
+from designkit.files.field_files import read_field
 from designkit.files.sheets.curve_files import curve_in
 from designkit.files.sheets.journal import RowResults
-from designkit.files.storage import PathLike, WriteError, beside, make_folder, write_bytes
+from designkit.files.storage import PathLike, WriteError, beside, make_folder, read_bytes, write_bytes
 from designkit.numerics import Array
 from designkit.study.response import Response
 
@@ -21,20 +26,42 @@ class Collected(NamedTuple):
     doubt: str = ""  # a sentence about what the config's times lose of it
 
     @classmethod
-    def of(cls, data: bytes, suffix: str, response: Response, origin: str) -> "Collected":
+    def of_file(cls, path: Path, response: Response, origin: str) -> "Collected":
         """Checked as the sheet will read it. Raises ValueError."""
-        try:
+        data = read_bytes(path, capacity.OUTPUT_BYTES)
+        with _named(origin):
+            if response.is_field:
+                _check_field(read_field(path), response)
             doubt = curve_in(data, response).doubt if response.times else ""
-        except ValueError as error:
-            raise ValueError(f"{origin} {error}") from None
-        return cls(data, suffix, doubt and f"{origin} {doubt}")
+        return cls(data, path.suffix, doubt and f"{origin} {doubt}")
 
     @classmethod
     def of_columns(cls, columns: list[Array], response: Response, origin: str) -> "Collected":
-        """A curve's times and values, or a field's values."""
-        lines = [",".join(map(repr, row)) for row in zip(*(each.tolist() for each in columns), strict=True)]
-        header = ["time,value"] * (len(columns) > 1)
-        return cls.of("\n".join([*header, *lines, ""]).encode(), ".csv", response, origin)
+        """The same from a curve's times and values, or a field's values."""
+        lines = [",".join(map(repr, row)) for row in zip(*(each.tolist() for each in columns), strict=False)]
+        data = "\n".join([*["time,value"] * (len(columns) > 1), *lines, ""]).encode()
+        with _named(origin):
+            if len(columns[0]) != len(columns[-1]):
+                raise ValueError("does not have a time for every value.")
+            if response.is_field:
+                _check_field(columns[0], response)
+            doubt = curve_in(data, response).doubt if response.times else ""
+        return cls(data, ".csv", doubt and f"{origin} {doubt}")
+
+
+@contextmanager
+def _named(origin: str) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"{origin} {error}") from None
+
+
+def _check_field(values: Array, response: Response) -> None:
+    if np.isnan(values).all():
+        raise ValueError("has no numbers.")
+    if response.log and np.nanmin(values) <= 0:
+        raise ValueError(f"has {np.nanmin(values):g}, and transform: log needs results greater than 0.")
 
 
 def store(files: Mapping[str, Collected], sheet: PathLike, run: str) -> RowResults:
