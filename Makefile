@@ -72,7 +72,7 @@ bench: $(PEERS)/.installed
 		OPENBLAS_NUM_THREADS=1 $(PEERS)/bin/python benchmarks/$$name.py || exit 1; done
 
 bench-model: install
-	for name in model honesty reliable_design split_plots screening screen_to_optimum; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+	for name in model honesty peaks reliable_design split_plots screening screen_to_optimum; do $(BIN)/python benchmarks/$$name.py || exit 1; done
 
 bench-measured: $(PEERS)/.installed
 	$(if $(TABLES),,$(error Give the folder of measured tables, as in make bench-measured TABLES=folder))

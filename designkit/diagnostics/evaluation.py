@@ -23,7 +23,7 @@ from designkit.files.model_file import plain
 from designkit.messages import log
 from designkit.modelling.current import current_model
 from designkit.modelling.fitting import TooFewResults
-from designkit.modelling.formulas import undefined_part
+from designkit.modelling.formulas import FormulaFit, undefined_part
 from designkit.modelling.inner_outputs import InnerOutputs
 from designkit.modelling.model import Fit, Model
 from designkit.modelling.training import Training
@@ -143,7 +143,8 @@ def _describe_fit(evidence: Evidence) -> dict[str, Any]:
 def _describe_formula(fit: Fit, responses: dict[str, Any]) -> dict[str, Any]:
     """A formula is as good as the worst of the models that it rests on."""
     levels = {each.response.name: responses[each.response.name]["verdict"]["level"] for each in fit.rests_on}
-    verdict = judge_formula(levels, undefined_part(fit, *fit.study.domain.nodes()))
+    doubts = fit.doubts if isinstance(fit, FormulaFit) else ()
+    verdict = judge_formula(levels, undefined_part(fit, *fit.study.domain.nodes()), doubts)
     return fit.describe() | {"trusted": verdict["level"] != POOR, "verdict": verdict}
 
 

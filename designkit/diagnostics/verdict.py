@@ -98,15 +98,16 @@ def judge(evidence: Evidence) -> dict[str, Any]:
     return {"level": level, "headline": headline, "reasons": reasons}
 
 
-def judge_formula(levels: dict[str, str], undefined: str) -> dict[str, Any]:
+def judge_formula(levels: dict[str, str], undefined: str, doubts: tuple[str, ...] = ()) -> dict[str, Any]:
     """The verdict on a formula, from the levels of its responses' verdicts and a sentence on where it is undefined."""
-    level = max([*levels.values(), ROUGH if undefined else GOOD], key=LEVELS.index)
-    worst = [name for name, own in levels.items() if own == level]
+    level = max([*levels.values(), ROUGH if undefined or doubts else GOOD], key=LEVELS.index)
+    worst = [name for name, each in levels.items() if each == level]
     if level == GOOD:
         headline = f"It is calculated from {listing(worst)}, predicted well." if worst else "It is calculated exactly."
     else:
-        headline = _headline(level, f"see the verdict on {listing(worst)}" if worst else "it is undefined in places")
-    return {"level": level, "headline": headline, "reasons": [undefined] if undefined else []}
+        own = "it is undefined in places" if undefined else "what it takes of a curve or a field is poorly predicted"
+        headline = _headline(level, f"see the verdict on {listing(worst)}" if worst else own)
+    return {"level": level, "headline": headline, "reasons": [*filter(None, [undefined]), *doubts]}
 
 
 def _speaks_for_the_space(fit: Fit, test: Check) -> bool:

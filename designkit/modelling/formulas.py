@@ -2,23 +2,21 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from designkit.errors import InputError, counted, listing
 from designkit.messages import log
 from designkit.modelling.model import Estimates, Fit, Model
+from designkit.modelling.summaries import input_of
 from designkit.modelling.training import Training
 from designkit.numerics import Array
 from designkit.points import Points
 from designkit.study.formula_response import FormulaResponse
 from designkit.study.study import Names, Study
-from designkit.surrogates.basis import BasisExpansion
 from designkit.surrogates.forecast import LEAST_DEFINED, Forecast
 from designkit.surrogates.formula import FormulaSurrogate
-from designkit.surrogates.summarised import Summarised
-from designkit.surrogates.surrogate import Surrogate
 
 _PROBES = 256
 _TOLERANCE = 1e-11  # of the formula's size: 0.1 + 0.2 meets a limit of 0.3
@@ -33,12 +31,14 @@ class FormulaFit(Fit):
     response: FormulaResponse
     surrogate: FormulaSurrogate
     inputs: tuple[Fit, ...]
+    doubts: tuple[str, ...] = ()  # about its summaries of curves
 
     @classmethod
     def of(cls, study: Study, formula: FormulaResponse, fits: dict[str, Fit]) -> "FormulaFit":
         inputs = tuple(fits[name] for name in formula.measured)
         responses, censoring = tuple(fit.response for fit in inputs), tuple(fit.censoring for fit in inputs)
-        surrogate = FormulaSurrogate(formula, study.factors, responses, censoring, _inner(formula, inputs))
+        taken = list(map(input_of, inputs, formula.summaries))
+        surrogate = FormulaSurrogate(formula, study.factors, responses, censoring, tuple(i.surrogate for i in taken))
         runs = _shared_runs(study, inputs or list(fits.values())[:1])
         at_runs = surrogate.thinned().plug_in(study.points(runs.settings, runs.source))
         seen = np.r_[at_runs, surrogate.thinned().plug_in(Points.of(study.space.fixed_sample(_PROBES)))]
@@ -51,13 +51,15 @@ class FormulaFit(Fit):
         training = Training(
             runs.settings, runs.source, values, side, unknown, unknown, unknown, runs.places, failed=runs.failed
         )
-        return cls(study, formula, training, Estimates([]), replace(surrogate, spread=spread, typical=typical), inputs)
+        surrogate, doubts = replace(surrogate, spread=spread, typical=typical), tuple(i.doubt for i in taken if i.doubt)
+        return cls(study, formula, training, Estimates([]), surrogate, inputs, doubts)
 
     def with_inputs(self, inputs: Sequence[Fit]) -> "FormulaFit":
         """The same formula, of other fits."""
         by_name = {fit.response.name: fit for fit in inputs}
         inputs = tuple(by_name[name] for name in self.response.measured)
-        return replace(self, surrogate=replace(self.surrogate, inner=_inner(self.response, inputs)), inputs=inputs)
+        inner = tuple(each.surrogate for each in map(input_of, inputs, self.response.summaries))
+        return replace(self, surrogate=replace(self.surrogate, inner=inner), inputs=inputs)
 
     @property
     def rests_on(self) -> tuple[Fit, ...]:
@@ -79,14 +81,6 @@ class FormulaFit(Fit):
         return {"model": self.kind} | self.surrogate.describe(())
 
 
-def _inner(formula: FormulaResponse, inputs: Sequence[Fit]) -> tuple[Surrogate, ...]:
-    """The model of each number that the formula takes."""
-    return tuple(
-        Summarised(cast(BasisExpansion, fit.surrogate), summary, fit.response.log) if summary else fit.surrogate
-        for fit, summary in zip(inputs, formula.summaries, strict=True)
-    )
-
-
 def _shared_runs(study: Study, fits: Sequence[Fit]) -> Training:
     """The first fit's runs at the settings that all have, or all of them if there is none; with every failure."""
     first, *others = fits
@@ -106,8 +100,10 @@ def with_formulas(model: Model, study: Study, names: Names = None) -> Model:
             log.info(f"{formula.name} is left out, since it needs a model of {listing(missing)}.")
     own = replace(model.study, formulas=study.formulas)
     ready = [each for each in formulas if model.fits.keys() >= set(each.measured)]
-    fits: dict[str, Fit] = {each.name: FormulaFit.of(own, each, model.fits) for each in ready}
-    return Model(own, model.fits, fits, tuple(each.name for each in asked))
+    fits = {each.name: FormulaFit.of(own, each, model.fits) for each in ready}
+    for doubt in dict.fromkeys(doubt for fit in fits.values() for doubt in fit.doubts):
+        log.warning(doubt)
+    return Model(own, model.fits, dict(fits), tuple(each.name for each in asked))
 
 
 def _remedy(formula: FormulaResponse) -> str:

@@ -15,6 +15,9 @@ class Summary:
     of_size: bool = False  # whether it is of the absolute values
     times: tuple[float, ...] = ()  # none for a field
 
+    def text(self, name: str) -> str:
+        return f"{self.statistic}(abs({name}))" if self.of_size else f"{self.statistic}({name})"
+
     def weights(self, outputs: int) -> Array:
         """Of the mean: by the trapezium rule over a curve's times, and equal over a field's cells."""
         if len(self.times) < 2:

@@ -114,11 +114,10 @@ class BasisExpansion(Surrogate):
         """Changes in the outputs of the `condensed` field, as changes in its cells."""
         return changes / self._condensing @ self.basis.T
 
-    def joint(self, points: Points) -> tuple[Forecast, list[Forecast], Array]:
-        """The outputs' forecast before any bounds, each coefficient's, and the variance outside the basis."""
-        parts = [each.predict(points) for each in self.coefficients]
+    def joint(self, parts: list[Forecast]) -> tuple[Forecast, Array]:
+        """From the coefficients' forecasts: the outputs' before any bounds, and the variance outside the basis."""
         outputs = self._combine(parts, self.reduction.centre, lost := self._lost(parts))
-        return outputs, parts, np.broadcast_to(lost, outputs.mean.shape)
+        return outputs, np.broadcast_to(lost, outputs.mean.shape)
 
     def leave_out(self, groups: Sequence[Array]) -> Forecast:
         return self._response([each.leave_out(groups) for each in self.coefficients])

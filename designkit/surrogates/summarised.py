@@ -3,8 +3,12 @@
 The peak of the mean curve is too low and too sure wherever its timing is in doubt. So whole curves are drawn from the
 coefficients' forecasts, and each is summarised. Every setting takes the same normal numbers, which keeps a search's
 surface smooth. The part of the summary that is linear in them is known exactly, and only the rest is sampled.
+
+A curve that is well predicted on the whole may not be so at its peak, so the draws are widened by as much as the
+summaries of runs left out need.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -27,6 +31,8 @@ _REACH = 3.5  # standard deviations: an output that cannot be the peak within th
 _SAMPLED_SCORES = np.array([-2.2, -1.2, -0.6, 0, 0.6, 1.2, 2.2])  # beyond them the quantiles go on straight
 _NUMBERS_AT_ONCE = 2_000_000
 _PLANNING_NODES, _PLANNED_SHARE = 512, 0.99  # of the variance, whose coefficients a plan follows
+_WIDENINGS, _WIDEST = 2, 5.0  # wider curves have higher peaks too, so it is done again
+_NEGLIGIBLE = 1e-3  # of the spread: an error that widens nothing
 _LARGEST_LOG = 700
 
 
@@ -51,6 +57,7 @@ class Summarised(Surrogate):
     whole: BasisExpansion
     summary: Summary
     log: bool  # whether the model is of the logarithm. The summary is of the values themselves, and then its logarithm
+    widening: float = 1.0  # of the curves' standard deviations
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "spread", self.whole.spread)
@@ -98,11 +105,21 @@ class Summarised(Surrogate):
         can_win = height + _REACH * sd >= np.max(height - _REACH * sd, axis=1, keepdims=True)
         return can_win, np.arange(mean.shape[1]) == height.argmax(axis=1)[:, None]
 
-    def _cases(self, points: Points, count: int, of_a_reading: bool = False) -> _Cases:
+    def _parts(self, points: Points) -> list[Forecast]:
+        return [_as_normal(each.predict(points)) for each in self.whole.coefficients]
+
+    def _in_blocks(self, parts: list[Forecast]) -> Iterator[tuple[slice, list[Forecast], Forecast, Array]]:
+        """A few rows at a time: the widened coefficients and curves, and the variance outside the basis."""
+        for rows in blocks(len(parts[0].mean), len(self.whole.basis), _NUMBERS_AT_ONCE):
+            own = [
+                Forecast(each.mean[rows], self.widening**2 * each.variance[rows], each.noise[rows]) for each in parts
+            ]
+            yield rows, own, *self.whole.joint(own)
+
+    def _cases(self, coefficients: list[Forecast], count: int, of_a_reading: bool = False) -> _Cases:
         basis, normals = self.whole.basis, _normals(count, len(self.whole.coefficients) + 1)
-        values, noise = np.zeros((len(points), count)), np.zeros((len(points), 1))
-        for rows in blocks(len(points), len(basis), _NUMBERS_AT_ONCE):
-            curve, parts, lost = self.whole.joint(points[rows])
+        values, noise = np.zeros((len(coefficients[0].mean), count)), np.zeros_like(coefficients[0].mean)
+        for rows, parts, curve, lost in self._in_blocks(coefficients):
             variances, noises = (np.hstack([getattr(each, name) for each in parts]) for name in ("variance", "noise"))
             white = np.maximum(curve.noise - noises @ basis.T**2, 0)  # the noise that is each output's own
             sds = np.sqrt(np.c_[variances + of_a_reading * noises, np.ones(len(variances))])
@@ -119,16 +136,16 @@ class Summarised(Surrogate):
                 values[rows.start + i] = self._of(curves)
         return _Cases(values, normals, noise)
 
-    def _forecast(self, points: Points, count: int, of_a_reading: bool = False) -> Drawn:
-        cases = self._cases(points, count, of_a_reading)
+    def _forecast(self, parts: list[Forecast], count: int, of_a_reading: bool = False) -> Drawn:
+        cases = self._cases(parts, count, of_a_reading)
         return Drawn(
             cases.values.mean(axis=1, keepdims=True),
             cases.values.var(axis=1, keepdims=True),
             cases.noise * (not of_a_reading),
             np.clip(_quantiles(cases), *self._limits),
             1e-13 * self.spread,
-            np.ones(len(points)),
-            (lambda: self._forecast(points, count, True)) if cases.noise.any() and not of_a_reading else None,
+            np.ones(len(cases.values)),
+            (lambda: self._forecast(parts, count, True)) if cases.noise.any() and not of_a_reading else None,
             cases=cases.values,
         )
 
@@ -138,22 +155,33 @@ class Summarised(Surrogate):
         return (0.0, max(-low, high)) if self.summary.of_size and not self.log else (low, high)
 
     def predict(self, points: Points) -> Forecast:
-        return self._forecast(points, _CASES)
+        return self._forecast(self._parts(points), _CASES)
 
     def sketch(self, points: Points) -> Forecast:
-        return self._forecast(points, _CASES_OF_A_SKETCH)
+        return self._forecast(self._parts(points), _CASES_OF_A_SKETCH)
 
-    def _loadings(self, points: Points) -> Array:
-        """(coefficients + 1, points): the signed part of the summary's sd that is due to each. They add in squares."""
-        cases = self._cases(points, _CASES)
-        slopes = cases.slopes + 1e-100
-        return slopes.T * cases.values.std(axis=1) / np.linalg.norm(slopes, axis=1)
+    def validated(self, groups: Sequence[Array], results: Array) -> tuple["Summarised", Array, Array]:
+        """Widened to suit these groups of runs left out; the summaries of their modelled `results`; and the errors."""
+        parts = [_as_normal(each.leave_out(groups)) for each in self.whole.coefficients]
+        observed, widened = self._of(results), self
+        for _ in range(_WIDENINGS):
+            reading = widened._forecast(parts, _CASES, of_a_reading=True)
+            errors = reading.mean[:, 0] - observed
+            ratio = np.sqrt(np.mean(errors**2 / (reading.variance[:, 0] + (_NEGLIGIBLE * self.spread) ** 2 + 1e-300)))
+            if ratio <= 1:
+                break
+            widened = replace(self, widening=min(float(ratio * widened.widening), _WIDEST))
+        return widened, observed, errors
 
     def _slopes(self, points: Points) -> tuple[Array, Array, Array]:
-        """The summary's slope in each coefficient and that one's variance, (coefficients, points); and what is left."""
-        loadings = self._loadings(points)
-        variances = np.array([each.predict(points).variance[:, 0] for each in self.whole.coefficients])
-        return loadings[:-1] / np.sqrt(variances + 1e-200), variances, loadings[-1] ** 2
+        """The summary's slope in each coefficient and that one's variance, (coefficients, points); and what is left.
+
+        The slopes are scaled to give the summary's whole variance.
+        """
+        cases = self._cases(parts := self._parts(points), _CASES)
+        slopes, variances = cases.slopes + 1e-100, np.array([each.variance[:, 0] for each in parts])
+        sds = slopes.T * cases.values.std(axis=1) / np.linalg.norm(slopes, axis=1)
+        return sds[:-1] / np.sqrt(variances + 1e-200), variances, sds[-1] ** 2
 
     def covariance(self, points: Points, time: int = 0) -> Array:
         slopes, _, rest = self._slopes(points)
@@ -169,9 +197,8 @@ class Summarised(Surrogate):
         whole, drawn = self.whole, np.zeros((count, len(points), 1))
         coefficients = np.concatenate([each.draws(points, count, rng) for each in whole.coefficients], axis=2)
         outside = rng.standard_normal((len(points), count))
-        for rows in blocks(len(points), len(whole.basis), _NUMBERS_AT_ONCE):
-            curve, parts, lost = whole.joint(points[rows])
-            deviations = coefficients[:, rows] - np.hstack([each.mean for each in parts])
+        for rows, parts, curve, lost in self._in_blocks(self._parts(points)):
+            deviations = self.widening * (coefficients[:, rows] - np.hstack([each.mean for each in parts]))
             for i, outputs in enumerate(map(np.flatnonzero, self._contenders(curve.mean, np.sqrt(curve.variance))[0])):
                 own = np.c_[deviations[:, i], outside[rows.start + i]]
                 drawn[:, rows.start + i, 0] = self._of(self._curves(curve.mean[i], lost[i], outputs, own))
@@ -208,6 +235,10 @@ def contrast_of_sum(
         a, u = a[:, None], u[:, None]
         total += (a - b) * (a * u - b * v) + a * b * each.contrast(points, others)
     return np.maximum(total, 0)
+
+
+def _as_normal(forecast: Forecast) -> Forecast:
+    return Forecast(forecast.mean, forecast.variance, np.maximum(forecast.reading().variance - forecast.variance, 0))
 
 
 @cache
