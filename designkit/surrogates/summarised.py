@@ -4,7 +4,7 @@ The peak of the mean curve is too low and too sure wherever its timing is in dou
 coefficients' forecasts, and each is summarised. Every setting takes the same normal numbers, which keeps a search's
 surface smooth. The part of the summary that is linear in them is known exactly, and only the rest is sampled.
 
-A curve that is well predicted on the whole may not be so at its peak, so the draws are widened by as much as the
+A curve that is well predicted on the whole may not be so at its peak, so the summary is widened by as much as the
 summaries of runs left out need.
 """
 
@@ -14,10 +14,10 @@ from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, stdtrit
 
 from designkit.domain import Domain
-from designkit.numerics import Array, Rng, blocks
+from designkit.numerics import Z95, Array, Rng, blocks
 from designkit.points import Points
 from designkit.study.summary import LAST, MEAN, MIN, Summary
 from designkit.surrogates.basis import BasisExpansion
@@ -31,7 +31,6 @@ _REACH = 3.5  # standard deviations: an output that cannot be the peak within th
 _SAMPLED_SCORES = np.array([-2.2, -1.2, -0.6, 0, 0.6, 1.2, 2.2])  # beyond them the quantiles go on straight
 _NUMBERS_AT_ONCE = 2_000_000
 _PLANNING_NODES, _PLANNED_SHARE = 512, 0.99  # of the variance, whose coefficients a plan follows
-_WIDENINGS, _WIDEST = 2, 5.0  # wider curves have higher peaks too, so it is done again
 _NEGLIGIBLE = 1e-3  # of the spread: an error that widens nothing
 _LARGEST_LOG = 700
 
@@ -40,6 +39,7 @@ class _Cases(NamedTuple):
     values: Array  # (points, cases)
     normals: Array  # (cases, coefficients + 1): the last is for what the basis leaves out
     noise: Array  # (points, 1)
+    widening: Array  # (points, 1): that the values have had
 
     @property
     def slopes(self) -> Array:
@@ -57,7 +57,8 @@ class Summarised(Surrogate):
     whole: BasisExpansion
     summary: Summary
     log: bool  # whether the model is of the logarithm. The summary is of the values themselves, and then its logarithm
-    widening: float = 1.0  # of the curves' standard deviations
+    widening: float = 1.0  # of the summary about its mean. Wider curves would have higher peaks too
+    least_share: float = 0.0  # its variance is at least this times the sum of the coefficients'
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "spread", self.whole.spread)
@@ -109,11 +110,9 @@ class Summarised(Surrogate):
         return [_as_normal(each.predict(points)) for each in self.whole.coefficients]
 
     def _in_blocks(self, parts: list[Forecast]) -> Iterator[tuple[slice, list[Forecast], Forecast, Array]]:
-        """A few rows at a time: the widened coefficients and curves, and the variance outside the basis."""
+        """A few rows at a time: the coefficients, the curves, and the variance outside the basis."""
         for rows in blocks(len(parts[0].mean), len(self.whole.basis), _NUMBERS_AT_ONCE):
-            own = [
-                Forecast(each.mean[rows], self.widening**2 * each.variance[rows], each.noise[rows]) for each in parts
-            ]
+            own = [Forecast(each.mean[rows], each.variance[rows], each.noise[rows]) for each in parts]
             yield rows, own, *self.whole.joint(own)
 
     def _cases(self, coefficients: list[Forecast], count: int, of_a_reading: bool = False) -> _Cases:
@@ -134,7 +133,10 @@ class Summarised(Surrogate):
                 if of_a_reading:
                     curves += np.sqrt(white[i, outputs]) * np.random.default_rng(1).standard_normal(curves.shape)
                 values[rows.start + i] = self._of(curves)
-        return _Cases(values, normals, noise)
+        mean, total = values.mean(axis=1, keepdims=True), sum(each.variance for each in coefficients)
+        needed = np.sqrt(self.least_share * total / (values.var(axis=1, keepdims=True) + self.rounding + 1e-300))
+        widening = np.maximum(needed, self.widening)
+        return _Cases(np.clip(mean + widening * (values - mean), *self._limits), normals, noise, widening)
 
     def _forecast(self, parts: list[Forecast], count: int, of_a_reading: bool = False) -> Drawn:
         cases = self._cases(parts, count, of_a_reading)
@@ -163,15 +165,13 @@ class Summarised(Surrogate):
     def validated(self, groups: Sequence[Array], results: Array) -> tuple["Summarised", Array, Array]:
         """Widened to suit these groups of runs left out; the summaries of their modelled `results`; and the errors."""
         parts = [_as_normal(each.leave_out(groups)) for each in self.whole.coefficients]
-        observed, widened = self._of(results), self
-        for _ in range(_WIDENINGS):
-            reading = widened._forecast(parts, _CASES, of_a_reading=True)
-            errors = reading.mean[:, 0] - observed
-            ratio = np.sqrt(np.mean(errors**2 / (reading.variance[:, 0] + (_NEGLIGIBLE * self.spread) ** 2 + 1e-300)))
-            if ratio <= 1:
-                break
-            widened = replace(self, widening=min(float(ratio * widened.widening), _WIDEST))
-        return widened, observed, errors
+        observed, reading = self._of(results), self._forecast(parts, _CASES, of_a_reading=True)
+        errors = reading.mean[:, 0] - observed
+        scores = errors / np.sqrt(reading.variance[:, 0] + (_NEGLIGIBLE * self.spread) ** 2 + 1e-300)
+        widening = np.sqrt(np.mean(scores**2)) * stdtrit(len(groups), 0.975) / Z95  # a few runs tell it only roughly
+        unexplained = max(np.mean(errors**2) - self._cases(parts, _CASES_OF_A_SKETCH).noise.mean(), 0.0)
+        share = unexplained / (sum(each.variance.mean() for each in parts) + 1e-300)
+        return replace(self, widening=max(float(widening), 1.0), least_share=float(share)), observed, errors
 
     def _slopes(self, points: Points) -> tuple[Array, Array, Array]:
         """The summary's slope in each coefficient and that one's variance, (coefficients, points); and what is left.
@@ -197,12 +197,14 @@ class Summarised(Surrogate):
         whole, drawn = self.whole, np.zeros((count, len(points), 1))
         coefficients = np.concatenate([each.draws(points, count, rng) for each in whole.coefficients], axis=2)
         outside = rng.standard_normal((len(points), count))
-        for rows, parts, curve, lost in self._in_blocks(self._parts(points)):
-            deviations = self.widening * (coefficients[:, rows] - np.hstack([each.mean for each in parts]))
+        for rows, parts, curve, lost in self._in_blocks(forecasts := self._parts(points)):
+            deviations = coefficients[:, rows] - np.hstack([each.mean for each in parts])
             for i, outputs in enumerate(map(np.flatnonzero, self._contenders(curve.mean, np.sqrt(curve.variance))[0])):
                 own = np.c_[deviations[:, i], outside[rows.start + i]]
                 drawn[:, rows.start + i, 0] = self._of(self._curves(curve.mean[i], lost[i], outputs, own))
-        return drawn
+        cases = self._cases(forecasts, _CASES)
+        mean = cases.values.mean(axis=1, keepdims=True)
+        return np.clip(mean + cases.widening * (drawn - mean), *self._limits)
 
     def condition_on(self, points: Points) -> "Summarised":
         return replace(self, whole=self.whole.condition_on(points))

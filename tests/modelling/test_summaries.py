@@ -1,5 +1,7 @@
 """Formulas of a curve's peak, mean and last value."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -41,6 +43,9 @@ def test_a_forecast_agrees_with_draws_of_the_whole_curve(model, name):
     x, rng = np.array([[0.5, 0.95], [0.13, 0.2], [0.9, 0.45]]), np.random.default_rng(0)
     drawn = FORMULAS[name][1](model.fits["v"].surrogate.draws(Points.of(x), 4000, rng), x[:, 0])
     surrogate, sd = model.reported[name].surrogate, drawn.std(axis=0)
+    surrogate = replace(
+        surrogate, inner=tuple(replace(each, widening=1.0, least_share=0.0) for each in surrogate.inner)
+    )
     forecast, own = surrogate.predict(Points.of(x)), surrogate.draws(Points.of(x), 2000, rng)[:, :, 0]
     assert (np.abs(forecast.mean[:, 0] - drawn.mean(axis=0)) < 0.15 * sd).all()
     for variance in (forecast.variance[:, 0], own.var(axis=0), surrogate.covariance(Points.of(x)).diagonal()):
