@@ -25,6 +25,14 @@ from designkit.surrogates.variance.integrated import IntegratedVariance, SummedV
 
 
 @dataclass(frozen=True)
+class Joint(Forecast):
+    """An output is its mean + scale × (the basis × the coefficients' errors + outside × a standard normal)."""
+
+    scale: Array
+    outside: Array
+
+
+@dataclass(frozen=True)
 class BasisExpansion(Surrogate):
     coefficients: tuple[Ensemble, ...]
     reduction: Reduction
@@ -128,10 +136,11 @@ class BasisExpansion(Surrogate):
     def expanded(self, changes: Array) -> Array:
         return changes / self._condensing @ self.basis.T if self.is_field else changes
 
-    def joint(self, parts: list[Forecast]) -> tuple[Forecast, Array]:
-        """From the coefficients' forecasts: the outputs' before any bounds, and the variance outside the basis."""
-        outputs = self._combine(parts, self.reduction.centre, lost := self._lost(parts))
-        return outputs, np.broadcast_to(lost, outputs.mean.shape)
+    def joint(self, parts: list[Forecast]) -> Joint:
+        """From the coefficients' forecasts, and before any bounds."""
+        even, emphasis = self._combine(parts, self.reduction.centre, lost := self._lost(parts)), self._emphasis(parts)
+        scale, outside = (np.broadcast_to(np.sqrt(each), even.mean.shape) for each in (emphasis, lost))
+        return Joint(even.mean, even.variance * emphasis, even.noise, scale, outside)
 
     def leave_out(self, groups: Sequence[Array]) -> Forecast:
         return self._response([each.leave_out(groups) for each in self.coefficients])

@@ -20,7 +20,7 @@ from designkit.domain import Domain
 from designkit.numerics import Z95, Array, Rng, blocks
 from designkit.points import Points
 from designkit.study.summary import LAST, MEAN, MIN, Summary
-from designkit.surrogates.basis import BasisExpansion
+from designkit.surrogates.basis import BasisExpansion, Joint
 from designkit.surrogates.forecast import UNBOUNDED, Bounds, Forecast
 from designkit.surrogates.surrogate import Surrogate
 from designkit.surrogates.tabulated import SCORES, Tabulated, interpolate
@@ -71,13 +71,15 @@ class Summarised(Surrogate):
     def _weights(self) -> Array:
         return self.summary.weights(len(self.whole.basis))
 
-    def _curves(self, mean: Array, lost: Array, outputs: Array, deviations: Array) -> Array:
-        """(cases, outputs) at one point, from its (cases, coefficients + 1) deviations.
+    def _curves(self, joint: Joint, i: int, outputs: Array, deviations: Array) -> Array:
+        """(cases, outputs) at point `i`, from its (cases, coefficients + 1) deviations.
 
         What the basis leaves out moves all outputs together. It is not white noise, whose peak grows with their number.
         """
-        curves = np.c_[self.whole.basis[outputs], np.sqrt(lost[outputs])] @ deviations.T
-        curves += mean[outputs, None]
+        curves = (
+            np.c_[self.whole.basis[outputs], joint.outside[i, outputs]] * joint.scale[i, outputs, None]
+        ) @ deviations.T
+        curves += joint.mean[i, outputs, None]
         return curves.T
 
     @property
@@ -109,27 +111,27 @@ class Summarised(Surrogate):
     def _parts(self, points: Points) -> list[Forecast]:
         return [_as_normal(each.predict(points)) for each in self.whole.coefficients]
 
-    def _in_blocks(self, parts: list[Forecast]) -> Iterator[tuple[slice, list[Forecast], Forecast, Array]]:
-        """A few rows at a time: the coefficients, the curves, and the variance outside the basis."""
+    def _in_blocks(self, parts: list[Forecast]) -> Iterator[tuple[slice, list[Forecast], Joint]]:
+        """A few rows at a time: the coefficients and the curves."""
         for rows in blocks(len(parts[0].mean), len(self.whole.basis), _NUMBERS_AT_ONCE):
             own = [Forecast(each.mean[rows], each.variance[rows], each.noise[rows]) for each in parts]
-            yield rows, own, *self.whole.joint(own)
+            yield rows, own, self.whole.joint(own)
 
     def _cases(self, coefficients: list[Forecast], count: int, of_a_reading: bool = False) -> _Cases:
         basis, normals = self.whole.basis, _normals(count, len(self.whole.coefficients) + 1)
         values, noise = np.zeros((len(coefficients[0].mean), count)), np.zeros_like(coefficients[0].mean)
-        for rows, parts, curve, lost in self._in_blocks(coefficients):
+        for rows, parts, curve in self._in_blocks(coefficients):
             variances, noises = (np.hstack([getattr(each, name) for each in parts]) for name in ("variance", "noise"))
             white = np.maximum(curve.noise - noises @ basis.T**2, 0)  # the noise that is each output's own
             sds = np.sqrt(np.c_[variances + of_a_reading * noises, np.ones(len(variances))])
             matters, weights = self._contenders(curve.mean, np.sqrt(curve.variance + of_a_reading * curve.noise))
             noise[rows, 0] = np.sum((weights @ basis) ** 2 * noises, axis=1) + np.sum(weights**2 * white, axis=1)
             if self._is_linear and not of_a_reading:
-                slopes = sds * np.c_[weights @ basis, self._of(np.sqrt(lost))]
+                slopes = sds * np.c_[weights * curve.scale @ basis, self._of(curve.scale * curve.outside)]
                 values[rows] = self._of(curve.mean)[:, None] + slopes @ normals.T
                 continue
             for i, outputs in enumerate(map(np.flatnonzero, matters)):
-                curves = self._curves(curve.mean[i], lost[i], outputs, sds[i] * normals)
+                curves = self._curves(curve, i, outputs, sds[i] * normals)
                 if of_a_reading:
                     curves += np.sqrt(white[i, outputs]) * np.random.default_rng(1).standard_normal(curves.shape)
                 values[rows.start + i] = self._of(curves)
@@ -197,11 +199,11 @@ class Summarised(Surrogate):
         whole, drawn = self.whole, np.zeros((count, len(points), 1))
         coefficients = np.concatenate([each.draws(points, count, rng) for each in whole.coefficients], axis=2)
         outside = rng.standard_normal((len(points), count))
-        for rows, parts, curve, lost in self._in_blocks(forecasts := self._parts(points)):
+        for rows, parts, curve in self._in_blocks(forecasts := self._parts(points)):
             deviations = coefficients[:, rows] - np.hstack([each.mean for each in parts])
             for i, outputs in enumerate(map(np.flatnonzero, self._contenders(curve.mean, np.sqrt(curve.variance))[0])):
                 own = np.c_[deviations[:, i], outside[rows.start + i]]
-                drawn[:, rows.start + i, 0] = self._of(self._curves(curve.mean[i], lost[i], outputs, own))
+                drawn[:, rows.start + i, 0] = self._of(self._curves(curve, i, outputs, own))
         cases = self._cases(forecasts, _CASES)
         mean = cases.values.mean(axis=1, keepdims=True)
         return np.clip(mean + cases.widening * (drawn - mean), *self._limits)
