@@ -11,7 +11,7 @@ from designkit.modelling.formulas import with_formulas
 from designkit.numerics import Z95
 from designkit.points import Points
 
-TIMES = np.linspace(0, 1, 21) ** 1.5
+TIMES = np.linspace(0, 1, 11) ** 1.5
 FORMULAS = {
     "peak": ("max(v)", lambda v, x: v.max(axis=-1)),
     "size": ("max(abs(v))", lambda v, x: np.abs(v).max(axis=-1)),

@@ -6,8 +6,8 @@ import numpy as np
 
 from designkit import capacity
 from designkit.errors import counted, listing
-from designkit.files.series import read_series
 from designkit.files.sheets.attachments import attached_path, file_name, file_statuses, read_attached
+from designkit.files.sheets.series import read_series
 from designkit.files.sheets.sheet import Sheet
 from designkit.files.storage import read_bytes
 from designkit.numerics import Array
