@@ -29,7 +29,7 @@ from designkit.surrogates.variance.integrated import IntegratedVariance, SummedV
 _CASES, _CASES_OF_A_SKETCH = 256, 32
 _REACH = 3.5  # standard deviations: an output that cannot be the peak within these is not drawn
 _SAMPLED_SCORES = np.array([-2.2, -1.2, -0.6, 0, 0.6, 1.2, 2.2])  # beyond them the quantiles go on straight
-_NUMBERS_AT_ONCE = 2_000_000
+_NUMBERS_AT_ONCE, _NUMBERS_DRAWN = 2_000_000, 100_000
 _PLANNING_NODES, _PLANNED_SHARE = 512, 0.99  # of the variance, whose coefficients a plan follows
 _NEGLIGIBLE = 1e-3  # of the spread: an error that widens nothing
 _LARGEST_LOG = 700
@@ -71,16 +71,24 @@ class Summarised(Surrogate):
     def _weights(self) -> Array:
         return self.summary.weights(len(self.whole.basis))
 
-    def _curves(self, joint: Joint, i: int, outputs: Array, deviations: Array) -> Array:
-        """(cases, outputs) at point `i`, from its (cases, coefficients + 1) deviations.
+    def _drawn(self, joint: Joint, matters: Array, deviations: Array, white: Array | None = None) -> Array:
+        """(points, cases), from (points, coefficients + 1, cases) deviations and any `white` noise's variance.
 
         What the basis leaves out moves all outputs together. It is not white noise, whose peak grows with their number.
         """
-        curves = (
-            np.c_[self.whole.basis[outputs], joint.outside[i, outputs]] * joint.scale[i, outputs, None]
-        ) @ deviations.T
-        curves += joint.mean[i, outputs, None]
-        return curves.T
+        values, counts = np.zeros(deviations.shape[::2]), matters.sum(axis=1)
+        for count in np.unique(counts).tolist():
+            alike = np.flatnonzero(counts == count)
+            scatter = None if white is None else np.random.default_rng(1).standard_normal((count, values.shape[1]))
+            for rows in (alike[each] for each in blocks(len(alike), count * values.shape[1], _NUMBERS_DRAWN)):
+                at = rows[:, None], np.nonzero(matters[rows])[1].reshape(-1, count)
+                directions = np.dstack([self.whole.basis[at[1]], joint.outside[at]]) * joint.scale[at][..., None]
+                curves = directions @ deviations[rows]
+                curves += joint.mean[at][..., None]
+                if white is not None:
+                    curves += np.sqrt(white[at])[..., None] * scatter
+                values[rows] = self._of(curves.swapaxes(1, 2))
+        return values
 
     @property
     def _is_linear(self) -> bool:
@@ -113,7 +121,7 @@ class Summarised(Surrogate):
 
     def _in_blocks(self, parts: list[Forecast]) -> Iterator[tuple[slice, list[Forecast], Joint]]:
         """A few rows at a time: the coefficients and the curves."""
-        for rows in blocks(len(parts[0].mean), len(self.whole.basis), _NUMBERS_AT_ONCE):
+        for rows in blocks(len(parts[0].mean), len(self.whole.basis) + len(parts) * _CASES, _NUMBERS_AT_ONCE):
             own = [Forecast(each.mean[rows], each.variance[rows], each.noise[rows]) for each in parts]
             yield rows, own, self.whole.joint(own)
 
@@ -129,12 +137,8 @@ class Summarised(Surrogate):
             if self._is_linear and not of_a_reading:
                 slopes = sds * np.c_[weights * curve.scale @ basis, self._of(curve.scale * curve.outside)]
                 values[rows] = self._of(curve.mean)[:, None] + slopes @ normals.T
-                continue
-            for i, outputs in enumerate(map(np.flatnonzero, matters)):
-                curves = self._curves(curve, i, outputs, sds[i] * normals)
-                if of_a_reading:
-                    curves += np.sqrt(white[i, outputs]) * np.random.default_rng(1).standard_normal(curves.shape)
-                values[rows.start + i] = self._of(curves)
+            else:
+                values[rows] = self._drawn(curve, matters, sds[..., None] * normals.T, white if of_a_reading else None)
         mean, total = values.mean(axis=1, keepdims=True), sum(each.variance for each in coefficients)
         needed = np.sqrt(self.least_share * total / (values.var(axis=1, keepdims=True) + self.rounding + 1e-300))
         widening = np.maximum(needed, self.widening)
@@ -201,9 +205,8 @@ class Summarised(Surrogate):
         outside = rng.standard_normal((len(points), count))
         for rows, parts, curve in self._in_blocks(forecasts := self._parts(points)):
             deviations = coefficients[:, rows] - np.hstack([each.mean for each in parts])
-            for i, outputs in enumerate(map(np.flatnonzero, self._contenders(curve.mean, np.sqrt(curve.variance))[0])):
-                own = np.c_[deviations[:, i], outside[rows.start + i]]
-                drawn[:, rows.start + i, 0] = self._of(self._curves(curve, i, outputs, own))
+            own = np.concatenate([deviations.transpose(1, 2, 0), outside[rows, None]], axis=1)
+            drawn[:, rows, 0] = self._drawn(curve, self._contenders(curve.mean, np.sqrt(curve.variance))[0], own).T
         cases = self._cases(forecasts, _CASES)
         mean = cases.values.mean(axis=1, keepdims=True)
         return np.clip(mean + cases.widening * (drawn - mean), *self._limits)
