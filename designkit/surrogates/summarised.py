@@ -76,7 +76,7 @@ class Summarised(Surrogate):
 
         What the basis leaves out moves all outputs together. It is not white noise, whose peak grows with their number.
         """
-        values, counts = np.zeros(deviations.shape[::2]), matters.sum(axis=1)
+        values, counts = np.zeros_like(deviations[:, 0], order="C"), matters.sum(axis=1)
         for count in np.unique(counts).tolist():
             alike = np.flatnonzero(counts == count)
             scatter = None if white is None else np.random.default_rng(1).standard_normal((count, values.shape[1]))
