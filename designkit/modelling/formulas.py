@@ -9,6 +9,7 @@ import numpy as np
 from designkit.errors import InputError, counted, listing
 from designkit.messages import log
 from designkit.modelling.model import Estimates, Fit, Model
+from designkit.modelling.summaries import input_of
 from designkit.modelling.training import Training
 from designkit.numerics import Array
 from designkit.points import Points
@@ -30,12 +31,14 @@ class FormulaFit(Fit):
     response: FormulaResponse
     surrogate: FormulaSurrogate
     inputs: tuple[Fit, ...]
+    doubts: tuple[str, ...] = ()  # about its summaries of curves
 
     @classmethod
     def of(cls, study: Study, formula: FormulaResponse, fits: dict[str, Fit]) -> "FormulaFit":
         inputs = tuple(fits[name] for name in formula.measured)
         responses, censoring = tuple(fit.response for fit in inputs), tuple(fit.censoring for fit in inputs)
-        surrogate = FormulaSurrogate(formula, study.factors, responses, censoring, tuple(f.surrogate for f in inputs))
+        taken = list(map(input_of, inputs, formula.summaries))
+        surrogate = FormulaSurrogate(formula, study.factors, responses, censoring, tuple(i.surrogate for i in taken))
         runs = _shared_runs(study, inputs or list(fits.values())[:1])
         at_runs = surrogate.thinned().plug_in(study.points(runs.settings, runs.source))
         seen = np.r_[at_runs, surrogate.thinned().plug_in(Points.of(study.space.fixed_sample(_PROBES)))]
@@ -48,16 +51,19 @@ class FormulaFit(Fit):
         training = Training(
             runs.settings, runs.source, values, side, unknown, unknown, unknown, runs.places, failed=runs.failed
         )
-        return cls(study, formula, training, Estimates([]), replace(surrogate, spread=spread, typical=typical), inputs)
+        surrogate, doubts = replace(surrogate, spread=spread, typical=typical), tuple(i.doubt for i in taken if i.doubt)
+        return cls(study, formula, training, Estimates([]), surrogate, inputs, doubts)
 
     def with_inputs(self, inputs: Sequence[Fit]) -> "FormulaFit":
         """The same formula, of other fits."""
-        surrogate = replace(self.surrogate, inner=tuple(fit.surrogate for fit in inputs))
-        return replace(self, surrogate=surrogate, inputs=tuple(inputs))
+        by_name = {fit.response.name: fit for fit in inputs}
+        inputs = tuple(by_name[name] for name in self.response.measured)
+        inner = tuple(each.surrogate for each in map(input_of, inputs, self.response.summaries))
+        return replace(self, surrogate=replace(self.surrogate, inner=inner), inputs=inputs)
 
     @property
     def rests_on(self) -> tuple[Fit, ...]:
-        return self.inputs
+        return tuple({fit.response.name: fit for fit in self.inputs}.values())
 
     @property
     def is_noisy(self) -> bool:
@@ -90,16 +96,18 @@ def with_formulas(model: Model, study: Study, names: Names = None) -> Model:
     asked = study.reported(names)
     formulas = [each for each in asked if isinstance(each, FormulaResponse)]
     for formula in formulas:
-        if missing := [name for name in formula.measured if name not in model.fits]:
+        if missing := [name for name in dict.fromkeys(formula.measured) if name not in model.fits]:
             log.info(f"{formula.name} is left out, since it needs a model of {listing(missing)}.")
     own = replace(model.study, formulas=study.formulas)
     ready = [each for each in formulas if model.fits.keys() >= set(each.measured)]
-    fits: dict[str, Fit] = {each.name: FormulaFit.of(own, each, model.fits) for each in ready}
-    return Model(own, model.fits, fits, tuple(each.name for each in asked))
+    fits = {each.name: FormulaFit.of(own, each, model.fits) for each in ready}
+    for doubt in dict.fromkeys(doubt for fit in fits.values() for doubt in fit.doubts):
+        log.warning(doubt)
+    return Model(own, model.fits, dict(fits), tuple(each.name for each in asked))
 
 
 def _remedy(formula: FormulaResponse) -> str:
-    bound = f", or give {listing(formula.measured)} a range" if formula.measured else ""
+    bound = f", or give {listing([*dict.fromkeys(formula.measured)])} a range" if formula.measured else ""
     return (
         f"Look in '{formula.text}' for a division by zero, or a root or logarithm of a negative number. "
         f"Change the formula, or rule such settings out by the factors' ranges or a constraint{bound}."

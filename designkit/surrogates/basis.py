@@ -26,6 +26,14 @@ from designkit.surrogates.variance.integrated import IntegratedVariance, SummedV
 
 
 @dataclass(frozen=True)
+class Joint(Forecast):
+    """An output is its mean + scale × (the basis × the coefficients' errors + outside × a standard normal)."""
+
+    scale: Array
+    outside: Array
+
+
+@dataclass(frozen=True)
 class BasisExpansion(Surrogate):
     coefficients: tuple[Ensemble, ...]
     reduction: Reduction
@@ -133,6 +141,12 @@ class BasisExpansion(Surrogate):
 
     def expanded(self, changes: Array) -> Array:
         return changes / self._condensing @ self.basis.T if self.is_field else changes
+
+    def joint(self, parts: list[Forecast]) -> Joint:
+        """From the coefficients' forecasts, and before any bounds."""
+        even, emphasis = self._combine(parts, self.reduction.centre, lost := self._lost(parts)), self._emphasis(parts)
+        scale, outside = (np.broadcast_to(np.sqrt(each), even.mean.shape) for each in (emphasis, lost))
+        return Joint(even.mean, even.variance * emphasis, even.noise, scale, outside)
 
     def leave_out(self, groups: Sequence[Array]) -> Forecast:
         return self._response([each.leave_out(groups) for each in self.coefficients])
