@@ -162,6 +162,8 @@ def _fit(study: Study, response: Response, data: dict[str, Any]) -> Fit:
         if found["r_hat"] is not None:
             measures = numbers(found["r_hat"], -1), numbers(found["effective_size"], -1), float(found["worst_r_hat"])
             calibration = replace(calibration, r_hat=measures[0], effective_size=measures[1], worst_r_hat=measures[2])
+        if found.get("mismatch") is not None:
+            calibration = replace(calibration, mismatch=float(found["mismatch"]))
     nominal = (
         outer_nominal(study, response, reduction) if reduction is not None and response.inputs else study.space.nominal
     )

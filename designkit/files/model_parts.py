@@ -7,6 +7,7 @@ import numpy as np
 
 from designkit.errors import choice
 from designkit.gp.kernels import FAMILIES
+from designkit.gp.kernels.beyond import BeyondKernel
 from designkit.gp.kernels.curvature import CurvatureKernel
 from designkit.gp.kernels.input_warped import InputWarpedKernel
 from designkit.gp.kernels.linear import LinearKernel
@@ -39,6 +40,7 @@ KINDS: dict[str, Any] = {
     "coupling": Coupling,
     "linear": LinearKernel,
     "curvature": CurvatureKernel,
+    "beyond": BeyondKernel,
     "probit": Probit,
 }
 _NAMES = {kind: name for name, kind in KINDS.items()}

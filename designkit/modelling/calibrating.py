@@ -8,13 +8,11 @@ import numpy as np
 
 from designkit.cores import on_all_cores
 from designkit.gp.calibration import sampler
+from designkit.gp.calibration.emulator import fit_emulator
 from designkit.gp.calibration.output import Channel, Output
 from designkit.gp.calibration.shared import emulator_of
-from designkit.gp.features.parameters import Spec
-from designkit.gp.observations import Sample, Scale
 from designkit.gp.selection.candidates import room_for
 from designkit.gp.selection.members import MemberEstimate
-from designkit.gp.selection.selection import fit
 from designkit.messages import progress
 from designkit.modelling.model import Estimates
 from designkit.modelling.specs import spec_of
@@ -26,7 +24,6 @@ from designkit.study.seeds import generator
 from designkit.study.study import Study
 from designkit.surrogates.reduction import Reduction
 
-_JITTER, _JITTER_WITH_BOUNDS = 1e-10, 1e-8  # sampling needs a likelihood with little rounding noise
 _SCORES = np.linspace(-5, 5, 1001)
 
 
@@ -49,7 +46,8 @@ def calibrate(
             data = sample.on(member.scale)
             channels.append(Channel(emulator_of(member.hyper, data), data.of_source(TARGET), study.calibration))
         unknown = np.isnan(training.known_sd(response)[training.is_target])
-        outputs.append(Output(channels, bool(unknown.any()) or (response.noise is None and not len(unknown))))
+        estimates_noise = bool(unknown.any()) or (response.noise is None and not len(unknown))
+        outputs.append(Output(channels, estimates_noise, response.has_discrepancy))
         scales.append([ensemble[0].scale for ensemble in known.ensembles])
     plug_in = study.model.calibration == "plugin"
     rounds = sampler.FEWEST_ROUNDS if brief or plug_in else sampler.MOST_ROUNDS
@@ -57,12 +55,12 @@ def calibrate(
         rng = np.random.default_rng(0) if plug_in else generator(seed, study)
         posterior = sampler.sample(outputs, _prior(study), rng, rounds, plug_in, bar.update)
     found = []
-    for known, own_scales, draws in zip(emulators, scales, posterior.draws, strict=True):
+    for known, own_scales, draws, odds in zip(emulators, scales, posterior.draws, posterior.mismatches, strict=True):
         ensembles = [
             [MemberEstimate(h, scale, 1 / len(hypers)) for h in hypers]
             for scale, hypers in zip(own_scales, draws, strict=True)
         ]
-        found.append(Estimates(ensembles, known.reduction, posterior.calibration))
+        found.append(Estimates(ensembles, known.reduction, replace(posterior.calibration, mismatch=odds)))
     return found
 
 
@@ -88,18 +86,7 @@ def _emulators(study: Study, runs: Sequence[tuple[Response, Training]]) -> list[
         for sample in own:
             simulated, scale = sample.of_source(SIMULATOR), replace(sample.standardised().scale, size=size)
             spec = spec_of(study, response, simulated.standardised())
-            tasks.append(partial(_emulator, spec, simulated, scale, bool(sample.side.any())))
-    fitted = iter(on_all_cores(tasks, most_at_once=room_for(max(len(training) for _, training in runs))))
+            tasks.append(partial(fit_emulator, spec, sample, scale))
+    with progress(len(tasks), "Fitting emulators") as bar:
+        fitted = iter(on_all_cores(tasks, bar.update, room_for(max(len(training) for _, training in runs))))
     return [Estimates([[next(fitted)] for _ in own], basis) for own, basis in zip(samples, bases, strict=True)]
-
-
-def _emulator(spec: Spec, simulated: Sample, scale: Scale, has_bounds: bool) -> MemberEstimate:
-    """On the given scale, with the uncertainty of its parameters taken into its variance."""
-    (found,) = fit(spec, simulated)
-    hyper, unit = found.hyper, (found.scale.size / scale.size) ** 2
-    (term,) = hyper.prior.products
-    prior = replace(hyper.prior, terms=(replace(term, variance=term.variance * unit * hyper.inflation),))
-    jitter = _JITTER_WITH_BOUNDS if has_bounds else _JITTER
-    return MemberEstimate(
-        replace(hyper, prior=prior, noises=(0.0, hyper.noise * unit), jitter=jitter, inflation=1.0), scale
-    )

@@ -18,6 +18,7 @@ _LIKE_THE_PRIOR = 0.8  # a posterior sd above this share of the prior's has lear
 _END, _PILED = 0.1, 0.3  # θ piles up if a tenth of its range at one end holds three times its share
 _NOTABLE_NOISE = 0.1  # of the results' standard deviation
 _CONVERGED = 1.05  # the usual bound on R-hat
+_DECISIVE = np.log(100)  # odds, on Jeffreys's scale
 
 
 def warned_about(model: Model) -> Model:
@@ -58,7 +59,9 @@ def fit_warnings(fit: Fit) -> list[str]:
         found += _about_layers(fit)
     if not training.is_target.any():
         guessed = "and the noise are guesses" if fit.response.noise is None else "is a guess"
-        found.append(f"there are no physical results yet, so the discrepancy {guessed}.")
+        is_exact = fit.estimates.calibration is not None and not fit.response.has_discrepancy
+        unknown = "calibration factors keep their prior" if is_exact else f"discrepancy {guessed}"
+        found.append(f"there are no physical results yet, so the {unknown}.")
     elif fit.estimates.calibration is not None:
         found += _about_calibration(fit)
     return found
@@ -116,9 +119,30 @@ def _about_layers(fit: Fit) -> list[str]:
     return []
 
 
+def _about_no_discrepancy(fit: Fit) -> list[str]:
+    study, calibration = fit.study, fit.estimates.calibration
+    if calibration is None or calibration.mismatch is None:
+        return []
+    if calibration.mismatch > _DECISIVE:
+        noise = "" if fit.response.noise is None else ", check that the noise is not understated"
+        return [
+            "discrepancy: none takes the simulator as right, but it cannot match the measurements. The calibration "
+            "factors are bent to make up for that, so their intervals are narrow and may well be wrong. Remove "
+            f"discrepancy: none{noise}, or widen the factors' ranges."
+        ]
+    settings = len(np.unique(np.nan_to_num(fit.training.settings[fit.training.is_target]), axis=0))
+    if settings * sum(len(each.columns()) for each in study.responses) <= study.calibration.sum():
+        return [
+            "discrepancy: none cannot be checked, since there are no more measurements than calibration factors. Any "
+            "error of the simulator goes into them unseen."
+        ]
+    return []
+
+
 def _about_calibration(fit: Fit) -> list[str]:
-    calibration, found = fit.estimates.calibration, []
+    calibration, found = fit.estimates.calibration, _about_no_discrepancy(fit)
     assert calibration is not None
+    rival = "the discrepancy" if fit.response.has_discrepancy else "other values"
     factors = [factor for factor in fit.study.factors if factor.calibration]
     for factor, unit in zip(factors, calibration.theta.T, strict=True):
         draws = factor.probability(factor.value_of(unit))  # even, under the prior
@@ -137,7 +161,7 @@ def _about_calibration(fit: Fit) -> list[str]:
             )
         elif draws.std() > _LIKE_THE_PRIOR * _PRIOR_SD:
             found.append(
-                f"the posterior of {factor.name} is close to its prior: the runs cannot tell it from the discrepancy. "
+                f"the posterior of {factor.name} is close to its prior: the runs cannot tell it from {rival}. "
                 "Do not read its mean as an estimate."
             )
     training = fit.training

@@ -191,9 +191,7 @@ class Fit:
             found["simulator_noise_sd"] = float(np.sqrt(np.median(self.surrogate.thinned().predict(at).noise)))
         if (reduction := self.estimates.reduction) is not None and reduction.knots is not None:
             found["knots"] = len(reduction.knots)
-        if self.estimates.calibration is not None:
-            kernel["found"] = "A calibration uses one stationary kernel, without warps or averaging."
-        elif self.study.model.is_plain and self.response.kind == NUMBER:
+        if self.study.model.is_plain and self.response.kind == NUMBER:
             kernel["found"] = (
                 f"{'Each layer' if self.response.inputs else 'It'} is one plain stationary model, as asked."
             )

@@ -41,7 +41,7 @@ def spec_of(study: Study, response: Response, data: Observations) -> Spec:
     lengthscales = None if options.lengthscales is None else np.array(options.lengthscales)
     variance = None if options.variance is None else options.variance / data.scale.size**2
     is_target, calibrated = data.points.is_target, bool(study.calibration.any())
-    effort = "quick" if options.is_plain or calibrated else options.effort
+    effort = "quick" if options.is_plain else options.effort
     is_a_number = bool(data.points.is_target.all()) and not (calibrated or response.times)
     return Spec(
         options.kernel,

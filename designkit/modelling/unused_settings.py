@@ -20,11 +20,10 @@ def unused_settings(study: Study, fits: Iterable[Fit] = ()) -> Iterator[str]:
     if asked and not study.calibration.any():
         yield NOTHING_TO_CALIBRATE
     effort = study.model.effort
-    if effort == "thorough" or (effort == "normal" and "effort" in section):
-        if study.model.is_pinned:
-            yield f"effort: {effort} has no effect: a named kernel or a pinned parameter gives one plain model."
-        elif study.calibration.any():
-            yield f"effort: {effort} has no effect: a calibration uses one plain model."
+    if study.model.is_pinned and (effort == "thorough" or (effort == "normal" and "effort" in section)):
+        yield f"effort: {effort} has no effect: a named kernel or a pinned parameter gives one plain model."
+    if not study.calibration.any() and (names := [each.name for each in study.responses if not each.has_discrepancy]):
+        yield f"discrepancy: none has no effect on {listing(names)}: no factor has role: calibration."
     for factor in study.factors:
         if factor.calibration and factor.step:
             yield f"The step of {factor.name} applies to simulator runs; its true value may lie between steps."

@@ -35,6 +35,7 @@ class Response:
     )  # a model stays current when only this changes
     kind: str = "number"  # of its readings, which names their likelihood
     kind_is_given: bool = False  # if not, the results may show that it is binary
+    has_discrepancy: bool = True  # in a calibration; without one, the simulator is taken as right
 
     @property
     def header(self) -> str:

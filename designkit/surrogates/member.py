@@ -74,7 +74,8 @@ class Member:
         return not self.process.points.is_target.all()
 
     def _widening(self, points: Points) -> Array:
-        return self.process.hyper.inflation * self.process.prior.main.variance_factor(points)
+        prior = self.process.prior
+        return self.process.hyper.inflation * prior.main.variance_factor(points.placed(prior.theta))
 
     def part(self, points: Points, mean: Array, variance: Array) -> Component:
         """Its component of the mixture, from the process's latent mean and variance."""

@@ -62,6 +62,7 @@ _RESPONSE_KEYS = (
     "times",
     "range",
     "simulator_noise",
+    "discrepancy",
     "inputs",
     "formula",
     "kind",
@@ -220,6 +221,7 @@ def _response(name: str, node: Node, simulator_noise: float | None) -> Response:
         inputs=tuple(item.text() for item in keys["inputs"].items()) if "inputs" in keys else (),
         kind=_kind(keys["kind"]) if "kind" in keys else "number",
         kind_is_given="kind" in keys,
+        has_discrepancy="discrepancy" not in keys or keys["discrepancy"].choice(("estimate", "none")) != "none",
         **texts,
     )
     response = replace(response, objective=read_objective(response, keys, node))

@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from designkit.gp.calibration.terms import Placed, Term
 from designkit.gp.features.feature import NormalPrior
 from designkit.gp.kernels.product import ProductKernel, gaps
 from designkit.gp.linalg import lower_solve
 from designkit.gp.observations import Observations
 from designkit.gp.prior import Hyperparameters
 from designkit.gp.solvers.dense.posterior import DenseProcess
-from designkit.gp.trend import monomials
 from designkit.gp.truncated_normal import truncated_quantile
 from designkit.numerics import Array, Rng
 from designkit.points import TARGET, Points
@@ -36,41 +36,40 @@ class Channel:
 
     def __init__(self, emulator: DenseProcess, physical: Observations, calibration: Array) -> None:
         self.emulator, self.data, self.calibration = emulator, physical, calibration
-        (self.term,) = emulator.prior.products
-        points, powers = Points.of(np.nan_to_num(physical.points.settings)), emulator.prior.powers
-        self.cross = self.term.variance * self._part(~calibration, points, emulator.points)
-        self.own = self.term.variance * self._part(~calibration, points, points)
-        self.own += emulator.hyper.jitter * self.term.variance * np.eye(len(points))
-        self.trend = monomials(points.settings, powers * ~calibration)
-        self.is_exact = len(emulator.points) ** 2 * len(points) <= _EXACT_WORK
-        self.typical = self.own
+        self.settings = np.nan_to_num(physical.points.settings)
+        points, prior = Points.of(self.settings), emulator.prior
+        self.terms = [Term(kernel, points, emulator.points, calibration) for kernel in prior.terms if len(points)]
+        self.jitter = emulator.hyper.jitter * np.diag(prior.variance(points))
+        self.work = len(emulator.points) ** 2 * len(points)
+        self.is_exact = self.work <= _EXACT_WORK
+        self.typical = prior.covariance(points, points) + self.jitter
 
-    def _part(self, factors: Array, a: Points, b: Points) -> Array:
-        """The correlation along these factors."""
-        weights = self.term.weights * factors
-        return replace(self.term, variance=1.0, weights=weights)(a, b) if weights.any() else np.ones((len(a), len(b)))
-
-    def at(self, theta: Array, exact: bool = False) -> tuple[Array, Array]:
+    def at(self, theta: Array, exact: bool | None = None) -> tuple[Array, Array]:
         """The emulator's mean (chains, n) and covariance (chains, n, n), given θ (chains, k)."""
-        system, settings = self.emulator.system, np.zeros((len(theta), len(self.calibration)))
-        settings[:, self.calibration] = theta
-        along = self._part(self.calibration, Points.of(settings), self.emulator.points)
-        trend = monomials(settings, self.emulator.prior.powers * self.calibration)[:, None] * self.trend
-        mean, (chains, n, p) = along * system.alpha @ self.cross.T + trend @ system.beta, trend.shape
-        if not (exact or self.is_exact):
+        chains, n, system, prior = len(theta), len(self.settings), self.emulator.system, self.emulator.prior
+        if not n:
+            return np.zeros((chains, 0)), np.zeros((chains, 0, 0))
+        settings = np.tile(self.settings, (chains, 1, 1))
+        settings[:, :, self.calibration] = theta[:, None]
+        points = Points.of(settings.reshape(chains * n, -1))
+        placed, trend = [Placed(term, points, chains) for term in self.terms], prior.trend(points)
+        reaching, mean = [each for each in placed if each.term.reaches_runs], (trend @ system.beta).reshape(chains, n)
+        if not (self.is_exact if exact is None else exact):
+            mean += sum(each.cross_times(system.alpha) for each in reaching)
             return mean, np.broadcast_to(self.typical, (chains, n, n))
-        a = lower_solve(system.factor, (along[:, None] * self.cross).reshape(chains * n, along.shape[1]).T)
-        b = system.r_solve(trend.reshape(chains * n, p).T, transposed=True) - system.q.T @ a
-        a, b = a.T.reshape(chains, n, len(a)), b.T.reshape(chains, n, p)
-        return mean, self.own - a @ a.swapaxes(1, 2) + b @ b.swapaxes(1, 2)
+        cross = sum((each.cross() for each in reaching[1:]), reaching[0].cross())
+        a = lower_solve(system.factor, cross.reshape(chains * n, -1).T)
+        b = system.r_solve(trend.T, transposed=True) - system.q.T @ a
+        a, b = a.T.reshape(chains, n, len(a)), b.T.reshape(chains, n, len(b))
+        covariance = sum((each.own() for each in placed), self.jitter) - a @ a.swapaxes(1, 2) + b @ b.swapaxes(1, 2)
+        widening = np.sqrt(prior.main.variance_factor(points)).reshape(chains, n)
+        return mean + cross @ system.alpha, widening[:, :, None] * covariance * widening[:, None]
 
     def slopes(self, theta: Array) -> Array:
         """(n, k): the derivative of the emulator's mean by θ, averaged over these values of θ."""
-        steps = _SLOPE_STEP * np.eye(theta.shape[1])
-        return (
-            np.column_stack([np.mean(self.at(theta + step)[0] - self.at(theta)[0], axis=0) for step in steps])
-            / _SLOPE_STEP
-        )
+        here, steps = self.at(theta, exact=False)[0], _SLOPE_STEP * np.eye(theta.shape[1])
+        changes = [np.mean(self.at(theta + step, exact=False)[0] - here, axis=0) for step in steps]
+        return np.column_stack(changes) / _SLOPE_STEP
 
 
 class Output:
@@ -79,18 +78,21 @@ class Output:
     Those are given as scores (chains, parameters), whose prior is standard normal.
     """
 
-    def __init__(self, channels: Sequence[Channel], estimates_noise: bool) -> None:
-        self.channels, self.estimates_noise = channels, estimates_noise
-        self.main, self.control = channels[0].term, ~channels[0].calibration
-        priors = [_LENGTHSCALE] * int(self.control.sum()) + [_VARIANCE] + [_NOISE] * estimates_noise
-        self.centre, self.sd, _, self.least, self.greatest = np.array(priors).T
+    def __init__(self, channels: Sequence[Channel], estimates_noise: bool, has_discrepancy: bool = True) -> None:
+        self.channels, self.estimates_noise, self.has_discrepancy = channels, estimates_noise, has_discrepancy
+        self.main, self.control = channels[0].emulator.prior.main.core, ~channels[0].calibration
+        priors = ([_LENGTHSCALE] * int(self.control.sum()) + [_VARIANCE]) * has_discrepancy + [_NOISE] * estimates_noise
+        self.centre, self.sd, _, self.least, self.greatest = np.reshape(priors, (-1, 5)).T
         settings = (channel.data.points.settings[:, self.control] for channel in channels)
         self.apart = [gaps(each, each, self.main.nominal[self.control]) for each in settings]
 
     def _values(self, scores: Array) -> tuple[Array, Array, Array]:
         """The discrepancy's lengthscales and variance, and the noise's variance."""
         values, d = np.exp(np.clip(self.centre + self.sd * scores, self.least, self.greatest)), int(self.control.sum())
-        return values[:, :d], values[:, d], values[:, -1] * self.estimates_noise
+        noise = values[:, -1] if self.estimates_noise else np.zeros(len(scores))
+        if not self.has_discrepancy:
+            return np.ones((len(scores), d)), np.zeros(len(scores)), noise
+        return values[:, :d], values[:, d], noise
 
     def own_covariances(self, scores: Array) -> tuple[list[Array], Array]:
         """The discrepancy's and the noise's together for each channel, and the cost of the scatter among repeats."""
@@ -118,7 +120,7 @@ class Output:
         found = []
         for channel in self.channels:
             hyper = channel.emulator.hyper
-            prior = replace(hyper.prior, terms=(channel.term, discrepancy), theta=full)
+            prior = replace(hyper.prior, terms=(*hyper.prior.terms, discrepancy), theta=full)
             found.append(replace(hyper, prior=prior, noises=(float(noise), *hyper.noises[1:])))
         return found
 

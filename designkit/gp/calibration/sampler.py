@@ -11,6 +11,7 @@ import numpy as np
 from scipy.special import softmax
 
 from designkit.gp.calibration.convergence import effective_size, r_hat
+from designkit.gp.calibration.mismatch import log_odds_on_a_discrepancy
 from designkit.gp.calibration.newton_move import LocalNormal, Misfit
 from designkit.gp.calibration.output import Output, normal_cost, redraw_censored
 from designkit.gp.calibration.proposals import Proposals
@@ -19,6 +20,7 @@ from designkit.numerics import Array, Rng
 
 ROUND, FEWEST_ROUNDS, MOST_ROUNDS = 200, 1, 25
 _CHAINS, _CHAINS_IF_COSTLY = 32, 16
+_COSTLY_WORK = 2e6  # over all the channels
 _STAGE, _MOST_STAGES, _LESSONS, _LESSON = 8, 60, 2, 60  # the first and last are numbers of sweeps
 _KEPT, _THETA_DRAWS = 64, 2000  # draws that the predictor averages over, and that give θ's intervals
 _THETA_R_HAT, _ANY_R_HAT, _EFFECTIVE_SIZE = 1.025, 1.045, 400  # sampling stops once all three are met
@@ -34,24 +36,26 @@ class Calibration:
     r_hat: Array | None = None  # per calibration factor; None for the plug-in estimate
     effective_size: Array | None = None
     worst_r_hat: float | None = None  # over the other parameters too
+    mismatch: float | None = None  # of a response with no discrepancy: the log odds that it has one after all
 
 
 @dataclass(frozen=True)
 class Posterior:
     calibration: Calibration
     draws: list[list[list[Hyperparameters]]]  # by output, by channel and by draw
+    mismatches: list[float | None]  # by output
 
 
 def sample(
-    outputs: Sequence[Output], theta: Theta, rng: Rng, rounds: int, plug_in: bool, progress: Callable[[], object]
+    outputs: Sequence[Output], theta: Theta, rng: Rng, rounds: int, plug_in: bool, progress: Callable[[int], object]
 ) -> Posterior:
     """Draws for the fully Bayesian predictor (Leatherman, eq. 7), or for `plug_in` just the likeliest of them."""
-    chains = _Chains(outputs, theta, rng)
+    chains = _Chains(outputs, theta, rng, lambda: progress(0))
     chains.warm_up()
     k, made = chains.k, []
     for done in range(1, rounds + 1):
         made.append(chains.advance(ROUND))
-        progress()
+        progress(1)
         draws = np.concatenate(made, axis=1)
         spaced = draws[:, :: len(made)]
         hats = np.array([r_hat(spaced[:, :, j]) for j in range(draws.shape[2] - 1)])
@@ -70,9 +74,8 @@ def sample(
         for output, scores in zip(outputs, blocks[1:], strict=True)
     ]
     found = theta(_thin(flat, _THETA_DRAWS)[:, :k])
-    return Posterior(
-        Calibration(found) if plug_in else Calibration(found, hats[:k], sizes, float(hats.max())), by_output
-    )
+    calibration = Calibration(found) if plug_in else Calibration(found, hats[:k], sizes, float(hats.max()))
+    return Posterior(calibration, by_output, [state.mismatch(int(np.argmin(chains.cost))) for state in chains.states])
 
 
 def _thin(draws: Array, count: int) -> Array:
@@ -102,6 +105,13 @@ class _State:
             (normal_cost(of_emulator + rest, values - mean) for (mean, of_emulator), rest, values in parts), of_repeats
         )
 
+    def mismatch(self, chain: int) -> float | None:
+        if self.output.has_discrepancy:
+            return None
+        pairs = zip(self.values, self.emulated, strict=True)
+        misfits = [(values[chain] - mean[chain], covariance[chain]) for values, (mean, covariance) in pairs]
+        return log_odds_on_a_discrepancy(self.output, misfits)
+
     def redraw(self, power: float, rng: Rng) -> None:
         for k, channel in enumerate(self.output.channels):
             if channel.data.side.any():
@@ -113,9 +123,11 @@ class _State:
 
 
 class _Chains:
-    def __init__(self, outputs: Sequence[Output], theta: Theta, rng: Rng) -> None:
-        self.theta, self.rng, self.k = theta, rng, int(np.sum(~outputs[0].control))
-        self.is_costly = not all(channel.is_exact for output in outputs for channel in output.channels)
+    def __init__(self, outputs: Sequence[Output], theta: Theta, rng: Rng, tick: Callable[[], object]) -> None:
+        self.theta, self.rng, self.tick, self.k = theta, rng, tick, int(np.sum(~outputs[0].control))
+        channels = [channel for output in outputs for channel in output.channels]
+        self.is_averaged = not all(channel.is_exact for channel in channels)
+        self.is_costly = self.is_averaged or sum(channel.work for channel in channels) > _COSTLY_WORK
         self.count, self.power = _CHAINS_IF_COSTLY if self.is_costly else _CHAINS, 0.0
         self.scores = rng.normal(size=(self.count, self.k))
         self.states = [
@@ -151,7 +163,7 @@ class _Chains:
             self.learn(self.advance(_LESSON))
 
     def _average_emulator_covariance(self, now: bool) -> None:
-        for state in self.states if now and self.is_costly else ():
+        for state in self.states if now and self.is_averaged else ():
             for channel in state.output.channels:
                 channel.typical = channel.at(self.theta(self.scores), exact=True)[1].mean(axis=0)
             state.refresh(self.theta(self.scores))
@@ -177,10 +189,12 @@ class _Chains:
         for sweep in range(sweeps):
             self._move_theta()
             for state, proposals in zip(self.states, self.proposals[1:], strict=True):
-                self._move_own(state, proposals)
+                if state.scores.size:
+                    self._move_own(state, proposals)
                 state.redraw(self.power, self.rng)
             scores = np.hstack([self.scores, *(state.scores for state in self.states)])
             draws[:, sweep] = np.c_[scores, self.cost + np.sum(scores**2, axis=1) / 2]
+            self.tick()
         return draws
 
     def _accepts(self, new: Array, old: Array, correction: Array) -> Array:

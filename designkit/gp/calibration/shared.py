@@ -19,8 +19,9 @@ from designkit.points import SIMULATOR, Points
 
 
 def emulator_of(hyper: Hyperparameters, data: Observations) -> DenseProcess:
-    """The main term alone, given the simulator's runs among these."""
-    prior = replace(hyper.prior, terms=(hyper.prior.main,), theta=np.full(len(hyper.prior.theta), np.nan))
+    """Without the discrepancy, given the simulator's runs among these."""
+    shared = tuple(term for term in hyper.prior.terms if not term.sources)
+    prior = replace(hyper.prior, terms=shared, theta=np.full(len(hyper.prior.theta), np.nan))
     return DenseProcess(replace(hyper, prior=prior), data.of_source(SIMULATOR))
 
 

@@ -41,7 +41,7 @@ class CurvatureKernel(Kernel):
         return np.sum(self._sums(points) ** 2, axis=1)
 
     def gram(self, points: Points, jitter: float, kept: dict[str, Any]) -> Gram:
-        return _FixedGram(self(points, points) + jitter * np.diag(self.diagonal(points)))
+        return FixedGram(self(points, points) + jitter * np.diag(self.diagonal(points)))
 
 
 def _powers(settings: Array) -> Array:
@@ -49,7 +49,7 @@ def _powers(settings: Array) -> Array:
     return np.column_stack([np.ones(len(coded)), coded, coded**2])
 
 
-class _FixedGram(Gram):
+class FixedGram(Gram):
     def __init__(self, matrix: Array) -> None:
         self.matrix = matrix
 

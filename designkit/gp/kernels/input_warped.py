@@ -25,17 +25,17 @@ class InputWarpedKernel(Kernel):
     inner: Kernel
     bends: Array  # (d,)
 
-    def _bent(self, points: Points) -> Points:
+    def moved(self, points: Points) -> Points:
         return Points(bend(points.settings, self.bends), points.source)
 
     def __call__(self, a: Points, b: Points) -> Array:
-        return self.inner(self._bent(a), self._bent(b))
+        return self.inner(self.moved(a), self.moved(b))
 
     def diagonal(self, points: Points) -> Array:
         return self.inner.diagonal(points)
 
     def gram(self, points: Points, jitter: float, kept: dict[str, Any]) -> Gram:
-        return _InputWarpedGram(self, points, self.inner.gram(self._bent(points), jitter, {}))
+        return _InputWarpedGram(self, points, self.inner.gram(self.moved(points), jitter, {}))
 
     def findings(self, runs: Points, names: Sequence[str]) -> list[str]:
         matters = self.core.effective_lengthscales < _SHORT * self.core.effective_lengthscales.min()

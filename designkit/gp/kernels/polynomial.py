@@ -49,6 +49,15 @@ class PolynomialKernel(Kernel):
     def diagonal(self, points: Points) -> Array:
         return _weighted_sum(self.variances, self._parts(points, points, partial(np.einsum, "ij,ij->i")))
 
+    def within(self, points: Points, groups: int) -> Array:
+        """(groups, n, n): the covariance within each of so many equal stretches of the points."""
+
+        def inner(u: Array, v: Array) -> Array:
+            shape = (groups, len(u) // groups, u.shape[1])
+            return u.reshape(shape) @ v.reshape(shape).swapaxes(1, 2)
+
+        return _weighted_sum(self.variances, self._parts(points, points, inner))
+
     def findings(self, runs: Points, names: Sequence[str]) -> list[str]:
         return ["has a polynomial trend"] if self.variances.sum() > _NOTABLE else []
 

@@ -15,6 +15,7 @@ from designkit.gp.selection.fitter import Candidate, Fitter
 from designkit.gp.selection.members import MemberEstimate, constant_member, members_from
 from designkit.gp.selection.sources import alone, are_unrelated, start_from_the_simulator
 from designkit.gp.ties import NO_PLATEAUS, allowing_for_ties
+from designkit.messages import progress
 from designkit.points import SIMULATOR, TARGET
 
 _STRETCH = 7  # coefficients that share a search
@@ -33,7 +34,8 @@ def fit_series(specs: list[Spec], samples: list[Sample]) -> list[list[MemberEsti
     length = 1 if specs[0].effort == "thorough" else _STRETCH
     stretches = np.array_split(np.arange(len(samples)), -(-len(samples) // length))
     tasks = [partial(_fit_stretch, [(specs[i], samples[i]) for i in each]) for each in stretches]
-    return [fitted for each in on_all_cores(tasks, most_at_once=room_for(len(samples[0]))) for fitted in each]
+    with progress(len(tasks), "Fitting coefficients") as bar:
+        return [fitted for each in on_all_cores(tasks, bar.update, room_for(len(samples[0]))) for fitted in each]
 
 
 def _fit_stretch(stretch: list[Task]) -> list[list[MemberEstimate]]:
