@@ -4,7 +4,7 @@ BIN = $(abspath $(VENV))/bin
 DESIGNKIT = $(BIN)/designkit
 PEERS = .venv-peers
 
-.PHONY: install demo test check lint pytest reference samples bench bench-model bench-measured bench-papers bench-running bench-data clean
+.PHONY: install demo test check lint pytest reference samples bench bench-model bench-measured bench-papers bench-running bench-flyer-plate bench-data clean
 
 install: $(VENV)/.installed
 
@@ -83,6 +83,10 @@ bench-papers: install
 
 bench-running: install
 	for name in crashes busy; do $(BIN)/python benchmarks/$$name.py || exit 1; done
+
+bench-flyer-plate: install
+	$(if $(DATA),,$(error Give the folder of the flyer plate's files, as in make bench-flyer-plate DATA=folder))
+	$(BIN)/python benchmarks/flyer_plate.py $(DATA)
 
 bench-data: install
 	$(if $(DATA),,$(error Give the folder of public data sets, as in make bench-data DATA=folder))

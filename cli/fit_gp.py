@@ -16,6 +16,7 @@ from designkit.options import CALIBRATIONS, EFFORTS, KERNELS, TRENDS
 @shared.choice(
     "--effort", among=EFFORTS, help="quick fits one plain model; the others average many.  [default: normal]"
 )
+@click.option("--draws", type=shared.FILE, help="Write the calibration factors' posterior draws to this sheet.")
 @shared.output
 def command(config: Any, factors: int | None, **options: Any) -> None:
     """Fit a Gaussian process to the results."""

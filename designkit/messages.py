@@ -4,9 +4,10 @@ import contextlib
 import logging
 import sys
 import time
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Collection, Iterator
+from typing import Any, TypeVar
 
+Item = TypeVar("Item")
 log = logging.getLogger("designkit")
 _FIRST_LINE, _LEAST_GAP, _GAP_SHARE = 10.0, 20.0, 0.25  # seconds, seconds, and a share of the time so far
 
@@ -48,6 +49,14 @@ def progress(total: int, label: str) -> Iterator[Any]:
         yield lines
     finally:
         _under_way.remove(lines)
+
+
+def with_progress(items: Collection[Item], label: str) -> Iterator[Item]:
+    """The items of a loop, each counted as done when the next is asked for."""
+    with progress(len(items), label) as bar:
+        for item in items:
+            yield item
+            bar.update()
 
 
 @contextlib.contextmanager

@@ -6,8 +6,9 @@ from typing import Any
 from designkit.api.arguments import Data, StudyLike, Worksheets, as_study, open_sheets
 from designkit.cores import one_thread
 from designkit.errors import choice
+from designkit.files.draws import guard_draws, write_draws
 from designkit.files.model_file import model_bytes, read_model
-from designkit.files.output import guard, save
+from designkit.files.output import check_distinct, guard, save
 from designkit.files.sheets.loading import load_runs
 from designkit.files.storage import PathLike
 from designkit.messages import log
@@ -33,8 +34,12 @@ def fit_gp(
     output: PathLike | None = None,
     force: bool = False,
     effort: str | None = None,
+    draws: PathLike | None = None,
 ) -> Model:
-    """Fit every response, or the one named. The config and the sheet decide the kind of model."""
+    """Fit every response, or the one named. The config and the sheet decide the kind of model.
+
+    `draws` is a sheet to write a calibration's posterior draws to. The model's `posterior_draws()` gives them too.
+    """
     study = as_study(study, sheet)
     given = {"kernel": kernel, "trend": trend, "calibration": calibration, "effort": effort}
     chosen: dict[str, Any] = {k: choice(f"--{k}", word, MODEL_CHOICES[k]) for k, word in given.items() if word}
@@ -42,6 +47,9 @@ def fit_gp(
     if calibration == "mcmc" and not study.calibration.any():
         log.warning(NOTHING_TO_CALIBRATE)
     guard(output, study, force)
+    if draws is not None:
+        check_distinct(output, draws)
+        guard_draws(draws, study, force)
     model = fit_model(study, load_runs(open_sheets(data, study)), study.select(response), seed)
     for each in model.fits.values():
         is_last = each.response.name == [*model.fits][-1]  # the responses share one calibration
@@ -51,6 +59,8 @@ def fit_gp(
         log.info(formula_summary(name, each.describe()))
     if output is not None:
         save(output, model_bytes(model), study, force)
+    if draws is not None:
+        write_draws(draws, model.posterior_draws(), study, force)
     return model
 
 

@@ -12,7 +12,7 @@ from designkit.diagnostics.chances import Chance, chance_caveats, chance_outside
 from designkit.diagnostics.correlated_runs import correlated_runs
 from designkit.errors import InputError, listing
 from designkit.files.model_file import plain
-from designkit.messages import log
+from designkit.messages import log, with_progress
 from designkit.modelling.blind_spots import MUCH_FAR, far_from_runs, kind_of_run
 from designkit.modelling.failures import FailingRegion
 from designkit.modelling.formulas import undefined_part
@@ -64,16 +64,15 @@ class Propagation:
 
 def propagate_through(study: Study, model: Model, response: str | None, readings: bool = False) -> Propagation:
     """The study gives the limits and the held factors. The sample is the same every time."""
-    if study.calibration.all():
-        raise InputError("propagate varies the control factors, and this study has none.")
     _say_what_varies(study)
     rng, checks = np.random.default_rng(0), validations(model, model.reported)
     tails, found, rivals = Tails(study, rng), {}, []
     for warning in (of_the_runs := list(correlated_runs(study, list(model.fits.values())))):
         log.warning(warning)
-    for name, fit in model.reported.items():
+    for name, fit in with_progress(model.reported.items(), "Propagating"):
         kind = ReadingModel if readings and scatters(fit) else OutcomeModel
-        outcome = kind(fit, study.reported(name)[0].objective, fit.surrogate.thinned(_MEMBERS))
+        surrogate = fit.surrogate if study.calibration.all() else fit.surrogate.thinned(_MEMBERS)
+        outcome = kind(fit, study.reported(name)[0].objective, surrogate)
         chance = None
         if outcome.objective.limits:
             rivals.append(rival_of(outcome))
@@ -90,7 +89,12 @@ def propagate_through(study: Study, model: Model, response: str | None, readings
         for warning in warnings:
             log.warning(f"{name}: {warning}")
         found[name] = Propagated(
-            outcome, values, sample.weights, summary | {"readings": readings}, chance, warnings + of_the_runs
+            outcome,
+            values,
+            _weights_of(values, sample),
+            summary | {"readings": readings},
+            chance,
+            warnings + of_the_runs,
         )
     if missing := [each.name for each in study.reported(response) if each.objective.limits and each.name not in found]:
         log.warning(f"There is no model of {listing(missing)}, so the chances here leave out those limits.")
@@ -101,7 +105,10 @@ def propagate_through(study: Study, model: Model, response: str | None, readings
 
 
 def _say_what_varies(study: Study) -> None:
-    free = [factor for k, factor in enumerate(study.factors) if k not in study.held]
+    if study.calibration.all():
+        log.info("There are only calibration factors, so the spread is the doubt that the calibration leaves.")
+        return
+    free = [factor for k, factor in enumerate(study.factors) if k not in study.held and not factor.calibration]
     if free and not any(factor.distribution or factor.role.varies_in_use for factor in free):
         log.info("No factor has a distribution, so each is taken as uniform over its range.")
     if names := [factor.name for factor in free if factor.wobble]:
@@ -121,7 +128,14 @@ def _noise_matters(outcome: OutcomeModel, forecast: Forecast, weights: Array, ch
 
 
 def _one_draw_each(forecast: Forecast, rng: Rng) -> Array:
-    return drawn_at(forecast, ndtri(rng.permutation(halton(len(forecast.mean), 1))))
+    """Or many, if there is only one setting."""
+    return drawn_at(
+        forecast, ndtri(rng.permutation(halton(len(forecast.mean) if len(forecast.mean) > 1 else _PROBES, 1)))
+    )
+
+
+def _weights_of(values: Array, sample: Sample) -> Array:
+    return sample.weights if len(values) == len(sample.weights) else np.full(len(values), 1 / len(values))
 
 
 def drawn_at(forecast: Forecast, z: Array) -> Array:
@@ -144,7 +158,9 @@ def _distribution(outcome: OutcomeModel, sample: Sample, forecast: Forecast, rng
     else:
         values = np.clip(response.natural(_one_draw_each(forecast, rng)), *response.range)
     mean = weights @ means
-    quantiles = np.column_stack([weighted_quantiles(column, weights, QUANTILES) for column in values.T])
+    quantiles = np.column_stack(
+        [weighted_quantiles(column, _weights_of(values, sample), QUANTILES) for column in values.T]
+    )
     rows, times = by_importance(weights, _MEAN_SETTINGS, rng)
     count = max(min(_DRAWS, int(_MOST_DRAWN / _MEAN_SETTINGS / values.shape[1])), 40)
     drawn = np.tensordot(

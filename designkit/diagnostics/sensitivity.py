@@ -16,7 +16,7 @@ from designkit.diagnostics.sobol_intervals import Intervals, sobol_intervals
 from designkit.errors import InputError, listing
 from designkit.files.model_file import plain
 from designkit.gp.integrals.anova import Anova
-from designkit.messages import log
+from designkit.messages import log, with_progress
 from designkit.modelling.blind_spots import MUCH_FAR, blind_spots_of, kind_of_run, share_far_from_runs
 from designkit.modelling.confounding import confounded
 from designkit.modelling.fit_warnings import about_confounding
@@ -68,7 +68,7 @@ def sensitivities(model: Model, runs: Runs | None = None) -> dict[str, Sensitivi
         if problem := undefined_part(fit, *replace(model.study.domain, sample=None).nodes()):
             raise InputError(f"{problem} To leave it out, name another response with --response.")
     found, checks = {}, validations(model, model.reported)
-    for name, fit in model.reported.items():
+    for name, fit in with_progress(model.reported.items(), "Working out sensitivities"):
         anova, spots = fit.surrogate.thinned(_MEMBERS).anova(model.study.domain), blind_spots_of(fit)
         caveats = list(_caveats(fit, checks, covered=not spots.warnings))
         caveats += sign_caveats(fit, runs, "these indices")

@@ -36,7 +36,7 @@ def calibrate(
 ) -> list[Estimates]:
     """`brief` samples only for as long as predictions need. The `emulators` of an earlier fit can be used again."""
     if emulators is None:
-        emulators = _emulators(study, runs)
+        emulators = fit_emulators(study, runs)
     outputs, scales = [], []
     for (response, training), known in zip(runs, emulators, strict=True):
         channels = []
@@ -73,7 +73,7 @@ def _prior(study: Study) -> sampler.Theta:
     )
 
 
-def _emulators(study: Study, runs: Sequence[tuple[Response, Training]]) -> list[Estimates]:
+def fit_emulators(study: Study, runs: Sequence[tuple[Response, Training]]) -> list[Estimates]:
     """Fitted to the simulator's runs alone, so that a poor θ cannot bend them."""
     bases, samples = [], []
     for response, training in runs:

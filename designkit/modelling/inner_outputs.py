@@ -11,6 +11,7 @@ from designkit.gp.features.parameters import Spec
 from designkit.gp.observations import Sample
 from designkit.gp.selection.candidates import room_for
 from designkit.gp.selection.selection import fit
+from designkit.messages import progress
 from designkit.modelling.training import Training
 from designkit.numerics import Array
 from designkit.points import Points
@@ -74,7 +75,8 @@ class InnerOutputs:
         loadings, shares = standardised_components(self.values, variance_kept)
         centred, spec = self.values - self.values.mean(axis=0), component_spec(study, len(shares))
         scores, samples = centred @ loadings, self.samples(centred, loadings)
-        fitted = on_all_cores([partial(fit, spec, sample) for sample in samples], most_at_once=room_for(len(scores)))
+        with progress(len(samples), "Fitting inner outputs") as bar:
+            fitted = on_all_cores([partial(fit, spec, sample) for sample in samples], bar.update, room_for(len(scores)))
         surrogates: list[Surrogate] = [ensemble_of(*pair, UNBOUNDED) for pair in zip(fitted, samples, strict=True)]
         return Components(scores, shares, surrogates)
 

@@ -234,6 +234,14 @@ class Model:
         every = self.fits | self.formulas
         return {name: every[name] for name in self.asked or every if name in every}
 
+    def posterior_draws(self) -> dict[str, Array]:
+        """By calibration factor, in its own units. The same place in each array is one joint draw."""
+        if (found := next(iter(self.fits.values())).estimates.calibration) is None:
+            return {}
+        theta = np.random.default_rng(0).permutation(found.theta)  # they are stored in the first factor's order
+        factors = (factor for factor in self.study.factors if factor.calibration)
+        return {factor.name: factor.value_of(column) for factor, column in zip(factors, theta.T, strict=True)}
+
     def describe(self) -> dict[str, dict[str, Any]]:
         """By response: the kind of model, its kernel, lengthscales and noise."""
         return {name: fit.describe() for name, fit in (self.fits | self.formulas).items()}

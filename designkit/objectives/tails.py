@@ -66,6 +66,8 @@ class Tails:
         return z[kept], self.study.points(values[kept]), log_weights[kept]
 
     def sample(self, n: int, centres: Sequence[Array] = ()) -> Sample:
+        if not self._columns:  # nothing varies, so there is one setting
+            return Sample(Points.of(np.full((1, len(self.study.factors)), np.nan)), np.ones(1))
         if not self.can_be_followed:
             return self._plain_sample(n)
         _, points, log_weights = self._drawn(np.vstack([self._none, *centres]), n)
@@ -90,6 +92,8 @@ class Tails:
 
     def centres(self, response: OutcomeModel) -> list[Array]:
         """Centres for the importance sampler in `sample`: an array for each finite limit of the response."""
+        if not self._columns:
+            return []
         sides = zip((-1.0, 1.0), response.limits, strict=True)
         found = [self._towards(response, *side) for side in sides if np.isfinite(side[1]) and self.can_be_followed]
         return [*found, self._with_noise(response, found)] if found and isinstance(response, ReadingModel) else found

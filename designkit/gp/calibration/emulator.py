@@ -28,7 +28,7 @@ _PROBES, _SCORES = 256, ndtri((np.arange(20) + 0.5) / 20)
 _LEVELS = np.array([0.95, 0.99])  # a simulator's errors have long tails, and one in a tail would mislead θ
 _USUAL_DISCREPANCY = 0.25  # of the results' sd
 _MILD = 3.0  # a warp's greatest slope over its least, about the physical results
-_BEYOND = 20.0  # the doubt at twice the runs' radius, in errors at a left-out run. See benchmarks/flyer_plate.py
+_BEYOND = 30.0  # the doubt at twice the runs' radius, in errors at a left-out run. See benchmarks/flyer_plate.py
 
 
 def fit_emulator(spec: Spec, sample: Sample, scale: Scale) -> MemberEstimate:

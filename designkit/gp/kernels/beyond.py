@@ -15,7 +15,7 @@ _LEAST_SD = 0.01  # of the runs along any axis
 
 @dataclass(frozen=True)
 class BeyondKernel(Kernel):
-    """s(x) s(x′) k₀(x, x′), where s is how far x is outside an ellipsoid that holds the runs, in its own radii."""
+    """s(x) s(x′) k₀(x, x′), where s is how far x is outside an ellipsoid that holds the runs, in radii, up to 1."""
 
     inner: Kernel
     centre: Array  # (d,)
@@ -30,7 +30,7 @@ class BeyondKernel(Kernel):
         return cls(inner, centre, axes / np.linalg.norm((settings - centre) @ axes, axis=1).max())
 
     def amplitude(self, points: Points) -> Array:
-        return np.maximum(np.linalg.norm((points.settings - self.centre) @ self.axes, axis=1) - 1, 0)
+        return np.clip(np.linalg.norm((points.settings - self.centre) @ self.axes, axis=1) - 1, 0, 1)
 
     def __call__(self, a: Points, b: Points) -> Array:
         one, other, result = self.amplitude(a), self.amplitude(b), np.zeros((len(a), len(b)))
