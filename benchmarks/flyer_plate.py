@@ -24,7 +24,7 @@ from designkit.modelling.training import Training
 from designkit.numerics import Z95
 from designkit.study.study import Study
 
-FEW, STAND_INS = 200, 20
+FEW, STAND_INS = 200, 10
 SHUFFLED = np.random.default_rng(0).permutation(1000)
 
 
@@ -77,9 +77,9 @@ def stand_ins(study: Study, simulated: pd.DataFrame, measured: pd.DataFrame) -> 
     simulated, rows = simulated.iloc[SHUFFLED], []
     known = fit_emulators(study, trainings(study, simulated[:FEW], measured))
     names, sds = [factor.name for factor in study.factors], [response.noise for response in study.responses]
-    for name, each in (("estimated", study), ("none", without_discrepancy(study))):
-        held, widths, rng = [], [], np.random.default_rng(1)
-        for k in range(FEW, FEW + STAND_INS):
+    for first, name, each in ((FEW, "estimated", study), (FEW + STAND_INS, "none", without_discrepancy(study))):
+        held, widths, rng = [], [], np.random.default_rng(first)
+        for k in range(first, first + STAND_INS):
             run = simulated.iloc[[k]]
             runs = trainings(each, simulated[:FEW], run[measured.columns] + rng.normal(0, sds))
             theta = calibrate(each, runs, k, brief=True, emulators=known)[0].calibration.theta

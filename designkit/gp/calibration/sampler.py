@@ -4,6 +4,7 @@ The chains start from the prior, and the likelihood is brought in by degrees. Th
 and noise, are updated in turn until the chains agree.
 """
 
+from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
@@ -11,6 +12,7 @@ import numpy as np
 from scipy.special import softmax
 
 from designkit.gp.calibration.convergence import effective_size, r_hat
+from designkit.gp.calibration.guided_move import Guide, Measured, Trials
 from designkit.gp.calibration.mismatch import log_odds_on_a_discrepancy
 from designkit.gp.calibration.newton_move import LocalNormal, Misfit
 from designkit.gp.calibration.output import Output, normal_cost, redraw_censored
@@ -26,6 +28,9 @@ _KEPT, _THETA_DRAWS = 64, 2000  # draws that the predictor averages over, and th
 _THETA_R_HAT, _ANY_R_HAT, _EFFECTIVE_SIZE = 1.025, 1.045, 400  # sampling stops once all three are met
 _FURTHER_LESSONS, _SLOW_START = (1, 4), 1.2  # the rounds after which chains with this R-hat get one
 _NEWTON_SHARE = 0.9  # of θ's moves, where it has many factors
+_GUIDED_FACTORS, _GUIDED_SHARE = 3, 0.85  # from so many factors on, this share of the moves can follow a sketch
+_SWEEPS_SKETCHED, _NEW_SKETCHES = 400, (1, 2, 4, 8)  # the latest ones, which it is fitted to again after these rounds
+_NEAR = 15.0  # a trial that costs this much more than a typical chain is of no use to the sketch
 Emulated = list[list[tuple[Array, Array]]]  # mean and covariance, by output and channel
 Theta = Callable[[Array], Array]  # from normal scores (draws, k) to θ on the unit cube, which is what gives its prior
 
@@ -65,6 +70,8 @@ def sample(
         if done in _FURTHER_LESSONS and done < rounds and hats.max() > _SLOW_START:
             chains.learn(spaced)  # and start afresh
             made = []
+        elif chains.guide and done in _NEW_SKETCHES and done < rounds:
+            chains.learn(spaced)
     flat = draws.reshape(-1, draws.shape[2])
     flat = flat[np.argsort(flat[:, 0], kind="stable")]  # so that thinning stratifies θ
     kept = flat[[np.argmin(flat[:, -1])]] if plug_in else _thin(flat, _KEPT // 2 if chains.is_costly else _KEPT)
@@ -133,6 +140,9 @@ class _Chains:
         self.states = [
             _State(each, rng.normal(size=(self.count, len(each.centre))), theta(self.scores)) for each in outputs
         ]
+        self.can_be_guided = self.k >= _GUIDED_FACTORS and all(len(channel.data) == 1 for channel in channels)
+        self.guide: Guide | None = None
+        self.trials: deque[Trials] = deque(maxlen=_SWEEPS_SKETCHED)
         self.slopes: list[list[Array]] = []
         self._ends = np.cumsum([self.k, *(len(each.centre) for each in outputs)])
         self.proposals = [Proposals(block) for block in self.blocks(rng.normal(size=(500, self._ends[-1] + 1)))]
@@ -162,6 +172,22 @@ class _Chains:
             self._average_emulator_covariance(True)
             self.learn(self.advance(_LESSON))
 
+    def _sketch(self) -> None:
+        if self.trials:
+            trials = Trials(*map(np.concatenate, zip(*self.trials, strict=True)))
+            near = self.power * (trials.costs - np.median(self.cost)) < _NEAR
+            trials = Trials(*(part[near] for part in trials))
+            if near.any():
+                self.guide = Guide(trials, self.proposals[0].root, self.scores, self._measured(), self.rng)
+
+    def _measured(self) -> Measured:
+        values = np.hstack([each for state in self.states for each in state.values])
+        return Measured(values, np.hstack([each[:, 0] for state in self.states for each in state.own]), self.power)
+
+    def _remember(self, scores: Array, emulated: Emulated, costs: Array) -> None:
+        means, covariances = zip(*(pair for of_output in emulated for pair in of_output), strict=True)
+        self.trials.append(Trials(scores, np.hstack(means), np.hstack(covariances)[:, :, 0], costs))
+
     def _average_emulator_covariance(self, now: bool) -> None:
         for state in self.states if now and self.is_averaged else ():
             for channel in state.output.channels:
@@ -176,12 +202,13 @@ class _Chains:
 
     def learn(self, draws: Array, keeping: float = 0.0) -> None:
         """Refit the proposals to `draws`, `keeping` a share of older states so that they do not shrink too fast."""
-        if self.k > 1:
+        if self.k > 1 and not self.guide:
             theta = self.theta(self.scores)
             self.slopes = [[channel.slopes(theta) for channel in state.output.channels] for state in self.states]
         for k, block in enumerate(self.blocks(draws.reshape(-1, draws.shape[2]))):
             earlier = self.rng.permutation(self.proposals[k].states)[: int(keeping * len(block))]
             self.proposals[k] = Proposals(np.vstack([block, earlier]))
+        self._sketch()
 
     def advance(self, sweeps: int) -> Array:
         """(chains, sweeps, parameters), with the negative log posterior last."""
@@ -224,7 +251,10 @@ class _Chains:
         return LocalNormal(scores, self.theta, misfits, self.power)
 
     def _move_theta(self) -> None:
-        if self.slopes and self.rng.random() < _NEWTON_SHARE * (1 - 1 / self.k):
+        if self.guide and self.rng.random() < _GUIDED_SHARE:
+            scores, correction = self.guide.propose(self.scores, self._measured(), self.rng)
+            emulated = self._emulated(self.theta(scores))
+        elif self.slopes and not self.guide and self.rng.random() < _NEWTON_SHARE * (1 - 1 / self.k):
             scores, correction, emulated = self._newton_step()
         else:
             scores, correction = self.proposals[0].propose(self.scores, self.rng)
@@ -232,6 +262,8 @@ class _Chains:
         costs = [
             state.cost_with(own, state.own, state.of_repeats) for state, own in zip(self.states, emulated, strict=True)
         ]
+        if self.can_be_guided:
+            self._remember(scores, emulated, np.sum(costs, axis=0))
         taken = self._accepts(np.sum(costs, axis=0), self.cost, correction)
         self.scores = _where(taken, scores, self.scores)
         for state, own, cost in zip(self.states, emulated, costs, strict=True):
