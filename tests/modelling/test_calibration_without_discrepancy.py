@@ -46,7 +46,7 @@ def test_the_draws_are_a_sample_for_another_study_and_go_through_propagate(dk):
         dk("fit-gp -c study.yaml -d runs.csv -o model.json --draws draws.csv")
     draws = pd.read_csv("draws.csv")["t"]
     assert [draws[:500].mean(), draws.std()] == pytest.approx([14, 0.25], abs=0.03)
-    found = dk.json("propagate -m model.json --plots pictures")["responses"]["y"]
+    found = dk.json("propagate -m model.json")["responses"]["y"]
     assert [found["mean"], found["sd"], found["p_outside"]] == pytest.approx([28, 0.5, stats.norm.sf(1)], abs=0.04)
     assert found["quantiles"]["0.975"] == pytest.approx(28.98, abs=0.1)
     assert "cannot be checked" in fit_warnings(designkit.load_model("model.json").fits["y"])[0]
@@ -58,3 +58,17 @@ def test_the_draws_are_a_sample_for_another_study_and_go_through_propagate(dk):
     found = dk.json("propagate -c next.yaml -d next.csv")["responses"]["y"]
     assert [found["mean"], found["sd"]] == pytest.approx([3 * draws.mean(), 3 * draws.std()], abs=0.03)
     assert "role: calibration" in dk.refusal("fit-gp -c next.yaml -d next.csv --draws more.csv")
+
+
+def test_a_ridge_in_three_factors_is_sampled_as_the_prior_weighted_by_the_likelihood():
+    def simulator(t):
+        return t[:, 0] * t[:, 1] / 10 + t[:, 2]
+
+    t, prior = 10 + 10 * latin(30, 3), np.random.default_rng(0).uniform(10, 20, (400_000, 3))
+    runs = pd.DataFrame(np.vstack([t, [np.nan] * 3]), columns=[*"abc"]).assign(y=[*simulator(t), 31])
+    study = {"factors": dict.fromkeys("abc", UNKNOWN), "responses": {"y": {"noise": 0.3, "discrepancy": "none"}}}
+    draws = pd.DataFrame(designkit.fit_gp(study, runs, effort="quick", seed=0).posterior_draws()).to_numpy()
+    weights = stats.norm.pdf(simulator(prior), 31, 0.3)
+    assert draws.mean(axis=0) == pytest.approx(weights @ prior / weights.sum(), abs=0.15)
+    assert np.cov(draws.T) == pytest.approx(np.cov(prior.T, aweights=weights), abs=0.4)
+    assert simulator(draws).std() == pytest.approx(0.3, rel=0.07)
