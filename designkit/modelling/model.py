@@ -209,9 +209,7 @@ class Fit:
             found["basis_loss"] = self.basis_loss
         if training.mask is not None:
             found |= {"shape": list(training.mask.shape), "cells": int(training.mask.sum())}
-        if self.estimates.calibration is not None:
-            kernel["found"] = "A calibration uses one stationary kernel, without warps or averaging."
-        elif self.study.model.is_plain and self.response.kind == NUMBER:
+        if self.study.model.is_plain and self.response.kind == NUMBER:
             kernel["found"] = (
                 f"{'Each layer' if self.response.inputs else 'It'} is one plain stationary model, as asked."
             )
@@ -267,6 +265,14 @@ class Model:
     def tabulated(self) -> dict[str, Fit]:
         """Those reported that a table has columns for, which a field is too large to be."""
         return {name: fit for name, fit in self.reported.items() if not fit.response.is_field}
+
+    def posterior_draws(self) -> dict[str, Array]:
+        """By calibration factor, in its own units. The same place in each array is one joint draw."""
+        if (found := next(iter(self.fits.values())).estimates.calibration) is None:
+            return {}
+        theta = np.random.default_rng(0).permutation(found.theta)  # they are stored in the first factor's order
+        factors = (factor for factor in self.study.factors if factor.calibration)
+        return {factor.name: factor.value_of(column) for factor, column in zip(factors, theta.T, strict=True)}
 
     def describe(self) -> dict[str, dict[str, Any]]:
         """By response: the kind of model, its kernel, lengthscales and noise."""

@@ -63,6 +63,7 @@ _RESPONSE_KEYS = (
     "times",
     "range",
     "simulator_noise",
+    "discrepancy",
     "inputs",
     "formula",
     "kind",
@@ -227,6 +228,7 @@ def _response(name: str, node: Node, simulator_noise: float | None) -> Response:
         kind=NUMBER if kind == FIELD else kind,
         is_field=kind == FIELD,
         kind_is_given="kind" in keys,
+        has_discrepancy="discrepancy" not in keys or keys["discrepancy"].choice(("estimate", "none")) != "none",
         **texts,
     )
     response = replace(response, objective=read_objective(response, keys, node))
