@@ -114,7 +114,7 @@ def _add_inner_outputs(
     inner = InnerOutputs.of(study, runs, responses)
     if not 2 <= len(inner.values) <= MOST_RUNS:
         return None
-    result["design"]["aid_h"] = average_distance(inner.values)
+    result["design"]["aid_h"] = average_distance(inner.scores(_VARIANCE_KEPT))
     if len(responses) < 2 or study.calibration.any() or not inner.can_be_modelled:
         return None
     components = inner.components(study, _VARIANCE_KEPT)

@@ -32,4 +32,9 @@ MISFIT_SD = 0.05
 # Under an amplitude field, no region counts as calmer than this share of the typical one.
 CALMEST = 0.2
 
+# A plain model's greatest sd over the results' range. Above the first it is replaced by a fit that is below the second,
+# if that multiplies the error at left-out runs by no more than the third times that ratio. Fits to designs that fill
+# the ranges are under 0.5, and those that follow the ripple of Wang's outer function are at 1.5 to 13.
+WILD_SWING, STEADY_SWING, PRICE_OF_STEADINESS = 1.0, 0.5, 2.0
+
 MOST_TIES = 200  # results on a floor or ceiling that are taken as bounds; time goes as the cube of their number

@@ -70,6 +70,10 @@ class InnerOutputs:
     def can_be_modelled(self) -> bool:
         return len(np.unique(self.points.settings, axis=0)) >= FEWEST_SETTINGS
 
+    def scores(self, variance_kept: float | None) -> Array:
+        """(runs, components) of the standardised outputs, between which eq. 3 measures distances."""
+        return (self.values - self.values.mean(axis=0)) @ standardised_components(self.values, variance_kept)[0]
+
     def components(self, study: Study, variance_kept: float | None) -> Components:
         loadings, shares = standardised_components(self.values, variance_kept)
         centred, spec = self.values - self.values.mean(axis=0), component_spec(study, len(shares))

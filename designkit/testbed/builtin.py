@@ -74,14 +74,14 @@ BUILTINS = {
 NAMES = (*BUILTINS, *(f"leatherman-{family}" for family in surfaces.FAMILIES))
 
 
-def leatherman(family: str, calibration: Array, member: int) -> Builtin:
-    """Member `member` of a family, with a discrepancy of ρ = 0.5 and θ at a quarter of each calibration range."""
+def leatherman(family: str, calibration: Array, member: int, theta: float = surfaces.THETA) -> Builtin:
+    """Member `member` of a family, with a discrepancy of ρ = 0.5 and θ at this share of each calibration range."""
     rng = np.random.default_rng([member, surfaces.FAMILIES.index(family)])
     simulator = surfaces.simulator_surface(family, calibration, rng)
     bias = surfaces.kriging_surface(int(np.sum(~calibration)), rho=0.5, mean=0.0, variance=1.0, rng=rng)
 
     def physical(w: Array) -> Array:
-        return simulator(np.where(calibration, surfaces.THETA, w)) + bias(w[:, ~calibration])
+        return simulator(np.where(calibration, theta, w)) + bias(w[:, ~calibration])
 
     return Builtin(_unit(len(calibration)), physical, simulator, noise=1.0)
 

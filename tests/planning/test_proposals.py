@@ -126,6 +126,16 @@ def test_smmd_uses_each_sliced_candidate_once_and_spreads_the_outputs(dk):
     assert found["design"]["aid_h"] > plain["design"]["aid_h"] and found["components"]["pc1"]["share"] > 0.7
 
 
+def test_aid_h_is_between_standardised_components():
+    """Two outputs in other units that nearly agree make one component: their standardised sum over √2."""
+    x = np.linspace(0, 1, 6)
+    runs = pd.DataFrame({"x1": x, "a": x**2, "b": 5000 * (x**2 + 0.1 * np.sin(9 * x))})
+    study = {"factors": {"x1": [0, 1]}, "responses": ["a", "b"], "model": {"kernel": "matern52"}}
+    component = sum((runs[name] / runs[name].std()).to_numpy() for name in "ab") / np.sqrt(2)
+    expected = np.abs(component[:, None] - component).sum() / 30
+    assert designkit.evaluate(study, runs)["design"]["aid_h"] == pytest.approx(expected)
+
+
 @pytest.mark.parametrize(("options", "weight", "q"), [("", 1, 15), ("--no-pca --weight 0.4 --q 4", 0.4, 4)])
 def test_smmd_scores_are_phi_q_and_ignore_a_constant_output(dk, options, weight, q):
     x, at = np.linspace(0, 1, 9), np.array([0.3, 0.7])

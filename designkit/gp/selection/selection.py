@@ -14,6 +14,7 @@ from designkit.gp.selection.cautious import with_cautious_members, with_unseen_c
 from designkit.gp.selection.fitter import Candidate, Fitter
 from designkit.gp.selection.members import MemberEstimate, constant_member, members_from
 from designkit.gp.selection.sources import alone, are_unrelated, start_from_the_simulator
+from designkit.gp.selection.swings import steadied
 from designkit.gp.ties import NO_PLATEAUS, allowing_for_ties
 from designkit.points import SIMULATOR, TARGET
 
@@ -72,6 +73,8 @@ def _follow(stretch: list[Task], first: int, of_first: list[Candidate]) -> list[
             if effort:
                 search.polish(fitter, widely=False)
             ranked[i] = fitter.ranked()
+    if effort is None:
+        ranked = {i: [steadied(*stretch[i], each[0])] for i, each in ranked.items() if each}
     return [
         members_from(ranked[i], effort) if ranked.get(i) else [constant_member(*task)] for i, task in enumerate(stretch)
     ]
