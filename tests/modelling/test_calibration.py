@@ -13,7 +13,6 @@ from designkit.modelling.fit_warnings import fit_warnings
 from designkit.surrogates import assembly
 
 UNKNOWN = {"low": 0, "high": 1, "role": "calibration"}
-PLAIN = {"effort": "quick"}  # where the emulator is not what is tested
 
 
 def posterior(model):
@@ -33,7 +32,7 @@ def test_with_no_control_factor_the_posterior_is_prior_times_likelihood(monkeypa
         output, "_VARIANCE", NormalPrior(-19, 0.01, -19, -20, -18)
     )  # no discrepancy, so that is all it is
     prior = UNKNOWN | {"distribution": "normal", "mean": 0.7, "sd": 0.15}
-    study = {"factors": {"t": prior}, "responses": {"y": {"noise": 0.1}}, "seed": 0, "model": PLAIN}
+    study = {"factors": {"t": prior}, "responses": {"y": {"noise": 0.1}}, "seed": 0}
     t, grid = np.linspace(0, 1, 8), np.linspace(0, 1, 2001)
     found = posterior(designkit.fit_gp(study, pd.DataFrame({"t": [*t, np.nan], "y": [*t**2, reading]})))["t"]
     about = stats.norm(grid**2, 0.1)
@@ -51,7 +50,7 @@ def test_every_command_works_with_no_control_factor(dk):
     dk.write("runs.csv", runs)
     dk.write("rig.csv", "u,v\n1.01,0.44\n0.99,0.45\n1.00,0.43\n")
     study = "-c study.yaml -d runs.csv -d rig.csv -m model.json"
-    dk("fit-gp -c study.yaml -d runs.csv -d rig.csv -o model.json --effort quick")
+    dk("fit-gp -c study.yaml -d runs.csv -d rig.csv -o model.json")
     assert dk.json(f"evaluate {study} --report report.html")["calibration"]["a"]["mean"] == pytest.approx(0.6, abs=0.08)
     assert dk.table(f"predict {study} --grid 3")["u_mean"].tolist() == pytest.approx([1], abs=0.02)
     assert dk.table(f"next-point imspe {study} --source simulator")[["a", "b"]].notna().all(axis=None)
@@ -71,7 +70,7 @@ def test_a_curve_and_a_number_calibrate_together(dk):
     dk.write("runs.csv", pd.concat([results(x, a, b).assign(x=x, a=a, b=b), rig.assign(x=at)]))
     responses = {"v": {"times": {"start": 0, "stop": 2, "step": 0.1}}, "peak": {}}
     dk.write("study.yaml", {"factors": {"x": [0, 1], "a": UNKNOWN, "b": UNKNOWN}, "responses": responses, "seed": 0})
-    dk("fit-gp -c study.yaml -d runs.csv -o model.json --effort quick")
+    dk("fit-gp -c study.yaml -d runs.csv -o model.json")
     found = posterior(designkit.load_model("model.json"))
     assert found["a"]["mean"] == pytest.approx(0.35, abs=0.02) and found["b"]["mean"] == pytest.approx(0.8, abs=0.05)
     assert dk.table("predict -m model.json --grid 2")["v@1_mean"].tolist() == pytest.approx(
@@ -92,12 +91,7 @@ def ridge_study():
     (x, t), at = latin(40, 2).T, np.array([0.05, 0.15, 0.3, 0.4])
     y = np.r_[x + 3 * t * np.exp(-40 * (x - 0.8) ** 2), at]
     runs = pd.DataFrame({"x": np.r_[x, at], "t": np.r_[t, [np.nan] * 4], "y": y})
-    return {
-        "factors": {"x": [0, 1], "t": UNKNOWN},
-        "responses": {"y": {"noise": 0.02}},
-        "seed": 0,
-        "model": PLAIN,
-    }, runs
+    return {"factors": {"x": [0, 1], "t": UNKNOWN}, "responses": {"y": {"noise": 0.02}}, "seed": 0}, runs
 
 
 def test_the_next_run_goes_where_it_narrows_theta():
