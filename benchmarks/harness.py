@@ -3,6 +3,7 @@
 import logging
 import os
 import re
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
@@ -67,6 +68,25 @@ def capped_mean(ratios: Any) -> float:
 
 def rmse(errors: Any) -> float:
     return float(np.sqrt(np.mean(np.square(np.asarray(errors)))))
+
+
+def paired_ratio(errors: Any, others: Any) -> str:
+    """The geometric mean over the seeds, which both share, and its standard error."""
+    logs = np.log(np.asarray(errors) / others)
+    return f"{np.exp(logs.mean()):.2f} ± {np.exp(logs.mean()) * logs.std(ddof=1) / np.sqrt(len(logs)):.2f}"
+
+
+def mean_and_error(values: Any, digits: int) -> str:
+    return f"{np.mean(values):.{digits}f} ± {np.std(values, ddof=1) / np.sqrt(len(values)):.{digits}f}"
+
+
+def run_parts(*parts: Callable[[], None]) -> None:
+    """Those that the command line names, or else all."""
+    by_name = {part.__name__: part for part in parts}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(f"No part is called {min(unknown)}; there are {', '.join(by_name)}.")
+    for name in sys.argv[1:] or by_name:
+        print(f"{name} took {timed(by_name[name])[1]:.0f} s", flush=True)
 
 
 def show(value: Any) -> str:

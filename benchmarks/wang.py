@@ -1,15 +1,24 @@
-"""Wang's two-layer examples: smmd against a maximin Latin hypercube of the same size, means over 20 seeds."""
+"""Wang's two-layer examples: smmd against a maximin Latin hypercube of the same size, with the paper's Matérn 5/2."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from harness import ROOT, in_parallel, publish, settings, sheet, simulate, timed
+from harness import ROOT, in_parallel, mean_and_error, publish, run_parts, settings, sheet, simulate, timed
 from scipy.spatial.distance import cdist, pdist
 
 import designkit
 from designkit.numerics import halton
+from designkit.surrogates.reduction import standardised_components
+
+USUAL: dict[str, dict[str, Any]] = {
+    "smmd": {},
+    "smmd, default candidates": {"candidates": None},
+    "smmd, deterministic": {"deterministic": True},
+}
+POOR = {"smmd, poor start": {"poor": True}, "deterministic, poor start": {"poor": True, "deterministic": True}}
 
 
 def sequential(
@@ -32,37 +41,32 @@ def sequential(
     return runs
 
 
-def example(name: str, start: int, variants: dict[str, dict[str, Any]]) -> None:
+def example(name: str, start: int, variants: dict[str, dict[str, Any]], seeds: int) -> None:
     study = designkit.load_study(ROOT / f"configs/{name}.yaml")
+    study = replace(study, model=replace(study.model, kernel="matern52"))
     outputs = [response.name for response in study.responses]
     reachable = simulate(sheet(halton(5000, len(study.factors))), study, name)[outputs].to_numpy()
 
+    spread = reachable.std(axis=0)
+
     def measures(runs: pd.DataFrame) -> list[float]:
         h = runs[outputs].to_numpy()
-        return [pdist(settings(runs, study)).mean(), pdist(h).mean(), cdist(reachable, h).min(axis=1).max()]
+        gap = cdist(reachable / spread, h / spread).min(axis=1).max()
+        components = h @ standardised_components(h, 0.9)[0]
+        return [pdist(settings(runs, study)).mean(), pdist(components).mean(), gap]
 
     def one_shot(seed: int) -> pd.DataFrame:
         """Mirrored at random, since one orientation can be lucky."""
-        x = settings(designkit.generate_lhd(study, start + 20, seed=seed), study)
+        x = settings(designkit.generate_lhd(study, start + 20, effort="quick", seed=seed), study)
         rng = np.random.default_rng(seed)
         return simulate(sheet(np.abs(rng.permutation(x, axis=1) - rng.integers(2, size=x.shape[1]))), study, name)
 
-    rows = [["maximin LHD", *np.mean([measures(one_shot(seed)) for seed in range(20)], axis=0)]]
+    designs = {"maximin LHD": [one_shot(seed) for seed in range(seeds)]}
     for label, options in variants.items():
-        rows.append(
-            [
-                label,
-                *np.mean(
-                    [
-                        measures(runs)
-                        for runs in in_parallel(
-                            partial(sequential, **options), [(study, name, start, seed) for seed in range(20)]
-                        )
-                    ],
-                    axis=0,
-                ),
-            ]
-        )
+        cases = [(study, name, start, seed) for seed in range(seeds)]
+        designs[label] = in_parallel(partial(sequential, **options), cases)
+    found = {label: np.transpose([measures(runs) for runs in each]) for label, each in designs.items()}
+    rows = [[label, *map(mean_and_error, columns, (3, 3, 2))] for label, columns in found.items()]
     publish(name, ["design", "AID_x", "AID_h", "largest gap in the outputs"], rows)
 
 
@@ -74,13 +78,13 @@ def many_outputs() -> None:
     publish("wang-time", ["one step", "seconds"], [["100 runs, 10 factors, 53 outputs, `--no-pca`", seconds]])
 
 
+def example_1() -> None:
+    example("wang-1", 20, USUAL | POOR, seeds=10)
+
+
+def example_2() -> None:
+    example("wang-2", 80, USUAL, seeds=5)
+
+
 if __name__ == "__main__":
-    usual = {
-        "smmd": {},
-        "smmd, default candidates": {"candidates": None},
-        "smmd, deterministic": {"deterministic": True},
-    }
-    poor = {"smmd, poor start": {"poor": True}, "deterministic, poor start": {"poor": True, "deterministic": True}}
-    many_outputs()
-    example("wang-1", 20, usual | poor)
-    example("wang-2", 80, usual)
+    run_parts(many_outputs, example_1, example_2)
