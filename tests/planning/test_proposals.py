@@ -122,8 +122,8 @@ def test_smmd_uses_each_sliced_candidate_once_and_spreads_the_outputs(dk):
             dk(f"next-point {name} {study} -d runs.csv --candidates rest.csv -n 10 --append")
     added = {tuple(row) for row in cube(pd.read_csv("runs.csv"))[20:]}
     assert len(added) == 20 and added <= {tuple(row) for row in cube(pd.read_csv("rest.csv"))}
-    found, plain = (dk.json(f"evaluate {study} -d {name}.csv") for name in ("runs", "plain"))
-    assert found["design"]["aid_h"] > plain["design"]["aid_h"] and found["components"]["pc1"]["share"] > 0.7
+    spread, plain = (pdist(pd.read_csv(f"{name}.csv")[["h1", "h2"]]).mean() for name in ("runs", "plain"))
+    assert spread > plain and dk.json(f"evaluate {study} -d runs.csv")["components"]["pc1"]["share"] > 0.7
 
 
 def test_aid_h_is_between_standardised_components():
