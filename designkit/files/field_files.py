@@ -12,6 +12,7 @@ from designkit.files.text import decode
 from designkit.numerics import Array
 
 _NPY, _LARGEST = b"\x93NUMPY", 1e37  # a model file keeps fields in single precision
+_DECIMAL_COMMA = re.compile(r"-?\d+,\d+")
 _GAPS = ("", "na", "n/a", "#n/a")
 _REMEDY = "Save one array of real numbers with numpy.save, or as a table."
 
@@ -54,7 +55,9 @@ def _table(data: bytes, path: Path) -> Array:
     if data.startswith((b"PK\x03\x04", b"\x80", b"\x89", b"MATLAB")) or path.suffix.lower() == ".npy":
         raise ValueError(f"is neither a .npy array nor a table of numbers. {_REMEDY}")
     lines = enumerate(decode(data, str(path)).text.splitlines(), start=1)
-    kept = [(number, line) for number, line in lines if line.strip() and not re.match(r"\s*(%|#(?!N/A))", line)]
+    kept = [
+        (number, line) for number, line in lines if line.strip() and not re.match(r"\s*(%|#(?!N/A|[A-Z/0]+[!?]))", line)
+    ]
     last = kept[-1][1] if kept else ""
     delimiter = ";" if ";" in last else "\t" if "\t" in last else "," if "," in last else None
     rows: list[list[float]] = []
@@ -63,14 +66,22 @@ def _table(data: bytes, path: Path) -> Array:
         try:
             rows.append([_number(cell) for cell in cells])
         except ValueError as error:
-            if rows:
+            if rows or _is_mostly_numbers(cells):
                 raise ValueError(f"has {error} on line {number}, which is not a number.") from None
         if rows and len(rows[-1]) != len(rows[0]):
             raise ValueError(f"has {len(cells)} numbers on line {number}, and {len(rows[0])} on the lines before.")
     table = np.array(rows, ndmin=2)
     if delimiter and all(line.rstrip(" ").endswith(delimiter) for _, line in kept):
         table = table[:, :-1]
-    table = table[1:, 1:] if _is_numbered(table) else table
+    if (
+        delimiter == ","
+        and len(table) > 2
+        and all(_DECIMAL_COMMA.fullmatch(line.strip()) for _, line in kept[-len(table) :])
+    ):
+        raise ValueError(
+            "could be two columns of whole numbers, or one with decimal commas. Save it with decimal points."
+        )
+    table = table[1:, 1:] if _is_numbered(table) else table[1:] if _has_counting_header(table, kept) else table
     return table.ravel() if 1 in table.shape else table
 
 
@@ -80,6 +91,20 @@ def _number(cell: str) -> float:
         return np.nan if text in _GAPS else float(text.replace("d", "e"))
     except ValueError:
         raise ValueError(repr(cell.strip()[:40])) from None
+
+
+def _is_mostly_numbers(cells: list[str]) -> bool:
+    """So it is a row of the field with a bad cell, and not a line of text above it."""
+    return 2 * sum(bool(re.fullmatch(r"[-+]?[\d.]+([ed][-+]?\d+)?", cell.strip().lower())) for cell in cells) > len(
+        cells
+    )
+
+
+def _has_counting_header(table: Array, lines: list[tuple[int, str]]) -> bool:
+    """Whether it starts with 0, 1, 2, … in whole numbers, as pandas heads its columns, above a table of decimals."""
+    if min(table.shape) < 2 or not np.array_equal(table[0], np.arange(table.shape[1])):
+        return False
+    return "." not in lines[-len(table)][1] and "." in lines[-1][1]
 
 
 def _is_numbered(table: Array) -> bool:

@@ -20,6 +20,7 @@ _END, _PILED = 0.1, 0.3  # θ piles up if a tenth of its range at one end holds 
 _NOTABLE_NOISE = 0.1  # of the results' standard deviation
 _CONVERGED = 1.05  # the usual bound on R-hat
 _DECISIVE = np.log(100)  # odds, on Jeffreys's scale
+_MISFIT_OVER_SCATTER, _FEWEST_SPARE_OUTPUTS = 3.0, 8  # the first is a ratio of sds
 
 
 def warned_about(model: Model) -> Model:
@@ -131,11 +132,24 @@ def _about_layers(fit: Fit) -> list[str]:
     return []
 
 
+def _takes_misfit_for_noise(fit: Fit) -> bool:
+    """Whether the noise that was estimated for a curve or a field is far more than its readings scatter."""
+    reduction, training = fit.estimates.reduction, fit.training
+    if reduction is None or fit.response.noise is not None or not training.is_target.any():
+        return False
+    left = reduction.residuals(fit.response.modelled(training.values[training.is_target]))
+    if (spare := left.shape[1] - len(reduction)) < _FEWEST_SPARE_OUTPUTS:
+        return False
+    scatter = np.mean(left**2) * left.shape[1] / spare
+    estimated = np.median([each.hyper.noise * each.scale.size**2 for each in fit.estimates.ensembles[0]])
+    return bool(estimated > _MISFIT_OVER_SCATTER**2 * scatter + (0.01 * fit.surrogate.spread) ** 2)
+
+
 def _about_no_discrepancy(fit: Fit) -> list[str]:
     study, calibration = fit.study, fit.estimates.calibration
     if calibration is None or calibration.mismatch is None:
         return []
-    if calibration.mismatch > _DECISIVE:
+    if calibration.mismatch > _DECISIVE or _takes_misfit_for_noise(fit):
         noise = "" if fit.response.noise is None else ", check that the noise is not understated"
         return [
             "discrepancy: none takes the simulator as right, but it cannot match the measurements. The calibration "

@@ -29,7 +29,11 @@ def input_of(fit: Fit, summary: Summary | None) -> Input:
     numbers = np.where(training.of_best_source, training.setting_numbers, -1)
     settings = np.unique(numbers[numbers >= 0])
     if len(settings) < _FEWEST_SETTINGS:
-        return Input(surrogate)
+        return Input(
+            surrogate,
+            f"{summary.text(response.name)} cannot be checked with so few {'physical ' * training.two_sources}runs. "
+            "A peak that is narrow and moves from run to run is predicted too low, so confirm it by a run.",
+        )
     groups = [np.flatnonzero(numbers == k) for k in settings[:: -(-len(settings) // _MOST_SETTINGS)]]
     widened, observed, errors = surrogate.validated(groups, response.modelled(training.values[np.concatenate(groups)]))
     noise = surrogate.thinned().sketch(fit.points[np.concatenate(groups)]).noise.mean() if fit.is_noisy else 0.0

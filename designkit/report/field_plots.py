@@ -68,7 +68,7 @@ def predictions(fit: Fit, check: Check) -> Picture:
             view.draw(row[0], mean, f"predicted ({run})")
             row[0].plot(view.of(observed), color=RED, linestyle="--", linewidth=1, label="observed")
         else:
-            view.draw(row[0], observed, f"observed ({run})", limits)
+            view.draw(row[0], observed, f"observed\n({run})", limits)
             view.draw(row[1], mean, "predicted", limits)
         view.draw(row[-2], error, "error", (-reach, reach), "RdBu_r")
         view.draw(row[-1], sd, "sd", (0, None), "magma")

@@ -8,6 +8,7 @@ from designkit.numerics import Array
 
 _MOST_UNREDUCED, _MOST_INPUTS, _VARIANCE_KEPT = 3, 8, 0.9999  # of an outer layer's inputs
 _MOST_COMPONENTS, _MOST_FOR_THE_RIG, _LEFT_OVER = 12, 3, 1e-6  # the last is a share of the curves' variance
+_SMOOTH = 0.3  # a correlation between neighbouring outputs
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Reduction:
 
     @classmethod
     def for_calibration(cls, simulated: Array, measured: Array) -> "Reduction":
-        """The principal components of the simulator's curves, then their mean, then what the measured curves add.
+        """The principal components of the simulator's curves, their mean, and what the measured ones add beside noise.
 
         Neighbouring times tell much the same about θ, and would count many times over. Components do not.
         """
@@ -47,7 +48,10 @@ class Reduction:
         enough = _LEFT_OVER * np.sum(simulated.var(axis=0)) + 1e-24 * mean @ mean
         for part, most in ((simulated - mean, _MOST_COMPONENTS), (mean[None], 1), (measured, _MOST_FOR_THE_RIG)):
             directions, squares = _principal_axes(part - part @ basis @ basis.T)
-            basis = np.hstack([basis, directions[:, squares > enough * len(part)][:, :most]])
+            is_kept = squares > enough * len(part)
+            if part is measured:
+                is_kept &= ~_is_noise(directions, squares, len(part), len(mean) - basis.shape[1])
+            basis = np.hstack([basis, directions[:, is_kept][:, :most]])
         return cls.onto(basis if basis.shape[1] else np.eye(len(mean), 1))
 
     def __len__(self) -> int:
@@ -89,6 +93,15 @@ def standardised_components(outputs: Array, variance_kept: float | None) -> tupl
     shares = squares / squares.sum()
     kept = min(int(np.sum(np.cumsum(shares) <= variance_kept)) + 1, int(np.sum(shares > 1e-14)))
     return standardise @ directions[:, :kept], shares[:kept]
+
+
+def _is_noise(directions: Array, squares: Array, runs: int, outputs: int) -> Array:
+    """Which axes are rough, and no larger beside the least than white noise makes them (Marchenko and Pastur)."""
+    is_rough = np.sum(directions[1:] * directions[:-1], axis=0) < _SMOOTH
+    if not 0 < runs < outputs:
+        return is_rough
+    widest = ((np.sqrt(outputs) + np.sqrt(runs)) / (np.sqrt(outputs) - np.sqrt(runs))) ** 2
+    return is_rough & (squares < 2 * widest * squares[runs - 1])
 
 
 def _principal_axes(rows: Array) -> tuple[Array, Array]:
