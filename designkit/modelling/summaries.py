@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit.modelling.model import Fit
-from designkit.study.summary import Summary
+from designkit.study.summary import LAST, MEAN, Summary
 from designkit.surrogates.basis import BasisExpansion
 from designkit.surrogates.summarised import Summarised
 from designkit.surrogates.surrogate import Surrogate
@@ -28,6 +28,8 @@ def input_of(fit: Fit, summary: Summary | None) -> Input:
     surrogate, training, response = Summarised(fit.surrogate, summary, fit.response.log), fit.training, fit.response
     numbers = np.where(training.of_best_source, training.setting_numbers, -1)
     settings = np.unique(numbers[numbers >= 0])
+    if len(settings) < _FEWEST_SETTINGS and summary.statistic in (MEAN, LAST):
+        return Input(surrogate)
     if len(settings) < _FEWEST_SETTINGS:
         return Input(
             surrogate,
