@@ -72,7 +72,8 @@ def _column(runs: Runs, name: str) -> list[str]:
 def _is_in(runs: Runs, blocks: list[list[str]], row: int, other: int) -> bool:
     if any(each[row] and each[other] and group_number(each[row]) != group_number(each[other]) for each in blocks):
         return False
-    given = [part for each in runs.results.values() if each.status[row] != PENDING for part in vars(each).values()]
+    started = (each for each in runs.results.values() if each.status[row] != PENDING)
+    given = [part for each in started for name, part in vars(each).items() if name != "mask"]
     return all(_are_equal(part[row], part[other]) for part in (runs.values, runs.sources, *given))
 
 
