@@ -35,7 +35,7 @@ class _Polish(NamedTuple):
 
 _COARSE, _FINE = _Polish(radius=0.1, rounds=8), _Polish(radius=0.03, rounds=18)
 _COARSE_BUT_BRIEF, _FINE_BUT_BRIEF = _Polish(radius=0.1, rounds=4), _Polish(radius=0.04, rounds=6)
-_NUDGE = _Polish(radius=0.02, rounds=6)
+_NUDGE = _Polish(radius=0.02, rounds=12)
 
 
 @dataclass

@@ -17,7 +17,7 @@ from designkit.planning.in_use.reliability import Risk
 from designkit.planning.in_use.summary import summary_in_use
 from designkit.points import Points
 
-_NODES, _NODES_OF_A_CURVE = 8192, 512
+_NODES, _NODES_OF_A_CURVE = 4096, 512
 _UNSETTLED = 2.0  # the upper end of the risk's interval, over the risk that is allowed
 
 

@@ -20,7 +20,9 @@ _AGREED = (
     0.005  # between the rough reliability index and the true one; at a chance of 0.999 that is under 2% of the risk
 )
 _ASTRAY = 0.3  # an error in the index after which the nodes, and the place of the best setting, are sought afresh
+_TIGHT = 0.98  # of the risk that is allowed: a setting that takes this much has nothing left to gain
 _FRESH_STARTS = 1
+_ALONG_THE_RIDGE = 2  # rounds; after them a setting stays where it has been corrected, and only meets the limits
 _CAUTION = 0.99  # on the risk that is aimed at, for each round that has only just missed
 
 
@@ -32,7 +34,7 @@ class _Checked(NamedTuple):
 
 
 class _Roughly(Preference):
-    """For a first search, whose find is polished once the prospects have been corrected there."""
+    """For a search that need not follow the border of the limits: the first one, and the last corrections."""
 
     needs_precision, has_ridges = False, False
 
@@ -67,14 +69,19 @@ class RecommenderInUse(Recommender):
         return index_of(np.array(outside)) - index_of(self.allowed)
 
     def _pick(self, search: Search, preference: Preference) -> tuple[Array, float] | None:
-        rng, tried, start, fresh_starts = np.random.default_rng(0), list[_Checked](), None, 0
+        rng, tried, start, fresh_starts, polishes = np.random.default_rng(0), list[_Checked](), None, 0, 0
         for _ in range(_ROUNDS):
-            if (found := self._search(search, replace(preference, objectives=self.objectives), start)) is None:
+            current = replace(preference, objectives=self.objectives)
+            if start is None or polishes >= _ALONG_THE_RIDGE:
+                current = _Roughly(**vars(current))
+            polishes = 0 if start is None else polishes + 1
+            if (found := self._search(search, current, start)) is None:
                 break
             tried.append(latest := self._check(found[0], rng if start is None else None))
             is_unmoved = len(tried) > 1 and np.array_equal(latest.values, tried[-2].values, equal_nan=True)
             is_met, is_polished = latest.outside <= self.allowed, start is not None or self.listed is not None
-            if is_polished and is_met != (found[1] >= FORBIDDEN) and (latest.error < _AGREED or is_unmoved):
+            is_tight = latest.error < _ASTRAY and _TIGHT * self.allowed <= latest.outside <= self.allowed
+            if is_polished and is_met != (found[1] >= FORBIDDEN) and (latest.error < _AGREED or is_unmoved or is_tight):
                 break
             if is_polished and latest.error < _ASTRAY and not is_met:
                 preference = replace(preference, least_log_chance=_CAUTION * preference.least_log_chance)
@@ -103,7 +110,7 @@ class RecommenderInUse(Recommender):
 
     def _search(self, search: Search, preference: Preference, start: Array | None) -> tuple[Array, float] | None:
         if start is None or self.listed is not None:
-            return super()._pick(search, _Roughly(**vars(preference)))
+            return super()._pick(search, preference)
         setting = search.near(preference, self.space.encode(start[None, self.study.settable()])[0])
         values = self.study.widen(self.space.decode(setting[None]))
         return values[0], float(preference.score(self.study.points(values))[0])

@@ -19,7 +19,7 @@ from designkit.surrogates.forecast import LEAST_DEFINED
 
 _BANDWIDTH = 0.5  # in normal scores
 _MOST_COUNTED = 0.999
-_POINTS_AT_ONCE = 20_000
+_POINTS_AT_ONCE = 4096
 _LEAST_SD, UNDEFINED = 1e-9, 1e6  # in spreads of the results; a formula with no value is that far on the wrong side
 
 
