@@ -153,6 +153,8 @@ def test_without_a_size_it_picks_one_and_says_why(dk):
         (cube(4, constraints=["x0 + x1 <= 1"]), "--method definitive", "constraints"),
         (cube(30), "--terms quadratic", "limit"),
         (cube(3), "-n 100000", "limit"),
+        (cube(6), "-n 100001 --method definitive", "limit"),
+        (cube(6), "--blocks 50000 --method definitive", "limit"),
     ],
 )
 def test_a_refusal_names_the_cause(dk, config, options, cause):

@@ -8,6 +8,7 @@ from itertools import count
 
 import numpy as np
 
+from designkit import capacity
 from designkit.designs.arrays.constructions import conference_matrix
 from designkit.designs.grouping import Grouping
 from designkit.designs.optimal.coordinates import grid
@@ -37,9 +38,7 @@ def definitive_design(space: Space, runs: int | None, blocks: int | None, rng: R
     points = np.zeros(coded.shape)
     for k, factor in enumerate(space.factors):
         values = grid(factor, 3)
-        points[:, k] = (
-            values[coded[:, k] + 1] if len(values) == 3 else values[[0, len(values) // 2, -1]][coded[:, k] + 1]
-        )
+        points[:, k] = values[[0, len(values) // 2, -1]][coded[:, k] + 1]
         if has_middle[k] and abs(2 * values[len(values) // 2] - values[-1]) > 0.02:
             log.warning(f"{factor.name} cannot be set half way, so the design is not quite orthogonal in it.")
     if blocks is None:
@@ -65,6 +64,8 @@ def _check(space: Space) -> None:
 
 def _order(factors: int, runs: int | None, centres: int, blocks: int) -> int:
     """Of the conference matrix."""
+    fewest = 2 * max(factors, blocks) + centres
+    capacity.check(max(runs or 0, fewest), capacity.EXCHANGED_RUNS, "runs in an optimal design", "Use generate-lhd.")
     orders = (n for n in count(_SMALLEST_ORDER, 2) if n >= max(factors, blocks) and conference_matrix(n) is not None)
     sizes = [2 * next(orders) + centres]
     while sizes[-1] < (runs or 0) or len(sizes) < 2:
