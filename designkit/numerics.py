@@ -58,6 +58,11 @@ def halton(n: int, d: int, rng: Rng | None = None) -> Array:
     return points
 
 
+def latin_halton(n: int, d: int) -> Array:
+    """Halton points, each moved to the middle of its own nth of every axis."""
+    return (np.argsort(np.argsort(halton(n, d), axis=0), axis=0) + 0.5) / n
+
+
 @cache
 def _primes(count: int) -> list[int]:
     found: list[int] = []

@@ -15,7 +15,7 @@ from designkit.modelling.model import Fit
 from designkit.modelling.screens import FollowUp, follow_up, is_classical, is_screen
 from designkit.numerics import Array
 from designkit.points import SIMULATOR, TARGET
-from designkit.study.groups import BLOCK, WHOLE_PLOT, Labelled, group_number
+from designkit.study.groups import BLOCK, WHOLE_PLOT, Labelled, group_indices
 from designkit.study.response import FAILED
 from designkit.study.runs import Runs
 from designkit.study.space import Space
@@ -51,9 +51,7 @@ def block_numbers(study: Study, groups: Labelled, otherwise: Labelled | None = N
 
 
 def _numbers(groups: Labelled, name: str) -> Array | None:
-    return (
-        np.unique([group_number(label) for label in groups[name]], return_inverse=True)[1] if name in groups else None
-    )
+    return group_indices(groups[name]) if name in groups else None
 
 
 def _width(space: Space, kind: str) -> int:

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from designkit.linear.strata import indicators
-from designkit.linear.terms import QUADRATIC, Term, can_curve, coded, has_contrasts, terms_of
+from designkit.linear.terms import QUADRATIC, Term, can_curve, coded, has_contrasts, row_products, terms_of
 from designkit.numerics import Array, blocks
 from designkit.study.factor import Factor
 
@@ -83,7 +83,7 @@ class _Columns:
         own = [_about_the_middle(factor, u) for factor, u in zip(factors, points.T, strict=True)]
         corners, every = ~centre_runs(factors, points), np.ones(len(points), bool)
         bases = {
-            term: _basis(_product([own[k] for k in term.factors]), every if term.is_square else corners)
+            term: _basis(row_products([own[k] for k in term.factors]), every if term.is_square else corners)
             for term in terms_of(factors, QUADRATIC)
             if term.is_main or np.prod([own[k].shape[1] for k in term.factors]) <= min(_WIDEST, len(points) - 2)
         }
@@ -119,10 +119,6 @@ def _about_the_middle(factor: Factor, u: Array) -> Array:
     if _at_ends(u).all():
         return np.sign(columns - (columns.max() + columns.min()) / 2)
     return (2 * columns - columns.max() - columns.min()) / np.ptp(columns)
-
-
-def _product(parts: list[Array]) -> Array:
-    return parts[0] if len(parts) == 1 else (parts[0][:, :, None] * parts[1][:, None]).reshape(len(parts[0]), -1)
 
 
 def _basis(columns: Array, rows: Array) -> Array:

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import product as every
+from itertools import product
 
 import numpy as np
 from scipy.special import chdtrc, fdtrc, fdtri
 
 from designkit.linear import lenth
 from designkit.linear.mixed import MixedFit, fit_mixed, span, spare_freedom
-from designkit.linear.screen import Screen, product
-from designkit.linear.terms import Term, contrasts, has_contrasts
+from designkit.linear.screen import Screen
+from designkit.linear.terms import Term, contrasts, has_contrasts, row_products
 from designkit.numerics import Array
 
 LEVEL = 0.05
@@ -115,8 +115,8 @@ def cells(screen: Screen, term: Term) -> Array:
     if term.is_square:
         return np.array([[0.0], [1.0]])
     own = [contrasts(len(f.levels) if has_contrasts(f) else 2) for f in (screen.factors[k] for k in term.factors)]
-    index = np.array(list(every(*(range(len(each)) for each in own))))
-    return product([each[rows] for each, rows in zip(own, index.T, strict=True)])
+    index = np.array(list(product(*(range(len(each)) for each in own))))
+    return row_products([each[rows] for each, rows in zip(own, index.T, strict=True)])
 
 
 def _effect(screen: Screen, term: Term, fit: MixedFit, place: slice, stratum: str, by: _Yardstick | None) -> Effect:

@@ -15,7 +15,6 @@ from designkit.numerics import Array
 from designkit.study.space import Space
 
 _MOST_PARTIAL = 5  # listed for each term
-_PROBES, _PROBES_PER_COLUMN = 256, 4
 
 
 def describe_terms(
@@ -65,7 +64,7 @@ def possible_columns(model: LinearModel, space: Space) -> Array:
     """A mask. Constraints may rule out part of a term, as by forbidding one pair of unordered levels."""
     if not space.constraints:
         return np.ones(model.size, bool)
-    return independent_columns(model.matrix(space.fixed_sample(max(_PROBES_PER_COLUMN * model.size, _PROBES))))
+    return independent_columns(model.matrix(model.probes(space)))
 
 
 def _whitening(runs: int, groupings: list[Array]) -> Array | None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from designkit.linear.aliases import centre_runs
 from designkit.linear.strata import indicators
-from designkit.linear.terms import INTERACTIONS, LinearModel, Term, coded, terms_of
+from designkit.linear.terms import INTERACTIONS, LinearModel, Term, coded, row_products, terms_of
 from designkit.numerics import Array
 from designkit.study.factor import Factor
 from designkit.study.groups import WHOLE_PLOT
@@ -58,7 +58,7 @@ class Screen:
             if term.is_square and self.is_centre.any():
                 found = np.outer(~self.is_centre, np.mean(self.coded[term.factors[0]][~self.is_centre] ** 2))
             else:
-                found = product([self.coded[k] for k in term.factors])
+                found = row_products([self.coded[k] for k in term.factors])
             self._columns[term] = found
         return self._columns[term]
 
@@ -103,11 +103,3 @@ class Screen:
     def settings(self) -> Array:
         """A number for each run, which replicates share."""
         return np.unique(np.round(self.points, 6), axis=0, return_inverse=True)[1].ravel()
-
-
-def product(parts: Sequence[Array]) -> Array:
-    """Row by row, every product of one column from each."""
-    found = parts[0]
-    for part in parts[1:]:
-        found = (found[:, :, None] * part[:, None]).reshape(len(found), -1)
-    return found

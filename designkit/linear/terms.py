@@ -85,8 +85,7 @@ class LinearModel:
         capacity.check(whole.size, capacity.LINEAR_COLUMNS, "columns in a linear model", "Use --terms main.")
         if not space.constraints:
             return whole
-        matrix = whole.matrix(space.fixed_sample(max(_PROBES_PER_COLUMN * whole.size, _FEWEST_PROBES)))
-        kept = independent_columns(matrix)
+        kept = independent_columns(whole.matrix(whole.probes(space)))
         return cls(space.factors, tuple(term for term in whole.terms if kept[whole.columns[term]].any()))
 
     @cached_property
@@ -101,18 +100,23 @@ class LinearModel:
     def size(self) -> int:
         return max((each.stop for each in self.columns.values()), default=1)
 
+    def probes(self, space: Space) -> Array:
+        """Enough of the space's settings to show which columns a design there could tell apart."""
+        return space.fixed_sample(max(_PROBES_PER_COLUMN * self.size, _FEWEST_PROBES))
+
     def matrix(self, points: Array) -> Array:
         """(n, size), from (n, d) points on the unit cube."""
         own = [coded(factor, u) for factor, u in zip(self.factors, points.T, strict=True)]
-        parts = [np.ones((len(points), 1))]
-        for term in self.terms:
-            product = own[term.factors[0]]
-            for k in term.factors[1:]:
-                product = (product[:, :, None] * own[k][:, None]).reshape(
-                    len(points), product.shape[1] * own[k].shape[1]
-                )
-            parts.append(product)
-        return np.hstack(parts)
+        parts = (row_products([own[k] for k in term.factors]) for term in self.terms)
+        return np.hstack([np.ones((len(points), 1)), *parts])
+
+
+def row_products(parts: Sequence[Array]) -> Array:
+    """Row by row, every product of one column from each."""
+    found = parts[0]
+    for part in parts[1:]:
+        found = (found[:, :, None] * part[:, None]).reshape(len(found), found.shape[1] * part.shape[1])
+    return found
 
 
 def independent_columns(matrix: Array) -> Array:

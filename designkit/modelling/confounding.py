@@ -4,7 +4,7 @@ import numpy as np
 
 from designkit.modelling.training import Training
 from designkit.numerics import Array
-from designkit.study.groups import group_number
+from designkit.study.groups import group_indices
 from designkit.study.study import Study
 
 _WITHIN = 0.05  # of a factor's variance. With less of it within blocks, its effect is 4.5 times less precise or worse
@@ -18,7 +18,7 @@ def confounded(study: Study, training: Training) -> list[tuple[str, str]]:
     runs = training[training.is_target]
     settings, found = study.space.encode(runs.settings), []
     for block in study.blocks:
-        groups = np.unique([group_number(label) for label in runs.groups[block.name]], return_inverse=True)[1]
+        groups = group_indices(runs.groups[block.name])
         for factor, values in zip(study.factors, settings.T, strict=True):
             if not factor.calibration and len(values) and _follows(values, factor.nominal, groups):
                 found.append((block.name, factor.name))

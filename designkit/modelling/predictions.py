@@ -24,7 +24,7 @@ def check_rows(model: Model, values: Array, source: int) -> None:
     width = sum(_COLUMNS_PER_TIME * len(fit.response.columns()) for fit in model.reported.values())
     capacity.check(len(values) * width, capacity.SHEET_CELLS, "cells to predict")
     given = np.where(study.settable(source) | study.measured, values, np.nan)
-    is_past = (np.abs(study.space.encode(given) - 0.5) > 0.5 + 1e-6).any(axis=1)  # all that an incomplete row can show
+    is_past = study.is_past_a_range(given)  # all that an incomplete row can show
     if (
         outside := np.where(np.isnan(given[:, study.settable(source)]).any(axis=1), is_past, study.is_outside(given))
     ).any():

@@ -56,12 +56,9 @@ def without_copies(study: Study, runs: Runs, lengths: Sequence[int]) -> tuple[Ru
     `lengths` are the numbers of rows of the sheets that were joined.
     """
     copies, originals = _find(study, runs, np.repeat(np.arange(len(lengths)), lengths))
-    results = dict(runs.results)
-    for name, own in runs.results.items():
-        rows = copies[own.done[copies] & own.done[originals]]
-        status, values = own.status.copy(), own.values.copy()
-        status[rows], values[rows] = COPY, np.nan
-        results[name] = replace(own, status=status, values=values)
+    results = {
+        name: own.set_aside(copies[own.done[copies] & own.done[originals]]) for name, own in runs.results.items()
+    }
     return replace(runs, results=results), copies, originals
 
 

@@ -49,6 +49,11 @@ def group_number(label: str) -> int:
     return 1 + int.from_bytes(blake2b(label_key(label).encode("utf-8", "replace"), digest_size=6).digest(), "big")
 
 
+def group_indices(labels: Iterable[str]) -> Array:
+    """Each label's group, counted from 0."""
+    return np.unique([group_number(label) for label in labels], return_inverse=True)[1]
+
+
 def group_numbers(groups: Labelled) -> Array | None:
     """(runs, groupings), or None if there is no grouping."""
     numbers = {label: group_number(label) for label in {label for labels in groups.values() for label in labels}}

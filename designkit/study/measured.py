@@ -7,10 +7,10 @@ import numpy as np
 
 from designkit.errors import InputError, counted, listing
 from designkit.messages import log
-from designkit.numerics import Array, halton
+from designkit.numerics import Array, latin_halton
 from designkit.study.distributions import Sample
 from designkit.study.factor import Factor
-from designkit.study.response import COPY, Response
+from designkit.study.response import Response
 from designkit.study.roles import RANDOM
 from designkit.study.runs import Runs
 from designkit.study.study import Records, Study
@@ -105,7 +105,7 @@ def measured_draws(study: Study, count: int) -> Array:
     runs = table.shape[1] if recorded else 1
     if runs <= count:
         count = runs * -(-count // runs) if others else runs
-    u = (np.argsort(np.argsort(halton(count, len(others) + 1), axis=0), axis=0) + 0.5) / count
+    u = latin_halton(count, len(others) + 1)
     draws = np.tile(study.typical, (count, 1))
     for k, column in zip(others, u.T, strict=False):
         draws[:, k] = study.factors[k].draw(column)
@@ -138,12 +138,7 @@ def ready_to_fit(study: Study, runs: Runs) -> Runs:
         f"Not fitted, for want of a value of {_names(study, gaps)}: {runs.name(lacking)}. "
         "Type in what was measured, or an estimate."
     )
-    results = {}
-    for name, own in runs.results.items():
-        rows = lacking & own.done
-        status, readings = np.where(rows, COPY, own.status), np.where(rows[:, None], np.nan, own.values)
-        results[name] = replace(own, status=status, values=readings)
-    return replace(runs, results=results)
+    return replace(runs, results={name: own.set_aside(lacking & own.done) for name, own in runs.results.items()})
 
 
 def _names(study: Study, cells: Array) -> str:

@@ -12,7 +12,7 @@ import numpy as np
 from designkit.numerics import Array
 from designkit.study.copies import is_copy
 from designkit.study.groups import BLOCK, WHOLE_PLOT, group_number
-from designkit.study.response import COPY, PENDING
+from designkit.study.response import PENDING
 from designkit.study.runs import Runs
 
 _FEWEST_SETTINGS = 2  # one setting that is confirmed twice may well pass both times
@@ -85,9 +85,4 @@ def _are_equal(first: Array, second: Array) -> bool:
 
 
 def _set_aside(runs: Runs, rows: Array) -> Runs:
-    results = {}
-    for name, own in runs.results.items():
-        status, values = own.status.copy(), own.values.copy()
-        status[rows], values[rows] = COPY, np.nan
-        results[name] = replace(own, status=status, values=values)
-    return replace(runs, results=results)
+    return replace(runs, results={name: own.set_aside(rows) for name, own in runs.results.items()})

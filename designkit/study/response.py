@@ -112,6 +112,12 @@ class Results:
         wide = [replace(part, values=np.broadcast_to(part.values, (len(part.status), width))) for part in parts]
         return replace(known, **{name: np.concatenate([getattr(part, name) for part in wide]) for name in _BY_RUN})
 
+    def set_aside(self, rows: Array) -> "Results":
+        """With these runs marked as `COPY`, and without their values."""
+        status, values = self.status.copy(), self.values.copy()
+        status[rows], values[rows] = COPY, np.nan
+        return replace(self, status=status, values=values)
+
     def only(self, kept: Array) -> "Results":
         return replace(self, **{name: getattr(self, name)[kept] for name in _BY_RUN})
 

@@ -221,8 +221,10 @@ class Study:
 
     def is_outside(self, values: Array) -> Array:
         """Which rows are past a factor's range or break a constraint, by more than rounding."""
-        past = (np.abs(self.space.encode(values) - 0.5) > 0.5 + 1e-6).any(axis=1)
-        return past | self.space.breaks(values)
+        return self.is_past_a_range(values) | self.space.breaks(values)
+
+    def is_past_a_range(self, values: Array) -> Array:
+        return np.asarray((np.abs(self.space.encode(values) - 0.5) > 0.5 + 1e-6).any(axis=1))
 
     def space_for(self, source: int = TARGET) -> Space:
         """Of new settings for one source."""

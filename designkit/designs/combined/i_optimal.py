@@ -1,5 +1,7 @@
 """I-optimal designs for a polynomial: the usual choice for a physical experiment, and Leatherman's baseline."""
 
+import numpy as np
+
 from designkit.designs.optimal.search import optimal_points
 from designkit.designs.optimal.task import Task
 from designkit.linear.terms import MAIN, QUADRATIC, LinearModel, Term, terms_of
@@ -16,4 +18,5 @@ def i_optimal(runs: int, space: Space, rng: Rng) -> Array:
         task = Task(space, LinearModel(space.factors, terms), is_i_optimal=True, runs=runs)
         if task.model.size <= 4 * runs and task.columns.sum() <= runs:
             return optimal_points(task, "normal", rng)
-    return space.fixed_sample(runs)[[row % len(space.fixed_sample(runs)) for row in range(runs)]]
+    sample = space.fixed_sample(runs)
+    return sample[np.arange(runs) % len(sample)]

@@ -19,7 +19,7 @@ from designkit.numerics import Array, Rng
 from designkit.points import TARGET
 from designkit.study.copies import is_copy
 from designkit.study.factor import PROPOSED_DIGITS
-from designkit.study.groups import BLOCK, WHOLE_PLOT, group_number
+from designkit.study.groups import BLOCK, WHOLE_PLOT, group_indices
 from designkit.study.response import FAILED
 from designkit.study.runs import Runs
 from designkit.study.space import Space
@@ -121,12 +121,10 @@ def _old_runs(study: Study, runs: Runs) -> OldRuns:
         raise InputError("the sheet has no physical run to add to. Leave out --augment.")
     undeclared = next((cells for header, cells in runs.others.items() if header.strip().casefold() == BLOCK), None)
     blocks = runs.groups.get(study.blocks[0].name) if study.blocks else undeclared
-    grouping = Grouping(*(None if each is None else _numbers(each) for each in (blocks, runs.groups.get(WHOLE_PLOT))))
+    grouping = Grouping(
+        *(None if each is None else group_indices(each) for each in (blocks, runs.groups.get(WHOLE_PLOT)))
+    )
     return OldRuns(study.space.encode(runs.values)[:, study.settable(TARGET)], grouping)
-
-
-def _numbers(labels: list[str]) -> Array:
-    return np.unique([group_number(label) for label in labels], return_inverse=True)[1]
 
 
 def _check_estimable(task: Task, points: Array) -> None:

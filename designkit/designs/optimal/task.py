@@ -16,7 +16,7 @@ from designkit.numerics import Array
 from designkit.study.space import Space
 
 _RIDGE = 1e-7  # keeps the information matrix of a poor start from being singular
-_PROBES_PER_COLUMN, _FEWEST_PROBES, _MOMENT_SAMPLE = 4, 256, 4096
+_MOMENT_SAMPLE = 4096
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,7 @@ class Task:
         """A mask of the model's columns that some design could tell apart."""
         if not self.space.restricted:
             return np.ones(self.model.size, bool)
-        probes = self.space.fixed_sample(max(_PROBES_PER_COLUMN * self.model.size, _FEWEST_PROBES))
-        return independent_columns(self.model.matrix(np.vstack([self.old_points, probes])))
+        return independent_columns(self.model.matrix(np.vstack([self.old_points, self.model.probes(self.space)])))
 
     def matrix(self, points: Array) -> Array:
         return self.model.matrix(points)[:, self.columns]

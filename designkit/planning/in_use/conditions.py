@@ -9,7 +9,7 @@ from scipy.special import ndtri, softmax
 
 from designkit.errors import listing
 from designkit.messages import log
-from designkit.numerics import Array, Rng, halton, normal_rule
+from designkit.numerics import Array, Rng, halton, latin_halton, normal_rule
 from designkit.objectives.importance import Proposal
 from designkit.points import Points
 from designkit.study.problem import Problem
@@ -107,8 +107,7 @@ class Conditions:
 
     def even_sample(self, count: int) -> Nodes:
         """A Latin hypercube of equal weights."""
-        ranks = np.argsort(np.argsort(halton(count, self.variation.dimensions + 1), axis=0), axis=0)
-        scores = ndtri((ranks + 0.5) / count)
+        scores = ndtri(latin_halton(count, self.variation.dimensions + 1))
         return self._possible_only(Nodes(scores[:, :-1], scores[:, -1], np.full(count, 1 / count)))
 
     @cached_property

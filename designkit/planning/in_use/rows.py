@@ -55,8 +55,7 @@ def predicted_fields(study: Study, fit: Fit, values: Array, source: int) -> Iter
     for rows in (full[each] for each in blocks(len(full), fit.training.values.shape[1])):
         forecast = fit.surrogate.predict(fit.study.points(values[rows], source))
         yield from zip(rows.tolist(), *fit.moments(forecast), strict=True)
-    steady = replace(study, factors=tuple(replace(factor, wobble=None) for factor in study.factors))
-    for rows, conditions in _alike(steady, values[partial]) if len(partial) else ():
+    for rows, conditions in _alike(_without_wobble(study), values[partial]) if len(partial) else ():
         nodes = conditions.even_sample(_draws_for(len(partial) * fit.training.values.shape[1]))
         for row in partial[rows].tolist():
             sample = Sample(conditions.points(values[[row]], nodes.scores), nodes.weights)
@@ -85,6 +84,10 @@ def _alike(study: Study, values: Array) -> Iterator[tuple[Array, Conditions]]:
         )
 
 
+def _without_wobble(study: Study) -> Study:
+    return replace(study, factors=tuple(replace(factor, wobble=None) for factor in study.factors))
+
+
 def _draws_for(rows: int) -> int:
     return int(np.clip(_POINTS_IN_ALL / max(rows, 1), _FEWEST_DRAWS, _MOST_DRAWS))
 
@@ -96,8 +99,7 @@ def _averaged_columns(study: Study, model: Model, values: Array) -> Columns:
     times = max(len(fit.response.columns()) for fit in model.reported.values())
     draws = _draws_for(count * times)
     log.info(f"Averaged over {draws} draws of {names}, whose spread the intervals include: {counted(count, 'row')}.")
-    steady = replace(study, factors=tuple(replace(factor, wobble=None) for factor in study.factors))
-    groups, typical = list(_alike(steady, values)), values.copy()
+    groups, typical = list(_alike(_without_wobble(study), values)), values.copy()
     for rows, conditions in groups:
         typical[rows] = conditions.typical(values[rows])
     table = {name: np.array(cells) for name, cells in chain(*model_columns(model, study.points(typical)))}
