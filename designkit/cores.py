@@ -8,11 +8,13 @@ import threading
 import time
 from collections import defaultdict, deque
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any, Generic, TypeVar
 
 from designkit.errors import InputError
 
+Part = TypeVar("Part")
 Result = TypeVar("Result")
 _PATIENCE = 0.25  # seconds before workers are started: each takes twice that to be ready, so short work is done here
 _IDLE_SECONDS = 60  # after which a worker ends by itself
@@ -76,6 +78,18 @@ def on_all_cores(
         return queue.work_here()
     finally:
         queue.close()
+        _busy.release()
+
+
+def in_threads(work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
+    """`work` on each part, in order. For compiled loops and linear algebra, which let other threads run meanwhile."""
+    if len(parts) < 2 or not _busy.acquire(blocking=False):
+        return [work(part) for part in parts]
+    pool = ThreadPoolExecutor(available_cores())
+    try:
+        return list(pool.map(work, parts))
+    finally:
+        pool.shutdown(cancel_futures=True)
         _busy.release()
 
 

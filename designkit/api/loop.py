@@ -107,7 +107,7 @@ def loop(
     budget = _BUDGET_PER_FACTOR * factors if budget is None else budget
     for value, option in ((budget, "--budget"), (initial, "--initial"), (batch, "--batch")):
         at_least(1 if value is None else value, 1, option)
-    capacity.check(budget, capacity.FITTED_RUNS, "runs in the budget")
+    capacity.check(budget, capacity.DENSE_RUNS, "runs in the budget")
     capacity.check(batch or 1, capacity.BATCH_RUNS, "runs in one batch")
     is_physical = SOURCES.get(source or "") == TARGET or not (source or study.calibration.any())
     if (in_plots := bool(study.hard_to_change) and is_physical) and batch is None:

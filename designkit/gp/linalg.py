@@ -25,9 +25,9 @@ def inverse_from(factor: Array) -> Array:
     return lower + np.tril(lower, -1).T
 
 
-def forgiving_cholesky(covariance: Array) -> Array:
+def forgiving_cholesky(covariance: Array, least_jitter: float = 1e-10) -> Array:
     """Of a posterior covariance, which rounding can leave a little indefinite."""
-    jitter = 1e-10 * np.abs(covariance).max(initial=0) + 1e-300
+    jitter = least_jitter * np.abs(covariance).max(initial=0) + 1e-300
     while np.isfinite(jitter):
         try:
             return cholesky(covariance + jitter * np.eye(len(covariance)))

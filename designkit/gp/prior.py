@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from designkit.gp.approximation import Approximation
 from designkit.gp.kernels.kernel import Kernel
 from designkit.gp.kernels.product import ProductKernel
 from designkit.gp.random_field import RandomField
@@ -102,6 +103,7 @@ class Hyperparameters:
     inflation: float = 1.0  # on the variances that are reported, for not knowing the hyperparameters
     noise_field: RandomField | None = None  # added to the target's log noise variance
     misfit: float = 0.0  # the share of the target's noise that is more likely detail which the model cannot follow
+    approximation: Approximation | None = None  # if it has too many runs for one covariance matrix
 
     @property
     def noise(self) -> float:

@@ -3,14 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
+from designkit.gp.linalg import forgiving_cholesky
 from designkit.gp.observations import Observations
 from designkit.gp.prior import Hyperparameters
 from designkit.numerics import Array, Rng, blocks
-from designkit.points import Points
+from designkit.points import SIMULATOR, TARGET, Points
 
 
 @dataclass(frozen=True)
@@ -39,16 +40,21 @@ class Process(ABC, Generic[At]):
         """One for each run of the sample, repeats included."""
         return self.data.points[self.data.row_of_run]
 
+    @property
+    def width(self) -> int:
+        """How many numbers it holds for each point that it locates."""
+        return len(self.data.row_of_run) or len(self.points)
+
     def predict(self, points: Points) -> tuple[Array, Array]:
         """Mean and variance, worked out in blocks so that memory does not grow with the number of points."""
         mean, variance = np.empty((2, len(points)))
-        for rows in blocks(len(points), len(self.runs) or len(self.points)):
+        for rows in blocks(len(points), self.width):
             at = self.locate(points[rows])
             mean[rows], variance[rows] = at.mean, self.variance(at)
         return mean, variance
 
-    @abstractmethod
-    def mean(self, points: Points) -> Array: ...
+    def mean(self, points: Points) -> Array:
+        return self.predict(points)[0]
 
     @abstractmethod
     def locate(self, points: Points) -> At: ...
@@ -59,22 +65,24 @@ class Process(ABC, Generic[At]):
     @abstractmethod
     def covariance(self, one: At, other: At) -> Array: ...
 
-    @abstractmethod
     def deviations(self, at: At, white: Array, count: int, rng: Rng) -> Array:
         """(count, points): joint draws less the mean, with independent variances `white` added."""
+        root = forgiving_cholesky(self.covariance(at, at) + np.diag(white))
+        return rng.normal(size=(count, len(at.points))) @ root.T
 
-    @abstractmethod
     def discrepancy(self, points: Points) -> tuple[Array, Array]:
         """Mean and variance of the target source less the simulator (Chen, eq. 4.1)."""
+        mean, variance = np.empty((2, len(points)))
+        for rows in blocks(len(points), self.width):
+            high, low = (self.locate(Points.of(points.settings[rows], source)) for source in (TARGET, SIMULATOR))
+            mean[rows] = high.mean - low.mean
+            variance[rows] = self.variance(high) + self.variance(low) - 2 * self.covariance(high, low).diagonal()
+        return mean, np.maximum(variance, 0)
 
     @abstractmethod
     def leave_out(self, groups: Sequence[Array]) -> tuple[Array, Array]:
         """Mean and variance at each group's runs, given those outside it."""
 
     @abstractmethod
-    def quadratic_forms(self, results: Array) -> Array:
-        """yᵀPy for each row y of other `results` at the same runs, where P is their precision."""
-
-    @abstractmethod
-    def condition_on(self, points: Points, noise: Array, y: Array | None = None) -> "Process[At]":
+    def condition_on(self, points: Points, noise: Array, y: Array | None = None) -> "Process[Any]":
         """Given runs at `points` too. Without `y` they turn out as predicted: the same mean, and less variance."""

@@ -8,6 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from designkit import capacity
 from designkit.gp import tuning
 from designkit.gp.features.parameters import Spec
 from designkit.gp.observations import Sample
@@ -31,7 +32,8 @@ def allowing_for_ties(sample: Sample, spec: Spec) -> tuple[tuple[float, float], 
         (ceiling if _is_credible(ceiling, 1, sample, spec) else np.inf),
     )
     is_passed = (sample.y < plateaus[0]) | (sample.y > plateaus[1])  # by a censored result
-    if is_passed.any() or np.isin(sample.y[exact], plateaus).sum() > tuning.MOST_TIES:
+    most = tuning.MOST_TIES if settings.max() < capacity.DENSE_RUNS else 0  # bounds need the dense solver
+    if is_passed.any() or np.isin(sample.y[exact], plateaus).sum() > most:
         plateaus = NO_PLATEAUS
     sample = sample.with_plateaus(plateaus)
     rest = (sample.side == 0) & np.isnan(sample.sd)

@@ -38,3 +38,8 @@ CALMEST = 0.2
 WILD_SWING, STEADY_SWING, PRICE_OF_STEADINESS = 1.0, 0.5, 2.0
 
 MOST_TIES = 200  # results on a floor or ceiling that are taken as bounds; time goes as the cube of their number
+
+# Of very many runs: how many the search for a model sees, and how many the broad model is given exactly.
+SEARCHED_RUNS, EXACT_RUNS = 1200, 4000
+PROJECTION_WORK = 1e11  # runs × rank² of a broad model that is a projection, which takes a few seconds
+NEIGHBOURS, NEAREST = 140, 40  # that a residual is kriged from; that its parameters and its local size come from

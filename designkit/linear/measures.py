@@ -22,7 +22,7 @@ def describe_terms(
 ) -> dict[str, Any]:
     """`points` are on the unit cube. Blocks and whole plots each shift their runs by as much as the noise."""
     if block is not None or plot is not None:
-        capacity.check(len(points), capacity.FITTED_RUNS, "runs in groups to measure the terms of")
+        capacity.check(len(points), capacity.DENSE_RUNS, "runs in groups to measure the terms of")
     model = LinearModel.over(space, kind)
     block, plot = (None if each is None or not np.ptp(each) else each for each in (block, plot))
     if block is not None and plot is not None:

@@ -96,7 +96,7 @@ def _estimate(study: Study, response: Response, training: Training, seed: int | 
         return fit_layers(study, response, training, brief)
     if response.kind != NUMBER:
         tallies = training.tallies(study, response)
-        capacity.check(len(tallies), capacity.FITTED_RUNS, f"distinct runs of {response.name} to fit")
+        capacity.check(len(tallies), capacity.DENSE_RUNS, f"distinct runs of {response.name} to fit")
         if len(study.distinct(training.settings)) < 2:
             raise TooFewResults(f"{response.name} has results at only one setting; a model needs at least two.")
         return Estimates([tally_members(tallies, study.space.nominal, study.model.kernel, brief)])

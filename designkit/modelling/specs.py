@@ -31,7 +31,7 @@ def spec_of(study: Study, response: Response, data: Observations) -> Spec:
     if options.mean is not None:
         powers = powers[:0]
     if len(powers) > 1:
-        capacity.check(len(powers), capacity.FITTED_RUNS // 5, "terms in the trend")
+        capacity.check(len(powers), capacity.DENSE_RUNS // 5, "terms in the trend")
         powers = independent_powers(data.points.settings, powers)
         if len(powers) >= len(data):
             raise InputError(

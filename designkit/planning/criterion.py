@@ -80,6 +80,6 @@ class Criterion(Scorer):
         planned = replace(points, groups=group_numbers(plan.runs.groups))
         for rows, failed in ((plan.pending(response), False), (plan.failed(response), True)):
             if rows.any():
-                capacity.check(rows.sum(), capacity.FITTED_RUNS, "pending or failed runs")
+                capacity.check(rows.sum(), capacity.DENSE_RUNS, "pending or failed runs")
                 criterion = criterion.condition_on((points if failed else planned)[rows], failed)
         return criterion

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from designkit.designs.annealing.compiler import compiled
+from designkit.compiler import compiled
 from designkit.numerics import Array, Rng, blocks
 
 _ENTRIES = 3_000_000  # the most levels, over all sequences, that one search keeps

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from designkit.designs.annealing.compiler import compiled, inlined
+from designkit.compiler import compiled, inlined
 from designkit.numerics import Array
 
 # Criteria. For the first three `pairs` holds squared distances, for the others a product over the columns.

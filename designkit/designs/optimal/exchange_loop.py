@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from designkit.designs.annealing.compiler import compiled, inlined
+from designkit.compiler import compiled, inlined
 from designkit.numerics import Array
 
 _MOST_TRIED = 24  # values of one coordinate, in a visit while the search is warm

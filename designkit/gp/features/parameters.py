@@ -54,6 +54,7 @@ class Spec:
     may_tie: bool = False  # whether tied results are taken as a floor, a ceiling or rounding
     has_whole_plots: bool = False  # as the last grouping
     curved: Array | None = None  # of a classical design, a mask of the factors that vary and could curve
+    is_a_part: bool = False  # whether the runs are some of very many
 
     @property
     def may_link(self) -> bool:

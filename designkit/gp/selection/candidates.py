@@ -58,7 +58,7 @@ def find_candidates(
 ) -> list[Candidate]:
     """The fitted models, by falling evidence. `add_starts` may fit others before the search among flexible ones."""
     data = sample.standardised()
-    order = _mixed_order(data)
+    order = mixed_order(data)
     sizes = [len(order)]
     while sizes[0] > max(SCREENING_RUNS, 5 * len(spec.nominal)):
         sizes.insert(0, max(sizes[0] * 2 // 5, SCREENING_RUNS * 2 // 3))
@@ -79,7 +79,7 @@ def find_candidates(
     return fitter.ranked()
 
 
-def _mixed_order(data: Observations) -> Array:
+def mixed_order(data: Observations) -> Array:
     """A fixed shuffle of the rows in which a scarce source comes early."""
     source = data.points.source
     return np.argsort(np.random.default_rng(0).random(len(data)) * np.bincount(source)[source])

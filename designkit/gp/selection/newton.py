@@ -1,6 +1,7 @@
 """A bounded Newton search for the hyperparameters. It needs far fewer likelihood evaluations than L-BFGS-B."""
 
 from dataclasses import dataclass
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -25,9 +26,41 @@ class Estimate:
     steps: int  # that the search took
 
 
+class BoundedPrior(Protocol):
+    """A normal prior on a vector of parameters, which has bounds."""
+
+    @property
+    def centre(self) -> Array: ...
+    @property
+    def precision(self) -> Array: ...
+    @property
+    def low(self) -> Array: ...
+    @property
+    def high(self) -> Array: ...
+
+    def penalty(self, vector: Array) -> float: ...
+
+
+class Mode(NamedTuple):
+    vector: Array
+    value: float
+    curvature: Array
+    unit: float
+    steps: int
+
+
 def minimise(
     likelihood: MarginalLikelihood, parameters: Parameters, start: Array, tolerance: float, steps: int = 60
 ) -> Estimate | None:
+    if (mode := descend(likelihood, parameters, start, tolerance, steps)) is None:
+        return None
+    hyper = parameters.unpack(mode.vector, mode.unit)
+    return Estimate(parameters, mode.vector, mode.value, mode.curvature, hyper, mode.steps)
+
+
+def descend(
+    likelihood: MarginalLikelihood, parameters: BoundedPrior, start: Array, tolerance: float, steps: int
+) -> Mode | None:
     """The mode of the posterior, once a step promises less than `tolerance`. None if the start cannot be evaluated."""
     if (at := likelihood(start)) is None:
         return None
@@ -51,10 +84,10 @@ def minimise(
             step, before, at, vector, value = moved - vector, gradient, trial, moved, new_value
             gradient, curvature = _slopes(at, parameters, vector)
             corrected = _secant(curvature, step, gradient - before)
-    return Estimate(parameters, vector, value, curvature, parameters.unpack(vector, at.unit), taken)
+    return Mode(vector, value, curvature, at.unit, taken)
 
 
-def _slopes(at: Evaluation, parameters: Parameters, vector: Array) -> tuple[Array, Array]:
+def _slopes(at: Evaluation, parameters: BoundedPrior, vector: Array) -> tuple[Array, Array]:
     """The gradient and curvature of the negative log posterior."""
     gradient, information = at.slopes()
     return gradient + parameters.precision @ (vector - parameters.centre), information + parameters.precision

@@ -12,6 +12,7 @@ from designkit.gp.selection import search
 from designkit.gp.selection.candidates import EFFORTS, REFIT_STEPS, effort_for, find_candidates, room_for
 from designkit.gp.selection.cautious import with_cautious_members, with_unseen_curvature
 from designkit.gp.selection.fitter import Candidate, Fitter
+from designkit.gp.selection.many_runs import Task, fitted_through_a_part
 from designkit.gp.selection.members import MemberEstimate, constant_member, members_from
 from designkit.gp.selection.sources import alone, are_unrelated, start_from_the_simulator
 from designkit.gp.selection.swings import steadied
@@ -20,7 +21,6 @@ from designkit.messages import progress
 from designkit.points import SIMULATOR, TARGET
 
 _STRETCH = 7  # coefficients that share a search
-Task = tuple[Spec, Sample]
 
 
 def fit(spec: Spec, sample: Sample) -> list[MemberEstimate]:
@@ -40,6 +40,10 @@ def fit_series(specs: list[Spec], samples: list[Sample]) -> list[list[MemberEsti
 
 
 def _fit_stretch(stretch: list[Task]) -> list[list[MemberEstimate]]:
+    return fitted_through_a_part(_search_stretch, stretch)
+
+
+def _search_stretch(stretch: list[Task]) -> list[list[MemberEstimate]]:
     first, ranked = _search_the_most_varied(stretch)
     if not ranked or not are_unrelated(*stretch[first], ranked):
         joint = _follow(stretch, first, ranked)

@@ -7,6 +7,7 @@ import numpy as np
 from designkit.gp.observations import Observations, Sample, Scale
 from designkit.gp.output_warps import Power, Warp, candidate_warps
 from designkit.gp.process import Process
+from designkit.gp.solvers.dense.posterior import DenseProcess
 from designkit.numerics import Array
 
 
@@ -67,6 +68,7 @@ class WarpScan:
     def best(self, process: Process) -> list[tuple[Warp | None, float]]:
         """The best of each family under this process's covariance, the best first, with its gain in log posterior."""
         (warps, means, scatters, gains), data = self._table, process.data
+        assert isinstance(process, DenseProcess)
         quadratic = process.quadratic_forms(means)
         if data.repeats.any():
             quadratic += scatters @ (np.sign(data.repeats) / (process.hyper.noise_at(process.points) + 1e-300))

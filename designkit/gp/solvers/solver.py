@@ -26,7 +26,8 @@ MarginalLikelihood = Callable[[Array], Evaluation | None]  # None where the cova
 
 class Solver(ABC):
     @abstractmethod
-    def suits(self, data: Observations) -> bool: ...
+    def suits(self, data: Observations, hyper: Hyperparameters | None) -> bool:
+        """For the posterior with `hyper`; or without, for the likelihood that estimates them."""
 
     @abstractmethod
     def marginal_likelihood(self, parameters: Parameters, data: Observations) -> MarginalLikelihood: ...

@@ -134,6 +134,7 @@ class DenseProcess(Process[Whitened]):
         return leave_out(self.system, self.data, self.noise, self.nugget, groups)
 
     def quadratic_forms(self, results: Array) -> Array:
+        """yᵀPy for each row y of other `results` at the same runs, where P is their precision."""
         return np.sum(results @ self.system.exact_precision() * results, axis=1)
 
     def condition_on(self, points: Points, noise: Array, y: Array | None = None) -> "DenseProcess":

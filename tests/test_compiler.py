@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-SOURCE = "from designkit.designs.annealing.compiler import compiled\n@compiled\ndef double(x):\n    return 2 * x\n"
+SOURCE = "from designkit.compiler import compiled\n@compiled\ndef double(x):\n    return 2 * x\n"
 
 
 @pytest.mark.parametrize(("suffix", "damage"), [("nbi", b""), ("nbc", b""), ("nbc", b"not a pickle")])

@@ -54,7 +54,7 @@ class _Announcer(event.Listener):
     def on_start(self, started: Any) -> None:
         if not self.said and started.data["dispatcher"].py_func.__module__.startswith("designkit"):
             self.said = True
-            log.info("Compiling the design optimiser; this happens once after installing.")
+            log.info("Compiling inner loops; this happens once after installing.")
 
     def on_end(self, ended: Any) -> None:
         pass
