@@ -78,6 +78,8 @@ class Fit:
             return cls(study, response, training, estimates, surrogate)
         parts = tuple(replace(ensemble_of(*pair, UNBOUNDED), sampled=is_sampled) for pair in pairs)
         detail, wiggles = reduction.loss(response.modelled(seen.values[seen.of_best_source]))
+        if noise is not None and noise.sd == 0:  # then however rough the loss is, it is part of the response
+            detail, wiggles = detail + wiggles, np.zeros_like(wiggles)
         if training.groups and noise is not None and noise.sd > 0:  # so that a coefficient's noise is its shifts alone
             parts = tuple(replace(part, given_noises=(GivenNoise(0.0, False),) * 2) for part in parts)
         curve = BasisExpansion(

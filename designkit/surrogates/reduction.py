@@ -9,6 +9,7 @@ from designkit.numerics import Array
 _MOST_UNREDUCED, _MOST_INPUTS, _VARIANCE_KEPT = 3, 8, 0.9999  # of an outer layer's inputs
 _MOST_COMPONENTS, _MOST_FOR_THE_RIG, _LEFT_OVER = 12, 3, 1e-6  # the last is a share of the curves' variance
 _SMOOTH = 0.3  # a correlation between neighbouring outputs
+_MOST_COMPARED, _BEYOND_CHANCE = 300, 3.0  # runs; standard errors
 
 
 @dataclass(frozen=True)
@@ -73,11 +74,17 @@ class Reduction:
         return outputs - self.centre - self.coefficients(outputs) @ self.basis.T
 
     def loss(self, outputs: Array) -> tuple[Array, Array]:
-        """The variance that is lost at each output, as (detail, noise): detail is alike at neighbouring outputs."""
+        """The variance that is lost at each output, as (detail, noise).
+
+        Detail is alike at neighbouring outputs, or in similar runs. The first does not suffice: with a knot at every
+        other time or more, even what is lost of a smooth curve alternates in sign.
+        """
         residuals = self.residuals(outputs)
         variance = np.mean(residuals**2, axis=0)
-        smooth = np.sum(residuals[:, 1:] * residuals[:, :-1]) > 0
-        return (variance, np.zeros_like(variance)) if smooth else (np.zeros_like(variance), variance)
+        if np.sum(residuals[:, 1:] * residuals[:, :-1]) > 0:
+            return variance, np.zeros_like(variance)
+        detail = np.clip(2 * _repeated(outputs - residuals, residuals), 0, variance)  # the nearest run is not the same
+        return detail, variance - detail
 
 
 def standardised_components(outputs: Array, variance_kept: float | None) -> tuple[Array, Array]:
@@ -93,6 +100,21 @@ def standardised_components(outputs: Array, variance_kept: float | None) -> tupl
     shares = squares / squares.sum()
     kept = min(int(np.sum(np.cumsum(shares) <= variance_kept)) + 1, int(np.sum(shares > 1e-14)))
     return standardise @ directions[:, :kept], shares[:kept]
+
+
+def _repeated(kept: Array, residuals: Array) -> Array:
+    """(outputs,): the mean product of a run's residual and the most similar run's, or 0 if noise could give as much."""
+    if len(kept) < 3:
+        return np.zeros(kept.shape[1])
+    step = -(-len(kept) // _MOST_COMPARED)
+    kept, residuals = kept[::step] - kept[0], residuals[::step]
+    squares = np.sum(kept**2, axis=1)
+    distances = squares[:, None] + squares - 2 * kept @ kept.T + np.diag(np.full(len(kept), np.inf))
+    first, second = np.unique(np.sort(np.c_[np.arange(len(kept)), distances.argmin(axis=1)]), axis=0).T
+    products = residuals[first] * residuals[second]
+    sums = products.sum(axis=1)  # those of noise are uncorrelated, and as often negative as positive
+    is_real = len(sums) > 2 and sums.mean() > _BEYOND_CHANCE * sums.std(ddof=1) / np.sqrt(len(sums))
+    return products.mean(axis=0) * is_real
 
 
 def _is_noise(directions: Array, squares: Array, runs: int, outputs: int) -> Array:

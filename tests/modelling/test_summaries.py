@@ -10,6 +10,7 @@ import designkit
 from designkit.modelling.formulas import with_formulas
 from designkit.numerics import Z95
 from designkit.points import Points
+from designkit.surrogates.splines import spline
 
 TIMES = np.linspace(0, 1, 11) ** 1.5
 FORMULAS = {
@@ -61,3 +62,28 @@ def test_the_best_setting_under_a_limit_on_the_peak_meets_it(model):
     grid = curves(np.random.default_rng(0).random((20_000, 2)))
     most = FORMULAS["mean"][1](grid[grid.max(axis=1) <= 2], 0).max()
     assert found.max() <= 2.02 and FORMULAS["mean"][1](found, 0)[0] > 0.85 * most
+
+
+def ringing(x, times):
+    return (1 + x) * np.exp(-2 * times) * np.cos(7 * times)
+
+
+@pytest.mark.parametrize(("noise", "runs"), [("none", 4), ("estimate", 8)])
+def test_what_a_spline_with_many_knots_loses_is_in_the_intervals(noise, runs):
+    times, x, at = np.linspace(0, 1, 41), np.linspace(0, 1, runs)[:, None], np.array([[0.1], [0.45], [0.8]])
+    responses = {"v": {"times": times.tolist(), "noise": noise}, "peak": {"formula": "max(v)"}}
+    responses["end"] = {"formula": "last(v)"}
+    study = designkit.load_study({"factors": {"a": [0, 1]}, "responses": responses, "model": {"effort": "quick"}})
+    sheet = pd.DataFrame(np.c_[x, ringing(x, times)], columns=["a", *study.responses[0].columns()])
+    fits, truth = with_formulas(designkit.fit_gp(study, sheet), study).reported, ringing(at, times)
+    assert len(fits["v"].surrogate.reduction.knots) > len(times) / 2
+    for name, values in {"v": truth, "peak": truth[:, :1], "end": truth[:, -1:]}.items():
+        forecast = fits[name].surrogate.predict(Points.of(at))
+        assert (np.abs(forecast.mean - values) < Z95 * np.sqrt(forecast.variance)).all()
+
+
+def test_noise_is_not_taken_for_a_splines_loss():
+    times, rng = np.linspace(0, 1, 41), np.random.default_rng(0)
+    basis, smooth = spline(times, np.linspace(0, 1, 25)), ringing(np.linspace(0, 1, 20)[:, None], times)
+    losses = [basis.loss(smooth + rng.normal(0, 0.05, smooth.shape)) for _ in range(50)]
+    assert sum(detail.any() for detail, _ in losses) <= 2
