@@ -8,6 +8,7 @@ from pathlib import Path
 from designkit.files.access import open_like
 from designkit.files.storage import PathLike, beside, make_folder
 from designkit.running.batch import Batch, Row
+from designkit.running.field_shapes import FieldShapes
 from designkit.running.options import RunOptions
 from designkit.running.short_runs import ShortRuns
 from designkit.running.simulators.results import ERROR_LOG, OUTPUT_LOG, Reading, read_results
@@ -27,6 +28,7 @@ class Jobs:
         self.folders = run_folders(batch.path) if simulator.has_folders else None
         self.logs = Path(options.logs) if options.logs else None if self.folders else beside(batch.path, ".logs")
         self.short_runs = ShortRuns(run_folders(batch.path), batch.path)
+        self.field_shapes = FieldShapes()
         if self.folders:
             simulator.check_folders(self.folders)
 
@@ -93,7 +95,9 @@ class Jobs:
             with contextlib.suppress(OSError), open(open_like(self.batch.path, about["log"]), "wb") as file:
                 file.write(f"$ {about['command']}\n{outcome.output}\n{outcome.errors}\n".encode("utf-8", "replace"))
         folder = Path(self.where_to_look(outcome)) if about["folder"] else None
-        reading = read_results(outcome, folder, responses, self.batch.sheet)
+        reading = self.field_shapes.checked(
+            read_results(outcome, folder, responses, self.batch.sheet), self.batch.sheet
+        )
         if folder:
             self.short_runs.note(folder, about["place"], reading.extents)
         return reading._replace(results=reading.entered(self.batch.path, about["folder"], about["place"]))

@@ -114,7 +114,7 @@ def _is_a_whole_file(texts: "_Texts", output: Output, response: Response, marker
 
 def _collect(texts: "_Texts", output: Output, response: Response, markers: Markers) -> Collected:
     if _is_a_whole_file(texts, output, response, markers):
-        return Collected.of_file(texts.path(output.file), response, output.file)
+        return Collected.of_file(texts.path(output.file), response, output)
     columns = _search(texts, output, False, lambda text: find_columns(text, output, response, markers))
     return Collected.of_columns(columns, response, output.file or "what it printed")
 
