@@ -83,7 +83,7 @@ def on_all_cores(
 
 def in_threads(work: Callable[[Part], Result], parts: Sequence[Part]) -> list[Result]:
     """`work` on each part, in order. For compiled loops and linear algebra, which let other threads run meanwhile."""
-    if len(parts) < 2 or not _busy.acquire(blocking=False):
+    if len(parts) < 2 or available_cores() < 2 or not _busy.acquire(blocking=False):
         return [work(part) for part in parts]
     pool = ThreadPoolExecutor(available_cores())
     try:

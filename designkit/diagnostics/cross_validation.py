@@ -12,6 +12,7 @@ from functools import partial
 
 import numpy as np
 
+from designkit import capacity
 from designkit.cores import on_all_cores
 from designkit.diagnostics.grouped_runs import leaves_plots_out, left_out_together, without_the_link
 from designkit.diagnostics.held_out import Check, Predicted
@@ -31,6 +32,7 @@ REFITTED, FIXED = "refitted", "fixed"
 _FOLDS, _FOLDS_IF_COSTLY, _COSTLY_RUNS = 10, 5, 60
 # With this many settings, in all and per factor, one of them moves the estimates too little to matter.
 _PLENTY, _PLENTY_PER_FACTOR = 300, 30
+_SAMPLED = 2000  # settings, where there are very many
 
 
 def cross_validate(fits: Sequence[Fit]) -> list[Check | None]:
@@ -70,8 +72,11 @@ class _Folds:
         self.on_target = not training.two_sources or len(physical) >= FEWEST_TARGET_RUNS
         checked = physical if self.on_target else [group for group in groups if not training.is_target[group].all()]
         checked = without_the_link(fit, checked)
+        self.sampled_from = len(checked) if len(checked) > capacity.DENSE_RUNS else 0
+        if self.sampled_from:
+            checked = [checked[i] for i in np.random.default_rng(1).permutation(len(checked))[:_SAMPLED]]
         self.refits = _learns_from_runs(fit) and len(checked) < max(_PLENTY, _PLENTY_PER_FACTOR * len(study.factors))
-        self.refits &= may_refit
+        self.refits &= may_refit and not self.sampled_from
         self.recalibrates = self.refits and self.on_target and bool(study.calibration.any())
         fewest = -(-max(fit.trend_terms + 1, 2) // (min(map(len, groups)) if leaves_plots_out(fit) else 1))
         spare = len(groups) - max(fewest, 2)  # settings that a fit can do without
@@ -92,6 +97,8 @@ class _Folds:
         order = np.argsort(rows)
         order = order[self.fit.training.is_target[rows[order]] == self.on_target]
         about: dict[str, str | int] = {"method": REFITTED, "folds": len(made)} if self.refits else {"method": FIXED}
+        if self.sampled_from:
+            about["sampled_from"] = self.sampled_from
         if not self.on_target:
             about["source"] = "simulator"
         if leaves_plots_out(self.fit):

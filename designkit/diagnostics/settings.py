@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from designkit.numerics import Array, blocks, squared_distances
+from designkit.numerics import Array
+from designkit.scaled_space import FEW_PAIRS, nearest_distances
 from designkit.study.space import Space
 from designkit.study.study import Study
 
@@ -32,14 +33,25 @@ def _scaled(study: Study, values: Array, tolerance: float) -> Array:
     return scaled / np.sqrt(len(space.factors))
 
 
+def _leaders(scaled: Array) -> Array:
+    """Each row in turn that has no leader yet leads all such rows within a distance of 1."""
+    if len(scaled) ** 2 <= FEW_PAIRS:
+        near = (np.flatnonzero(np.sum((scaled - row) ** 2, axis=1) < 1).tolist() for row in scaled)
+    else:
+        from scipy.spatial import KDTree
+
+        near = KDTree(scaled, balanced_tree=False).query_ball_point(scaled, 1)
+    leader: dict[int, int] = {}
+    for i, rows in enumerate(near):
+        if i not in leader:
+            leader.update({row: i for row in rows if row not in leader})
+    return np.array([leader[i] for i in range(len(scaled))], int)
+
+
 def setting_groups(study: Study, values: Array) -> list[Array]:
     """The rows of each setting. The settings' order does not depend on that of the rows."""
     distinct, which = np.unique(np.nan_to_num(values), axis=0, return_inverse=True)
-    scaled, leader = _scaled(study, distinct, _tolerance(study, len(distinct))), np.full(len(distinct), -1)
-    for i in range(len(distinct)):
-        if leader[i] < 0:
-            leader[(leader < 0) & (np.sum((scaled - scaled[i]) ** 2, axis=1) < 1)] = i
-    of_row = leader[which.ravel()]
+    of_row = _leaders(_scaled(study, distinct, _tolerance(study, len(distinct))))[which.ravel()]
     order = np.argsort(of_row, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(of_row[order])) + 1)
 
@@ -53,9 +65,8 @@ def at_settings_of(study: Study, values: Array, others: Array) -> Array:
     old, probes = _scaled(study, others, tolerance), study.space.decode(study.space.fixed_sample(1024))
 
     def nearest(rows: Array) -> Array:
-        new = _scaled(study, rows, tolerance)
-        return np.concatenate([squared_distances(new[part], old).min(axis=1) for part in blocks(len(new), len(old))])
+        return nearest_distances(_scaled(study, rows, tolerance), old)
 
-    distances, by_chance = np.sqrt(nearest(values)), len(values) * np.mean(nearest(probes) < 1)
+    distances, by_chance = nearest(values), len(values) * np.mean(nearest(probes) < 1)
     copies = np.sum(distances < 1) > by_chance + 4 * np.sqrt(by_chance)
     return distances < (1 if copies else _SAME_TO_ROUNDING / tolerance)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from designkit import capacity
 from designkit.diagnostics.held_out import Check, Predicted
 from designkit.diagnostics.settings import setting_groups
 from designkit.errors import DesignkitError
@@ -31,6 +32,8 @@ _WORTH_NAMING = 0.05  # of the results' standard deviation
 _ROUNDS = 3
 _FORETOLD = 0.5  # a result is cleared if the ordinary check misses it by less than this share of what the rest do
 _MOST_TEST_SHARE, _MOST_IN_A_TEST = 0.1, 20
+# Of very many runs: how many are looked at, and by how much one must be missed, over what this share are missed by.
+_MOST_LOOKED_AT, _TIMES_THE_USUAL, _USUAL_SHARE = 500, 20.0, 0.95
 _UNEXPLAINED, _PLACEHOLDER = "a slip", "a penalty or placeholder value"
 
 
@@ -60,6 +63,10 @@ def find_suspects(fit: Fit, check: Check | None) -> list[Suspect]:
         return []
     if check is None or check.rows is None or np.sum(training.side == 0) < _FEWEST_RUNS:
         return []
+    if len(training) > capacity.DENSE_RUNS and len(doubtful := fit.surrogate.most_missed(_MOST_LOOKED_AT)):
+        return _among_very_many(fit, check, doubtful)
+    if "sampled_from" in check.about:
+        return []
     most, values = max(1, int(_MOST_SHARE * len(training))), fit.response.modelled(training.values)
     missed = np.full(len(training), np.inf)  # by the ordinary check, which leaves the other doubtful results in
     missed[check.rows] = np.abs(check.errors).max(axis=1)
@@ -83,6 +90,16 @@ def find_suspects(fit: Fit, check: Check | None) -> list[Suspect]:
             break
         aside = np.r_[[each.row for each in named], more].astype(int)
     return sorted(named, key=lambda each: each.row)
+
+
+def _among_very_many(fit: Fit, check: Check, doubtful: Array) -> list[Suspect]:
+    """A few of so many runs hardly move the model, so it is not fitted again. Their rarest true errors are large."""
+    runs = fit.training[doubtful]
+    left_out = Check(fit.response, runs, Predicted.of(fit, fit.surrogate.leave_out(list(doubtful[:, None])), runs))
+    usual = np.quantile(np.abs(check.errors), _USUAL_SHARE)
+    least = max(_TIMES_THE_USUAL * usual, _WORTH_NAMING * fit.response.modelled(check.runs.values).std())
+    named = (np.abs(left_out.errors[:, 0]) > least) & (np.abs(left_out.surprises[:, 0]) > _SURPRISE)
+    return sorted((_suspect(left_out, i, doubtful[i]) for i in np.flatnonzero(named)), key=lambda each: each.row)
 
 
 def suspects_among(test: Check | None) -> list[Suspect]:

@@ -65,6 +65,8 @@ def plain(value: Any) -> Any:
     """As JSON can hold it: lists for arrays, and null for a number that is not finite."""
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":  # all at once, as it may be long
+        return np.where(np.isfinite(value), value.astype(object), np.array(None)).tolist()
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, list | tuple):

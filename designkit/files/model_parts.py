@@ -1,11 +1,12 @@
 """The members of an ensemble as plain data, and back. A term, warp or field is its `kind` and its own fields."""
 
-from dataclasses import fields, replace
+from dataclasses import asdict, fields, replace
 from typing import Any
 
 import numpy as np
 
 from designkit.errors import choice
+from designkit.gp.approximation import SMOOTHNESSES, Approximation, LocalModel
 from designkit.gp.kernels import FAMILIES
 from designkit.gp.kernels.beyond import BeyondKernel
 from designkit.gp.kernels.curvature import CurvatureKernel
@@ -70,7 +71,15 @@ def member_data(member: MemberEstimate) -> dict[str, Any]:
         "simulator_noise": hyper.noises[SIMULATOR],
         "plateaus": member.plateaus,
         "source": None if member.source is None else member.source == TARGET,
-    } | ({} if prior.shifts is None else {"shifts": prior.shifts.variances})
+    } | _optional_parts(hyper)
+
+
+def _optional_parts(hyper: Hyperparameters) -> dict[str, Any]:
+    parts: dict[str, Any] = {} if hyper.prior.shifts is None else {"shifts": hyper.prior.shifts.variances}
+    if (found := hyper.approximation) is not None:
+        local_models = [asdict(each) for each in found.local_models]
+        parts["approximation"] = {"rank": found.rank, "broad_noises": found.broad_noises, "local_models": local_models}
+    return parts
 
 
 def _part_data(part: Any) -> Any:
@@ -100,11 +109,25 @@ def _member(data: dict[str, Any], nominal: Array) -> MemberEstimate:
     noise_field = _part(data["noise_field"], nominal)
     noises = size["noise"], _positive(data.get("simulator_noise", 0))
     hyper = Hyperparameters(prior, noises, size["jitter"], size["inflation"], noise_field, size["misfit"])
+    if "approximation" in data:
+        hyper = replace(hyper, approximation=_approximation(data["approximation"], d, len(noises)))
     scale = Scale(float(numbers(data["shift"])), size["size"], _part(data["warp"], nominal))
     source = None if data.get("source") is None else int(not data["source"])
     ends = numbers(data.get("plateaus", [None, None]), 2, gaps=True)
     floor, ceiling = np.where(np.isnan(ends), NO_PLATEAUS, ends).tolist()
     return MemberEstimate(hyper, scale, size["weight"], source, (floor, ceiling))
+
+
+def _approximation(data: dict[str, Any], factors: int, sources: int) -> Approximation:
+    models = []
+    for each in data["local_models"]:
+        sizes = [_positive(each[key]) for key in ("variance", "broad_gain", "multiplier")]
+        lengthscales = numbers(each["lengthscales"], factors)
+        if each["smoothness"] not in SMOOTHNESSES or min(*sizes, *lengthscales) <= 0:
+            raise ValueError("a parameter is out of range")
+        models.append(LocalModel(int(each["source"]), each["smoothness"], lengthscales, *sizes))
+    noises = tuple(_positive(each) for each in numbers(data["broad_noises"], sources))
+    return Approximation(int(_positive(data["rank"])), noises, tuple(models))
 
 
 def _part(data: dict[str, Any] | None, nominal: Array) -> Any:

@@ -5,13 +5,15 @@ from typing import Any
 
 from designkit.numerics import Array
 
+SMOOTHNESSES = (1.5, 2.5, 3.5)  # ν
+
 
 @dataclass(frozen=True)
 class LocalModel:
     """Of what the broad model leaves of one source's results: a Matérn process, predicted from the nearest runs."""
 
     source: int
-    smoothness: float  # ν: 1.5, 2.5 or 3.5
+    smoothness: float
     lengthscales: Array  # (d,)
     variance: float
     broad_gain: float = 1.0  # this variance over the broad model's typical one, and at least 1

@@ -47,4 +47,6 @@ class ConditionedProcess(Process[Updated]):
 
     def condition_on(self, points: Points, noise: Array, y: Array | None = None) -> "ConditionedProcess":
         y = np.r_[self.further_y, self.mean(points) if y is None else y]
-        return ConditionedProcess(self.base, self.further.points.followed_by(points), np.r_[self.further_noise, noise], y)
+        return ConditionedProcess(
+            self.base, self.further.points.followed_by(points), np.r_[self.further_noise, noise], y
+        )

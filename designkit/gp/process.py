@@ -83,6 +83,10 @@ class Process(ABC, Generic[At]):
     def leave_out(self, groups: Sequence[Array]) -> tuple[Array, Array]:
         """Mean and variance at each group's runs, given those outside it."""
 
+    def most_missed(self, count: int) -> Array:
+        """The runs that a quick look finds least like the others; none if they are few enough to leave each out."""
+        return np.zeros(0, int)
+
     @abstractmethod
     def condition_on(self, points: Points, noise: Array, y: Array | None = None) -> "Process[Any]":
         """Given runs at `points` too. Without `y` they turn out as predicted: the same mean, and less variance."""

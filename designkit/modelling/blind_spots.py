@@ -4,12 +4,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from designkit import capacity
 from designkit.errors import counted, listing
 from designkit.messages import log
 from designkit.modelling.model import Fit
 from designkit.modelling.screens import has_centre_points, two_level_ranges
-from designkit.numerics import Array, blocks, squared_distances
+from designkit.numerics import Array
 from designkit.points import FEWEST_TARGET_RUNS, Points
+from designkit.scaled_space import nearest_distances
 from designkit.study.factor import Factor
 from designkit.study.study import Study
 
@@ -178,19 +180,16 @@ def far_from(study: Study, made: Points, points: Points) -> Array:
         return np.zeros(len(points), bool)
     runs, nominal = np.unique(made.settings[:, control], axis=0), study.space.nominal[control]
     settings = points.settings[:, control]
-    even = study.known_space.fixed_sample(len(runs) + _PROBES)
-    worst_gap = _nearest(even, even[: len(runs)], nominal).max()
-    far = _nearest(settings, runs, nominal) > max(_FAR_GAPS * worst_gap, _NEAR)
+    count = min(len(runs), capacity.DENSE_RUNS)  # beyond that, gaps are taken to shrink as on a grid
+    even = study.known_space.fixed_sample(count + _PROBES)
+    worst_gap = nearest_distances(even[count:], even[:count], nominal).max(initial=0)
+    worst_gap *= (count / len(runs)) ** (1 / len(nominal))
+    far = nearest_distances(settings, runs, nominal) > max(_FAR_GAPS * worst_gap, _NEAR)
     beyond = np.maximum(runs.min(axis=0) - settings, settings - runs.max(axis=0))[:, ~nominal]
     far |= (beyond > max(min(_FAR_SHARES / len(runs), 0.45), _NEAR)).any(axis=1)
     for k in np.flatnonzero(nominal):
         far |= ~np.isin(settings[:, k].round(9), runs[:, k].round(9))
     return far
-
-
-def _nearest(settings: Array, runs: Array, nominal: Array) -> Array:
-    parts = [squared_distances(settings[rows], runs, nominal).min(axis=1) for rows in blocks(len(settings), len(runs))]
-    return np.sqrt(np.concatenate([np.zeros(0), *parts]))
 
 
 def share_far_from_runs(fit: Fit) -> float:

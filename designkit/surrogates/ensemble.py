@@ -106,6 +106,9 @@ class Ensemble(Surrogate):
         points = self.members[0].process.runs[np.concatenate(groups)]
         return self._forecast(points, lambda process: process.leave_out(groups))
 
+    def most_missed(self, count: int) -> Array:
+        return self.members[0].process.most_missed(count)
+
     def discrepancy(self, points: Points) -> Forecast:
         means, variances = np.array([self._discrepancy_of(member, points) for member in self.members]).swapaxes(0, 1)
         mean = self.weights @ means

@@ -64,6 +64,10 @@ class Surrogate(ABC):
         """The noise-free response at each group's runs in turn, given the runs outside that group."""
         raise InputError("this kind of model has no runs to leave out.")
 
+    def most_missed(self, count: int) -> Array:
+        """Of very many runs, those that a quick look finds least like the others."""
+        return np.zeros(0, int)
+
     def integrated_variance(self, domain: Domain, censoring: Bounds = UNBOUNDED) -> IntegratedVariance:
         """Averaged over a curve's times too. New runs of the target source are censored at the two thresholds."""
         raise InputError("this kind of model cannot tell what a run would teach it.")

@@ -9,9 +9,12 @@ from designkit.files.sheets.table import Stored
 _BOTH_MARKS = re.compile(r"\d\.\d{3},\d|\d,\d{3}\.\d")  # 1.452,1 shows what each mark is for
 
 
-def typed_marks(cells: Iterable[str]) -> set[str]:
+def typed_marks(cells: Sequence[str]) -> set[str]:
     """A number that a workbook stores says nothing about how its owner types."""
-    return decimal_marks(cell for cell in cells if not isinstance(cell, Stored))
+    typed = (cell for cell in cells if not isinstance(cell, Stored))
+    if "," not in "".join(cells):  # then the first that proves a point settles it
+        return next(filter(None, (decimal_marks([cell]) for cell in typed)), set())
+    return decimal_marks(typed)
 
 
 def sheet_mark(numbers: Sequence[str], all_cells: Iterable[str], delimiter: str) -> DecimalMark:
@@ -36,5 +39,5 @@ def column_mark(cells: Sequence[str], of_sheet: DecimalMark, named: bool) -> Dec
     if len(marks) > 1 or (named and marks != {of_sheet.mark}):
         return DecimalMark(of_sheet.mark, certain=False, presumed=True)
     (mark,) = marks
-    grouped = bool(_BOTH_MARKS.search("\n".join(cells)))
+    grouped = "," in (text := "\n".join(cells)) and bool(_BOTH_MARKS.search(text))
     return DecimalMark(mark, certain=grouped or (mark == of_sheet.mark and of_sheet.certain))

@@ -241,7 +241,10 @@ class Sheet:
 
     def column(self, column: int | None) -> list[str]:
         if column not in self._columns:
-            self._columns[column] = [self.cell(row, column) for row in self.rows]
+            rows = map(self.table.rows.__getitem__, self.rows)
+            self._columns[column] = [
+                cells[column] if column is not None and column < len(cells) else "" for cells in rows
+            ]
         return self._columns[column]
 
     def only(self, kept: Iterable[bool]) -> "Sheet":
@@ -266,6 +269,8 @@ class Sheet:
 def read_source(source: Any, study: Study) -> tuple[bytes, str]:
     """The bytes and the name of a path, of '-' for standard input, or of a pandas data frame."""
     if hasattr(source, "columns"):
+        if len(source.columns) > 1 and (source.dtypes == "float64").all() and study.sheet.decimal != ",":
+            return _numbers_as_csv(source, study), DATA_FRAME
         cells = source.astype(object).where(source.notna(), "").itertuples(index=False)
         rows = ([Numeral(float(c)) if isinstance(c, float) else str(c) for c in row] for row in cells)
         return csv_bytes([[str(name) for name in source.columns], *rows], study.sheet), DATA_FRAME
@@ -273,6 +278,12 @@ def read_source(source: Any, study: Study) -> tuple[bytes, str]:
     if not (data := read_bytes(source, capacity.SHEET_BYTES)) and str(source) == STANDARD:
         raise InputError("standard input is empty. It can be read only once, so use - for one option only.")
     return data, name
+
+
+def _numbers_as_csv(frame: Any, study: Study) -> bytes:
+    """The same as for any other data frame, and far sooner."""
+    lines = "".join(",".join(map(repr, row)) + "\n" for row in frame.to_numpy().tolist())
+    return csv_bytes([[str(name) for name in frame.columns]], study.sheet) + lines.replace("nan", "").encode()
 
 
 def parse_sheet(data: bytes, name: str, study: Study, announce: bool = True) -> Sheet:

@@ -49,6 +49,8 @@ def tallies_in(sheet: Sheet, column: int, response: Response) -> dict[int, Tally
     if not may_be_binary(response):
         return None
     cells = sheet.column(column)
+    if response.kind != BINARY and not "".join(cells).strip("0123456789.eE+-"):  # the usual case, and a quick one
+        return None
     of_cell = {cell: _word(cell) for cell in set(cells) if sheet.markers.spelled(cell) is None}
     words = set(of_cell.values())
     is_shown = any(word != FAIL and (word in _PASSES or word in _FAILS or _SHARE.fullmatch(word)) for word in words)

@@ -6,17 +6,17 @@ from functools import partial
 import numpy as np
 
 from designkit.gp import tuning
-from designkit.gp.approximation import Approximation, LocalModel
+from designkit.gp.approximation import SMOOTHNESSES, Approximation, LocalModel
 from designkit.gp.observations import Observations
 from designkit.gp.prior import Hyperparameters
 from designkit.gp.selection.newton import descend
 from designkit.gp.solvers.solver import Evaluation
 from designkit.gp.solvers.vecchia.broad import BroadModel, Spread
-from designkit.gp.solvers.vecchia.local import POLYNOMIALS, LocalKriging, Residuals
+from designkit.gp.solvers.vecchia.local import LocalKriging, Residuals
 from designkit.gp.solvers.vecchia.posterior import VecchiaProcess, residuals_of
-from designkit.gp.solvers.vecchia.scaled_space import ScaledSpace
 from designkit.messages import progress
 from designkit.numerics import Array
+from designkit.scaled_space import ScaledSpace
 
 _PROBES = 200  # runs at which broad models are compared
 _STEPS, _TOLERANCE = 12, 1e-3  # of Newton's method; the second is in log likelihood per run
@@ -93,7 +93,7 @@ class _LocalFit:
             neighbours = self._neighbours(vector)
             value, vector = self._descend(2.5, neighbours, priors, vector)
         found = [(value, 2.5, vector)]
-        for smoothness in POLYNOMIALS.keys() - {2.5}:
+        for smoothness in sorted({*SMOOTHNESSES} - {2.5}):
             value, other = self._descend(smoothness, neighbours, priors, vector)
             found.append((value, smoothness, other))
         _, smoothness, vector = min(found, key=lambda each: each[:2])
@@ -126,13 +126,15 @@ class _LocalFit:
 
     def _neighbours(self, vector: Array, count: int | None = None) -> Array:
         kriging, rows = self._kriging(2.5, vector), self.rows[:count]
-        return kriging.neighbours(kriging.coordinates[rows], tuning.NEAREST, without=rows)
+        return kriging.neighbours(kriging.coordinates[rows], tuning.NEAREST, left_out=True)
 
     def _likelihood(self, smoothness: float, neighbours: Array, vector: Array) -> Evaluation | None:
         found = self._kriging(smoothness, vector).likelihood(self.rows, neighbours)
         return found if np.isfinite(found.value) else None
 
-    def _descend(self, smoothness: float, neighbours: Array, priors: _NormalPriors, start: Array) -> tuple[float, Array]:
+    def _descend(
+        self, smoothness: float, neighbours: Array, priors: _NormalPriors, start: Array
+    ) -> tuple[float, Array]:
         likelihood = partial(self._likelihood, smoothness, neighbours)
         mode = descend(likelihood, priors, start, _TOLERANCE * len(self.rows), _STEPS)
         return (np.inf, start) if mode is None else (mode.value, mode.vector)

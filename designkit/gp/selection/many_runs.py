@@ -29,7 +29,9 @@ def _part_of(spec: Spec, sample: Sample, data: Observations) -> Task:
     extremes = data.row_of_run[[np.argmin(sample.y), np.argmax(sample.y)]]
     part = sample[np.isin(data.row_of_run, np.r_[mixed_order(data)[: tuning.SEARCHED_RUNS], extremes])]
     if spec.variance:  # it is relative to the results' own
-        spec = replace(spec, variance=spec.variance * (sample.standardised().scale.size / part.standardised().scale.size) ** 2)
+        spec = replace(
+            spec, variance=spec.variance * (sample.standardised().scale.size / part.standardised().scale.size) ** 2
+        )
     return replace(spec, is_a_part=True), part
 
 

@@ -18,7 +18,7 @@ class VecchiaSolver(DenseSolver):
     def suits(self, data: Observations, hyper: Hyperparameters | None) -> bool:
         if hyper is None or data.indirect.any() or data.points.groupings:
             return False
-        return (hyper.approximation is not None or len(data) > capacity.DENSE_RUNS)
+        return hyper.approximation is not None or len(data) > capacity.DENSE_RUNS
 
     def posterior(self, hyper: Hyperparameters, data: Observations, rough: bool) -> Process:
         from designkit.gp.solvers.vecchia.posterior import VecchiaProcess  # which loads numba

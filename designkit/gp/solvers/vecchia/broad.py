@@ -16,23 +16,22 @@ from designkit.gp.observations import Observations
 from designkit.gp.prior import Hyperparameters
 from designkit.gp.process import Process
 from designkit.gp.solvers.dense.posterior import DenseProcess
-from designkit.gp.solvers.vecchia.compiled_kernel import with_compiled_kernels
 from designkit.gp.solvers.vecchia.loops import farthest_first
 from designkit.gp.solvers.vecchia.projected import ProjectedProcess
-from designkit.gp.solvers.vecchia.scaled_space import ScaledSpace
+from designkit.gp.solvers.vecchia.tiled_prior import TILE, for_many_runs
 from designkit.numerics import Array, blocks
+from designkit.scaled_space import ScaledSpace
 
 _RESERVED_SHARE, _MOST_RESERVED, _FEWEST_RESERVED = 0.1, 2000, 100  # of a source's runs
 _MOST_RANK, _RANK_TOLERANCE = 2000, 1e-14
 _NEARLY_AS_GOOD = 1.02  # a lower rank is taken if its variance is within this of the least
-_BLOCK = 100_000  # entries of a covariance matrix that stay in the processor's cache
 
 
 class Spread:
     """The order in which runs are taken in. Some of each plentiful source are reserved, to judge the rest by."""
 
     def __init__(self, hyper: Hyperparameters, data: Observations) -> None:
-        self.hyper = replace(hyper, prior=with_compiled_kernels(hyper.prior), approximation=None)
+        self.hyper = replace(hyper, prior=for_many_runs(hyper.prior), approximation=None)
         self.data, source, core = data, data.points.source, hyper.prior.main.core
         shuffled = np.random.default_rng(0).permutation(len(data))
         counts = np.minimum(_RESERVED_SHARE * np.bincount(source), _MOST_RESERVED).astype(int)
@@ -54,7 +53,9 @@ class Spread:
         rows = self.first[:_MOST_RANK]
         points = self.data.points[rows]
         covariance = self.hyper.prior.covariance(points, points)
-        factor, order, rank, _ = lapack.dpstrf(covariance.T, tol=_RANK_TOLERANCE * len(rows) * covariance.max(), lower=1)
+        factor, order, rank, _ = lapack.dpstrf(
+            covariance.T, tol=_RANK_TOLERANCE * len(rows) * covariance.max(), lower=1
+        )
         return rows[order - 1], np.tril(factor)[:, :rank]
 
     def runs_for(self, rank: Array | int) -> Array:
@@ -95,8 +96,15 @@ class BroadModel:
     @cached_property
     def residuals(self) -> Array:
         points = self.data.points
-        parts = blocks(len(points), self.process.width, _BLOCK)
+        parts = blocks(len(points), 1, TILE)
         return self.data.y - np.concatenate(in_threads(lambda rows: self.process.mean(points[rows]), parts))
+
+    def misses(self) -> Array:
+        """The size of each row's residual, with its own runs left out in turn if it passes through them."""
+        sizes, own = np.abs(self.residuals), np.flatnonzero(self.place_of_row >= 0)
+        if isinstance(self.process, DenseProcess):
+            sizes[own] = np.abs(self.data.y[own] - self.process.leave_out(list(self.place_of_row[own, None]))[0])
+        return sizes
 
     def is_for(self, data: Observations) -> bool:
         def parts(of: Observations) -> tuple[Array, ...]:

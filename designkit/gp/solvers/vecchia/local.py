@@ -11,8 +11,8 @@ from designkit.gp import tuning
 from designkit.gp.approximation import LocalModel
 from designkit.gp.solvers.solver import Evaluation
 from designkit.gp.solvers.vecchia import loops
-from designkit.gp.solvers.vecchia.scaled_space import ScaledSpace
 from designkit.numerics import Array, blocks, squared_gaps
+from designkit.scaled_space import ScaledSpace
 
 # By smoothness, in rising powers: P for the correlation P(s) exp(−s), and (P − P′) / s for its slope.
 POLYNOMIALS = {
@@ -21,6 +21,7 @@ POLYNOMIALS = {
     3.5: np.array([[1, 1, 2 / 5, 1 / 15], [1 / 5, 1 / 5, 1 / 15, 0]]),
 }
 _NEARLY_NEAREST = 0.5  # a neighbour may be this much further than the true one, which makes the search far quicker
+_A_REPEAT, _MOST_REPEATS = 0.05, 12  # the first is a share of the distance to the furthest of the nearest runs
 _BLOCK = 128  # points for one thread at a time
 
 
@@ -51,22 +52,25 @@ class LocalKriging:
     def _tree(self) -> KDTree:
         return KDTree(self.coordinates, leafsize=32, balanced_tree=False)
 
-    def neighbours(self, targets: Array, count: int, without: Array | None = None) -> Array:
-        """(targets, count), the nearest first. Each target may be `without` one run."""
-        count, tree = min(count, len(self.coordinates) - 1), self._tree
-        parts = blocks(len(targets), 1, _BLOCK)
-        found = np.vstack(in_threads(lambda rows: tree.query(targets[rows], count + 1, _NEARLY_NEAREST)[1], parts))
-        if without is not None:
-            found = np.take_along_axis(found, np.argsort(found == without[:, None], axis=1, kind="stable"), axis=1)
-        return np.ascontiguousarray(found[:, :count])
+    def neighbours(self, targets: Array, count: int, left_out: bool) -> Array:
+        """(targets, count), the nearest first. Targets that are runs are `left_out`, with any that are all but repeats."""
+        asked, tree = min(count + _MOST_REPEATS * left_out, len(self.coordinates)), self._tree
+        parts = in_threads(
+            lambda rows: tree.query(targets[rows], asked, _NEARLY_NEAREST), blocks(len(targets), 1, _BLOCK)
+        )
+        distances, found = (np.vstack(each) for each in zip(*parts, strict=True))
+        if not left_out:
+            return found
+        repeats = np.sum(distances <= _A_REPEAT * distances[:, [min(tuning.NEAREST, asked - 1)]], axis=1, keepdims=True)
+        return np.take_along_axis(found, np.minimum(repeats, _MOST_REPEATS) + np.arange(asked - _MOST_REPEATS), axis=1)
 
     @cached_property
     def _relative_noise(self) -> Array:
         return (self.runs.known_noise + self.runs.estimated_noise) / self.model.variance
 
-    def predict(self, settings: Array, without: Array | None = None) -> Kriged:
+    def predict(self, settings: Array, left_out: bool = False) -> Kriged:
         targets = self.place(settings)
-        neighbours = self.neighbours(targets, tuning.NEIGHBOURS, without)
+        neighbours = self.neighbours(targets, tuning.NEIGHBOURS, left_out)
         runs = self.coordinates, self.runs.y, self._relative_noise
         polynomial, nearest = POLYNOMIALS[self.model.smoothness][0], min(tuning.NEAREST, neighbours.shape[1])
 

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from designkit.cores import in_threads
+from designkit.gp import tuning
 from designkit.gp.approximation import Approximation
 from designkit.gp.conditioned import ConditionedProcess
 from designkit.gp.observations import Observations
@@ -19,11 +20,13 @@ from designkit.gp.prior import Hyperparameters
 from designkit.gp.process import Located, Process
 from designkit.gp.solvers.vecchia.broad import BroadModel, Spread
 from designkit.gp.solvers.vecchia.local import Kriged, LocalKriging, Residuals
-from designkit.gp.solvers.vecchia.scaled_space import ScaledSpace
 from designkit.numerics import Array, blocks
 from designkit.points import Points
+from designkit.scaled_space import ScaledSpace
 
-_MOSTLY_ITSELF = 0.5  # a leverage above which a run has shaped its neighbours' residuals too much to be kriged from them
+_MOSTLY_ITSELF = (
+    0.5  # a leverage above which a run has shaped its neighbours' residuals too much to be kriged from them
+)
 
 
 @dataclass(frozen=True)
@@ -41,7 +44,7 @@ class VecchiaProcess(Process[Corrected]):
         self.nugget = self.broad.process.nugget
         self.local: dict[int, LocalKriging] = {}
         for model in approximation.local_models:
-            if len((runs := residuals_of(self.broad, hyper, model.source)).y) > 1:
+            if len((runs := residuals_of(self.broad, hyper, model.source)).y) > 2 * tuning.NEAREST:
                 space = ScaledSpace(runs.settings, self.prior.main.core.nominal)
                 self.local[model.source] = LocalKriging(model, space, runs)
 
@@ -53,13 +56,12 @@ class VecchiaProcess(Process[Corrected]):
         """The variance that the broad model takes for noise, and the local one for part of the response."""
         return np.maximum(self.broad.process.hyper.noise_at(points) - self.hyper.noise_at(points), 0)
 
-    def _corrected(self, points: Points, mean: Array, broad: Array, without: Array | None = None) -> tuple[Array, Array]:
-        """From the broad model's mean and variance. `without` has a row of the data for each point."""
+    def _corrected(self, points: Points, mean: Array, broad: Array, left_out: bool = False) -> tuple[Array, Array]:
+        """From the broad model's mean and variance. Points that are runs may be `left_out`."""
         mean, variance = mean.copy(), broad + self.detail(points)
         for source, local in self.local.items():
             if (own := points.source == source).any():
-                place = None if without is None else (np.cumsum(self.points.source == source) - 1)[without[own]]
-                kriged = local.predict(points.settings[own], place)
+                kriged = local.predict(points.settings[own], left_out)
                 mean[own] += kriged.mean
                 variance[own] = _variance(local, kriged, variance[own])
         return mean, variance
@@ -85,9 +87,7 @@ class VecchiaProcess(Process[Corrected]):
     def covariance(self, one: Corrected, other: Corrected) -> Array:
         covariance = self.broad.process.covariance(one.broad, other.broad)
         for source, local in self.local.items():
-            a, b = (
-                np.sqrt(self.detail(at.points) + self.nugget) * (at.points.source == source) for at in (one, other)
-            )
+            a, b = (np.sqrt(self.detail(at.points) + self.nugget) * (at.points.source == source) for at in (one, other))
             covariance += a[:, None] * local.correlations(one.points.settings, other.points.settings) * b
         return one.stretch[:, None] * covariance * other.stretch
 
@@ -100,8 +100,11 @@ class VecchiaProcess(Process[Corrected]):
     def leave_rows_out(self, rows: Array) -> tuple[Array, Array]:
         (mean, broad, leverage), points = self.broad.leave_out(rows), self.points[rows]
         variance, free = broad + self.detail(points), leverage < _MOSTLY_ITSELF
-        mean[free], variance[free] = self._corrected(points[free], mean[free], broad[free] + self.nugget, rows[free])
+        mean[free], variance[free] = self._corrected(points[free], mean[free], broad[free] + self.nugget, True)
         return mean, variance
+
+    def most_missed(self, count: int) -> Array:
+        return np.argsort(-self.broad.misses()[self.data.row_of_run], kind="stable")[:count]
 
     def condition_on(self, points: Points, noise: Array, y: Array | None = None) -> ConditionedProcess:
         return ConditionedProcess(self, points, noise, y)

@@ -1,11 +1,12 @@
-"""Settings as coordinates in which plain distance is distance in lengthscales."""
+"""Settings as coordinates in which plain distance is distance in lengthscales, and their nearest neighbours."""
 
 import numpy as np
 
-from designkit.numerics import Array
+from designkit.numerics import Array, blocks, squared_distances
 from designkit.points import SAME_SETTING
 
 _MOST_CORNERS = 24  # more levels than this get random directions, which are nearly as evenly apart
+FEW_PAIRS = 3e7  # up to which comparing them all is about as quick as loading and building a tree
 
 
 class ScaledSpace:
@@ -32,3 +33,15 @@ def _corners(count: int) -> Array:
     if count <= _MOST_CORNERS:
         return np.eye(count) / np.sqrt(2)
     return np.random.default_rng(0).choice([-1.0, 1.0], (count, _MOST_CORNERS)) / np.sqrt(2 * _MOST_CORNERS)
+
+
+def nearest_distances(settings: Array, runs: Array, nominal: Array | None = None) -> Array:
+    """From each setting to the nearest run. Different unordered levels count as 1 apart."""
+    if len(settings) * len(runs) <= FEW_PAIRS:
+        parts = (squared_distances(settings[rows], runs, nominal) for rows in blocks(len(settings), len(runs)))
+        return np.sqrt(np.concatenate([np.zeros(0), *(part.min(axis=1) for part in parts)]))
+    from scipy.spatial import KDTree
+
+    ones = np.ones(runs.shape[1])
+    space = ScaledSpace(np.vstack([runs, settings]), ones < 0 if nominal is None else nominal)
+    return KDTree(space.coordinates(runs, ones), balanced_tree=False).query(space.coordinates(settings, ones))[0]
