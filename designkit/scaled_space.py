@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from designkit import capacity
 from designkit.numerics import Array, blocks, squared_distances
 from designkit.points import SAME_SETTING
 
@@ -37,7 +38,7 @@ def _corners(count: int) -> Array:
 
 def nearest_distances(settings: Array, runs: Array, nominal: Array | None = None) -> Array:
     """From each setting to the nearest run. Different unordered levels count as 1 apart."""
-    if len(settings) * len(runs) <= FEW_PAIRS:
+    if len(settings) * len(runs) <= FEW_PAIRS and len(runs) <= capacity.DENSE_RUNS:
         parts = (squared_distances(settings[rows], runs, nominal) for rows in blocks(len(settings), len(runs)))
         return np.sqrt(np.concatenate([np.zeros(0), *(part.min(axis=1) for part in parts)]))
     from scipy.spatial import KDTree

@@ -96,7 +96,6 @@ def _estimate(study: Study, response: Response, training: Training, seed: int | 
         return fit_layers(study, response, training, brief)
     if response.kind != NUMBER:
         tallies = training.tallies(study, response)
-        capacity.check(len(tallies), capacity.DENSE_RUNS, f"distinct runs of {response.name} to fit")
         if len(study.distinct(training.settings)) < 2:
             raise TooFewResults(f"{response.name} has results at only one setting; a model needs at least two.")
         return Estimates([tally_members(tallies, study.space.nominal, study.model.kernel, brief)])
@@ -124,9 +123,29 @@ def _check(study: Study, response: Response, training: Training) -> None:
         capacity.check(training.values.size, capacity.FIELD_VALUES, what, remedy)
     if study.model.mean is not None and study.model.trend != "constant":
         raise InputError("a pinned mean needs the constant trend.")
+    if len(training) > capacity.DENSE_RUNS:
+        _check_many_runs(study, response, training)
     training.check_repeats(study, response)
     if study.calibration.any():
         settings = np.unique(np.nan_to_num(training.settings[training.is_target]), axis=0)
         capacity.check(len(settings), capacity.CALIBRATED_RUNS, "physical settings to calibrate with")
         if np.sum(~training.is_target) < 2:
             raise TooFewResults(f"calibration needs results for {response.name} from at least 2 simulator runs.")
+
+
+def _check_many_runs(study: Study, response: Response, training: Training) -> None:
+    """Refuse what needs the dense solver."""
+    needs = {
+        "calibration factors. Give them role: control, for a model of the simulator alone": study.calibration.any(),
+        "inputs. Remove them, for a direct model": response.inputs,
+        "pass/fail results or counts. Use kind: number": response.kind != NUMBER,
+        "censored results. Leave out the part of the ranges that they are in": training.side.any(),
+        "blocks or whole plots. Make the block a factor with levels": training.groups,
+    }
+    if not (refused := [feature for feature, is_used in needs.items() if is_used]):
+        return
+    if (count := len(training.points(study).distinct_rows())) > capacity.DENSE_RUNS:
+        raise InputError(
+            f"{response.name} has {count:,} distinct runs, and a model of more than {capacity.DENSE_RUNS:,} "
+            f"cannot have {refused[0]}, or fit to at most {capacity.DENSE_RUNS:,} of the runs."
+        )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from designkit import capacity
 from designkit.errors import InputError, counted, listing
 from designkit.messages import log
 from designkit.modelling.model import Estimates, Fit, Model
@@ -40,7 +41,9 @@ class FormulaFit(Fit):
         taken = list(map(input_of, inputs, formula.summaries))
         surrogate = FormulaSurrogate(formula, study.factors, responses, censoring, tuple(i.surrogate for i in taken))
         runs = _shared_runs(study, inputs or list(fits.values())[:1])
-        at_runs = surrogate.thinned().plug_in(study.points(runs.settings, runs.source))
+        at_runs = _recorded(formula, inputs, runs)
+        if at_runs is None:
+            at_runs = surrogate.thinned().plug_in(study.points(runs.settings, runs.source))
         seen = np.r_[at_runs, surrogate.thinned().plug_in(Points.of(study.space.fixed_sample(_PROBES)))]
         if not len(seen := seen[~np.isnan(seen)]):
             raise InputError(f"{formula.name} is undefined at every setting that was tried. {_remedy(formula)}")
@@ -79,6 +82,16 @@ class FormulaFit(Fit):
 
     def describe(self) -> dict[str, Any]:
         return {"model": self.kind} | self.surrogate.describe(())
+
+
+def _recorded(formula: FormulaResponse, inputs: Sequence[Fit], runs: Training) -> Array | None:
+    """Its value from the readings themselves, where the runs are too many to predict at, and all have every result."""
+    if len(runs) <= capacity.DENSE_RUNS:
+        return None
+    if not all(np.array_equal(fit.training.settings, runs.settings) for fit in inputs):
+        return None
+    taken = zip((fit.training.values for fit in inputs), formula.summaries, strict=True)
+    return formula(runs.settings, [summary(each)[:, None] if summary else each for each, summary in taken])[:, 0]
 
 
 def _shared_runs(study: Study, fits: Sequence[Fit]) -> Training:

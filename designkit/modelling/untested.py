@@ -6,7 +6,7 @@ from designkit.gp.trend import monomials, polynomial_powers
 from designkit.numerics import Array
 from designkit.study.study import Study
 
-_MOST_FACTORS, _PROBES, _ROUNDING = 20, 512, 1e-6
+_MOST_FACTORS, _MOST_SETTINGS, _PROBES, _ROUNDING = 20, 5000, 512, 1e-6
 
 
 def leaves_terms_untested(study: Study, settings: Array) -> bool:
@@ -22,5 +22,7 @@ def leaves_terms_untested(study: Study, settings: Array) -> bool:
         if len(np.unique(run.round(6))) < min(3, len(np.unique(possible)), len(settings)):
             return True
     powers = polynomial_powers(2, np.ones(ordered.sum(), bool))
+    if len(settings) > _MOST_SETTINGS:
+        settings = np.random.default_rng(0).permutation(settings)[:_MOST_SETTINGS]
     tested, testable = (np.linalg.matrix_rank(monomials(each - 0.5, powers), _ROUNDING) for each in (settings, allowed))
     return bool(tested < min(testable, len(settings)))

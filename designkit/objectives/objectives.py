@@ -5,9 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from designkit import capacity
 from designkit.modelling.failures import FailingRegion
 from designkit.modelling.model import Fit, Model
 from designkit.numerics import Array
+from designkit.objectives.contenders import contenders
 from designkit.objectives.outcome import OutcomeModel
 from designkit.points import Points
 from designkit.study.problem import Problem
@@ -50,12 +52,16 @@ class Objectives:
         return np.array([each.surrogate.spread for each in self.with_goals])
 
     def finished(self) -> Array:
-        """The distinct settings, in the user's units, that have a result for every one of the responses."""
+        """The distinct settings, in the user's units, that have a result for every one of the responses.
+
+        Of very many, only the `contenders`.
+        """
         study = self.fits[0].study
         first, *others = (fit.training.settings[fit.training.of_best_source] for fit in self.fits)
         for settings in others:
             first = first[study.is_among(first, settings)]
-        return study.distinct(first[::-1])[::-1]
+        first = study.distinct(first[::-1])[::-1]
+        return first[contenders(self.responses, first)] if len(first) > capacity.DENSE_RUNS else first
 
     def failed(self) -> Array:
         """The settings, in the user's units, that have failed and never been finished."""

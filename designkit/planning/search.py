@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from designkit import capacity
 from designkit.numerics import Array, Region, Rng, blocks, squared_distances
 from designkit.planning.ridges import follow_ridge
 from designkit.planning.scorer import Scorer
 from designkit.points import Points
+from designkit.scaled_space import nearest_distances
 
 Score = Callable[[Points], Array]
 
@@ -55,6 +57,10 @@ class Search:
 
     def is_new(self, settings: Array) -> Array:
         new = np.ones(len(settings), bool)
+        if len(self.taken) > capacity.DENSE_RUNS:
+            for clearance in np.unique(self.clearance):
+                new &= nearest_distances(settings, self.taken[self.clearance == clearance]) > clearance
+            return new
         for rows in blocks(len(settings), len(self.taken)):
             new[rows] = (squared_distances(settings[rows], self.taken) > self.clearance**2).all(axis=1)
         return new
@@ -136,7 +142,9 @@ class Search:
                 scores[rows], stale[rows] = self._apply(criterion.screen, pool[rows]), False
             self._last = pool, scores
             return pool[~stale], scores[~stale]
-        pool = self.region.sample(size + len(self.taken), self.rng)
+        pool = self.region.sample(size + min(len(self.taken), capacity.DENSE_RUNS), self.rng)
+        if len(self.taken) > capacity.DENSE_RUNS:
+            pool = pool[self.is_new(pool)][:size]
         pool = np.vstack([pool, self._around(criterion.leads())])
         pool = pool[self.is_new(pool)]
         self._last = pool, self._apply(criterion.screen, pool)

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from designkit.cores import on_all_cores
+from designkit.gp import tuning
 from designkit.gp.features.parameters import Bases, Spec, Structure
 from designkit.gp.features.source_ratio import ALIKE, SCALED, Link
 from designkit.gp.kernels import GAUSSIAN, MATERN52
@@ -36,6 +37,7 @@ EFFORTS = {
 SCREENING_RUNS, REFIT_STEPS = 300, 20  # more runs than the first are approached through subsets
 _FEWEST_RUNS = 8  # distinct ones, for a flexible model; with fewer there is nothing to learn its features from
 _MANY_RUNS = 1000  # from here on fewer models are carried
+_SEARCHED_AGAIN, _POLISHED, _MOST_SEARCHED = 750, 1500, 3000  # the largest subsets for each, in a frugal search
 _PARALLEL_ENTRIES = 2e7  # runs² × processes that may be at work together, which takes about 2 GB
 _STILL_IN_THE_RACE = 0.15  # log evidence per run by which a plain model may trail on a subset
 _MANY_FACTORS, _KEPT_FACTORS, _COSTLY = 30, 25, 3e6  # the last is runs² × factors
@@ -59,7 +61,8 @@ def find_candidates(
     """The fitted models, by falling evidence. `add_starts` may fit others before the search among flexible ones."""
     data = sample.standardised()
     order = mixed_order(data)
-    sizes = [len(order)]
+    is_frugal = _is_frugal(spec, data)
+    sizes = [min(len(order), _MOST_SEARCHED) if is_frugal and spec.effort != "thorough" else len(order)]
     while sizes[0] > max(SCREENING_RUNS, 5 * len(spec.nominal)):
         sizes.insert(0, max(sizes[0] * 2 // 5, SCREENING_RUNS * 2 // 3))
     noise = RandomField.over(data.points.settings, np.ones(len(spec.nominal))) if spec.varying_noise else None
@@ -75,8 +78,17 @@ def find_candidates(
             search.search(fitter, effort.steps, effort.passes)
         for size in sizes[1:]:
             bar.update()
-            fitter = _grow(fitter, np.sort(order[:size]), effort)
+            fitter = _grow(fitter, np.sort(order[:size]), effort, is_frugal)
     return fitter.ranked()
+
+
+def _is_frugal(spec: Spec, data: Observations) -> bool:
+    """Whether the runs are so many that effort goes into the choice of model on a subset, and not into polishing it.
+
+    With bounds, groups or another source, the runs that decide a parameter may still be few.
+    """
+    is_simple = not (spec.two_sources or data.indirect.any() or data.points.groupings)
+    return spec.is_a_part or (is_simple and len(data) > _MANY_RUNS)
 
 
 def mixed_order(data: Observations) -> Array:
@@ -115,22 +127,37 @@ def _relevance(candidate: Candidate) -> Array:
     return slopes / slopes.max()
 
 
-def _grow(fitter: Fitter, rows: Array, effort: Effort | None) -> Fitter:
+def _grow(fitter: Fitter, rows: Array, effort: Effort | None, is_frugal: bool) -> Fitter:
     """A fitter on the larger subset `rows`, with the leading models refitted to it."""
     ranked, count = fitter.ranked(), 3 if effort is None else effort.carried
     racing = [each for each in ranked if ranked[0].log_evidence - each.log_evidence < _STILL_IN_THE_RACE * len(fitter)]
     count -= count // 3 if len(rows) >= _MANY_RUNS else 0
     carried = racing[:count] if effort is None else search.varied(ranked, count)
     larger = Fitter(fitter.spec, fitter.sample, rows, fitter.bases)
-    tasks = [partial(_refit, fitter.spec, fitter.sample, rows, fitter.bases, each) for each in carried]
+    is_costly = is_frugal and len(rows) > _MANY_RUNS
+    steps = REFIT_STEPS if fitter.spec.effort != "quick" else 60
+    if is_costly and fitter.spec.effort != "thorough":
+        steps = round(REFIT_STEPS * min(_POLISHED / len(rows), 1) ** 2)
+        larger.tolerance = tuning.GAIN_PER_RUN * len(rows)
+        lag = tuning.LAG_PER_RUN * (_MANY_RUNS / len(rows)) ** 2 * len(fitter)
+        carried = [each for each in carried if ranked[0].log_evidence - each.log_evidence <= lag]
+    tasks = [
+        partial(_refit, fitter.spec, fitter.sample, rows, fitter.bases, larger.tolerance, steps, each)
+        for each in carried
+    ]
     worth_workers = effort is not None or len(rows) > _MANY_RUNS
     for candidate in filter(None, on_all_cores(tasks, most_at_once=room_for(len(rows)) if worth_workers else 1)):
         larger.keep(candidate)
-    if effort is not None:
+    if effort is not None and is_frugal and len(rows) <= _SEARCHED_AGAIN:
+        search.extend(larger)
+    if effort is not None and not (is_costly and len(rows) > _POLISHED):
         search.polish(larger, widely=len(rows) < _MANY_RUNS)
     return larger
 
 
-def _refit(spec: Spec, sample: Sample, rows: Array, bases: Bases, known: Candidate) -> Candidate | None:
-    steps = REFIT_STEPS if spec.effort != "quick" else 60
-    return Fitter(spec, sample, rows, bases).fit(known.structure, known, steps=steps)
+def _refit(
+    spec: Spec, sample: Sample, rows: Array, bases: Bases, tolerance: float, steps: int, known: Candidate
+) -> Candidate | None:
+    fitter = Fitter(spec, sample, rows, bases)
+    fitter.tolerance = tolerance
+    return fitter.fit(known.structure, known, steps=steps)

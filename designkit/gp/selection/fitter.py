@@ -46,6 +46,7 @@ class Fitter:
         self.steps = 0  # of Newton's method so far: the measure of work
         self._data: dict[Warp | None, Observations] = {}
         self.scan = WarpScan(sample, sample.standardised(), rows, spec.bounds)
+        self.tolerance = _tolerance(len(self.scan.rows))
 
     def __len__(self) -> int:
         return len(self.data(None))
@@ -67,7 +68,7 @@ class Fitter:
             adjust(parameters, start)
         likelihood = solver_for(data).marginal_likelihood(parameters, data)
         start = np.clip(start, parameters.low, parameters.high)
-        estimate = minimise(likelihood, parameters, start, _tolerance(data), steps)
+        estimate = minimise(likelihood, parameters, start, self.tolerance, steps)
         if estimate is None:
             return None
         self.steps += estimate.steps
@@ -104,6 +105,6 @@ class Fitter:
         )
 
 
-def _tolerance(data: Observations) -> float:
+def _tolerance(runs: int) -> float:
     """The gain in log posterior at which Newton's method stops. It grows with the runs, as rounding error does."""
-    return float(np.clip(2e-5 * len(data) ** 2, 1e-3, 0.5))
+    return float(np.clip(2e-5 * runs**2, 1e-3, 0.5))

@@ -39,7 +39,7 @@ _RADIAL: Sequence[Mover] = (
     moves.more_noise,
 )
 _HOPELESS = 12.0  # log evidence behind the leader, past which a line of models is given up
-_STEPS_PER_FIT = 30
+_STEPS_PER_FIT, _STEPS_TO_EXTEND = 30, 60
 
 
 def search(fitter: Fitter, budget: int, passes: int) -> None:
@@ -70,6 +70,12 @@ def polish(fitter: Fitter, widely: bool) -> None:
     """Search on from the best model after runs are added: less noise and, if `widely`, other warps and kernels."""
     movers = (moves.other_warp, moves.other_kernel, moves.less_noise) if widely else (moves.less_noise,)
     climb(fitter, fitter.ranked()[0], movers, np.inf)
+
+
+def extend(fitter: Fitter) -> None:
+    """Try the best model with each feature that fewer runs may have been too few to show."""
+    movers = (moves.other_warp, moves.add_direction, moves.add_direction, moves.add_polynomial, moves.warp_inputs)
+    climb(fitter, fitter.ranked()[0], movers, fitter.steps + _STEPS_TO_EXTEND)
 
 
 def varied(ranked: list[Candidate], count: int) -> list[Candidate]:

@@ -99,11 +99,16 @@ class BroadModel:
         parts = blocks(len(points), 1, TILE)
         return self.data.y - np.concatenate(in_threads(lambda rows: self.process.mean(points[rows]), parts))
 
+    @cached_property
+    def _own_left_out(self) -> Array:
+        """For the dense solver, all its runs cost no more than one."""
+        return np.array(self.process.leave_out(list(np.arange(len(self.process.data))[:, None])))
+
     def misses(self) -> Array:
         """The size of each row's residual, with its own runs left out in turn if it passes through them."""
         sizes, own = np.abs(self.residuals), np.flatnonzero(self.place_of_row >= 0)
         if isinstance(self.process, DenseProcess):
-            sizes[own] = np.abs(self.data.y[own] - self.process.leave_out(list(self.place_of_row[own, None]))[0])
+            sizes[own] = np.abs(self.data.y[own] - self._own_left_out[0][self.place_of_row[own]])
         return sizes
 
     def is_for(self, data: Observations) -> bool:
@@ -116,6 +121,8 @@ class BroadModel:
         """Mean and variance at each row without it, and the share of that variance which the row itself removes."""
         mean, variance = self.process.predict(self.data.points[rows])
         with_it, own = variance.copy(), self.place_of_row[rows] >= 0
-        if own.any():
+        if own.any() and isinstance(self.process, DenseProcess):
+            mean[own], variance[own] = self._own_left_out[:, self.place_of_row[rows[own]]]
+        elif own.any():
             mean[own], variance[own] = self.process.leave_out(list(self.place_of_row[rows[own], None]))
         return mean, variance, np.where(own, 1 - with_it / (variance + 1e-300), 0)
