@@ -78,7 +78,8 @@ def _optional_parts(hyper: Hyperparameters) -> dict[str, Any]:
     parts: dict[str, Any] = {} if hyper.prior.shifts is None else {"shifts": hyper.prior.shifts.variances}
     if (found := hyper.approximation) is not None:
         local_models = [asdict(each) for each in found.local_models]
-        parts["approximation"] = {"rank": found.rank, "broad_noises": found.broad_noises, "local_models": local_models}
+        parts["approximation"] = {key: getattr(found, key) for key in ("rank", "broad_runs", "broad_noises")}
+        parts["approximation"]["local_models"] = local_models
     return parts
 
 
@@ -127,7 +128,8 @@ def _approximation(data: dict[str, Any], factors: int, sources: int) -> Approxim
             raise ValueError("a parameter is out of range")
         models.append(LocalModel(int(each["source"]), each["smoothness"], lengthscales, *sizes))
     noises = tuple(_positive(each) for each in numbers(data["broad_noises"], sources))
-    return Approximation(int(_positive(data["rank"])), noises, tuple(models))
+    rank, runs = (int(_positive(data[key])) for key in ("rank", "broad_runs"))
+    return Approximation(rank, max(runs, 1), noises, tuple(models))
 
 
 def _part(data: dict[str, Any] | None, nominal: Array) -> Any:

@@ -23,6 +23,7 @@ class LocalModel:
 @dataclass(frozen=True)
 class Approximation:
     rank: int  # how many basis functions the broad model has; 0 if it is the exact posterior given some of the runs
+    broad_runs: int  # how many it is given
     broad_noises: tuple[float, ...]  # by source, as the broad model takes it: with any detail that it cannot follow
     local_models: tuple[LocalModel, ...] = ()
     kept: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)  # work that need not be repeated

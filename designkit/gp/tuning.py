@@ -40,10 +40,11 @@ WILD_SWING, STEADY_SWING, PRICE_OF_STEADINESS = 1.0, 0.5, 2.0
 MOST_TIES = 200  # results on a floor or ceiling that are taken as bounds; time goes as the cube of their number
 
 # Past 1,000 runs: the gain in log posterior per run at which a fit stops, which is about the share of the error that it
-# would save; and by how much per run a model may trail and still be refitted, which falls with the square of the runs.
-GAIN_PER_RUN, LAG_PER_RUN = 0.005, 0.3
+# would save; and by how much per run a model may trail and still be refitted.
+GAIN_PER_RUN, LAG_PER_RUN = 0.005, 0.2
 
-# Of very many runs: how many the search for a model sees, and how many the broad model is given exactly.
-SEARCHED_RUNS, EXACT_RUNS = 1200, 4000
+# The most runs that the search for a model sees. Past the dense limit that falls in proportion, to the second figure.
+MOST_SEARCHED, FEWEST_SEARCHED = 3000, 1200
+EXACT_RUNS = 4000  # of very many, that the broad model is given
 PROJECTION_WORK = 1e11  # runs × rank² of a broad model that is a projection, which takes a few seconds
 NEIGHBOURS, NEAREST = 140, 40  # that a residual is kriged from; that its parameters and its local size come from

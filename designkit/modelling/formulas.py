@@ -41,9 +41,8 @@ class FormulaFit(Fit):
         taken = list(map(input_of, inputs, formula.summaries))
         surrogate = FormulaSurrogate(formula, study.factors, responses, censoring, tuple(i.surrogate for i in taken))
         runs = _shared_runs(study, inputs or list(fits.values())[:1])
-        at_runs = _recorded(formula, inputs, runs)
-        if at_runs is None:
-            at_runs = surrogate.thinned().plug_in(study.points(runs.settings, runs.source))
+        points, are_many = study.points(runs.settings, runs.source), len(runs) > capacity.DENSE_RUNS
+        at_runs = _recorded(formula, inputs, runs) if are_many else surrogate.thinned().plug_in(points)
         seen = np.r_[at_runs, surrogate.thinned().plug_in(Points.of(study.space.fixed_sample(_PROBES)))]
         if not len(seen := seen[~np.isnan(seen)]):
             raise InputError(f"{formula.name} is undefined at every setting that was tried. {_remedy(formula)}")
@@ -84,14 +83,15 @@ class FormulaFit(Fit):
         return {"model": self.kind} | self.surrogate.describe(())
 
 
-def _recorded(formula: FormulaResponse, inputs: Sequence[Fit], runs: Training) -> Array | None:
-    """Its value from the readings themselves, where the runs are too many to predict at, and all have every result."""
-    if len(runs) <= capacity.DENSE_RUNS:
-        return None
-    if not all(np.array_equal(fit.training.settings, runs.settings) for fit in inputs):
-        return None
-    taken = zip((fit.training.values for fit in inputs), formula.summaries, strict=True)
-    return formula(runs.settings, [summary(each)[:, None] if summary else each for each, summary in taken])[:, 0]
+def _recorded(formula: FormulaResponse, inputs: Sequence[Fit], runs: Training) -> Array:
+    """Its value from a reading of each input at each run's setting, for runs that are too many to predict at."""
+    numbers = []
+    for fit, summary in zip(inputs, formula.summaries, strict=True):
+        settings = fit.points.followed_by(fit.study.points(runs.settings, runs.source)).setting_numbers()
+        values = np.full(len(settings), np.nan)
+        values[settings[: len(fit.training)]] = summary(fit.training.values) if summary else fit.training.values[:, 0]
+        numbers.append(values[settings[len(fit.training) :], None])
+    return formula(runs.settings, numbers)[:, 0]
 
 
 def _shared_runs(study: Study, fits: Sequence[Fit]) -> Training:

@@ -19,6 +19,7 @@ from designkit.study.factor import Factor
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#555555", "#a6761d")
 MARKERS = "os^Dv<>Ph"
 BLUE, RED, GREY = COLOURS[0], COLOURS[1], "#8a94a3"
+MOST_DOTS = 2000  # runs in one panel
 
 
 @dataclass(frozen=True)
@@ -100,3 +101,10 @@ def factor_axis(axes: Any, which: str, factor: Factor, labelled: bool = True) ->
 
 def settings_along(factor: Factor, count: int = 41) -> Array:
     return factor.value_at(np.arange(factor.count)) if factor.levels else factor.value_of(np.linspace(0, 1, count))
+
+
+def few_enough(rows: Array) -> Array:
+    """The mask, or a fixed sample of it if it has too many runs to draw."""
+    if (count := int(rows.sum())) <= MOST_DOTS:
+        return rows
+    return rows & (np.random.default_rng(0).random(len(rows)) < MOST_DOTS / count)

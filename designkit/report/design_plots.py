@@ -9,7 +9,18 @@ from matplotlib.figure import Figure
 from designkit.diagnostics.design import designed_part, slice_groups
 from designkit.numerics import Array
 from designkit.points import SIMULATOR, TARGET
-from designkit.report.canvas import BLUE, COLOURS, MARKERS, RED, Picture, factor_axis, finish, panels
+from designkit.report.canvas import (
+    BLUE,
+    COLOURS,
+    MARKERS,
+    MOST_DOTS,
+    RED,
+    Picture,
+    factor_axis,
+    few_enough,
+    finish,
+    panels,
+)
 from designkit.study.response import DONE, FAILED
 from designkit.study.runs import Runs
 from designkit.study.study import Study
@@ -63,6 +74,7 @@ def projections(study: Study, runs: Runs) -> Picture:
         (figure, grid), values = _pair_grid(len(factors)), runs.values
     for (j, k), axes in grid.items():
         for name, (rows, look) in groups.items():
+            rows = few_enough(rows)
             look = look | {"s": size * (2.5 if "s" in look else 1)}
             axes.scatter(
                 values[rows, j], values[rows, k], label=name if len(groups) <= 18 else None, linewidths=0.9, **look
@@ -71,6 +83,7 @@ def projections(study: Study, runs: Runs) -> Picture:
         if k < len(factors):
             factor_axis(axes, "y", factors[k], j == 0)
     rest = f" Only the first {_MOST_AXES} factors are shown." if len(study.factors) > _MOST_AXES else ""
+    rest += " Only a sample of the runs is drawn." if len(runs) > MOST_DOTS else ""
     return finish(figure, "design", "The runs", "Seen through each pair of factors. Look for gaps and clumps." + rest)
 
 

@@ -14,7 +14,18 @@ from designkit.numerics import Array, cartesian
 from designkit.objectives.outcome import OutcomeModel
 from designkit.planning.in_use.objectives import ObjectivesInUse
 from designkit.planning.recommendation import Recommendation
-from designkit.report.canvas import BLUE, GREY, RED, Picture, factor_axis, finish, log_axis, panels, settings_along
+from designkit.report.canvas import (
+    BLUE,
+    GREY,
+    RED,
+    Picture,
+    factor_axis,
+    few_enough,
+    finish,
+    log_axis,
+    panels,
+    settings_along,
+)
 from designkit.study.objective import ON_TARGET
 
 _SWEEP, _SIDE, _SIDE_IN_USE = 15, 61, 31  # values per factor: to see which factors matter, and in a map
@@ -164,7 +175,7 @@ class Surroundings:
             self.objectives.fits[0].training,
             {"edgecolors": "black", "linewidths": 0.6, "clip_on": False},
         )
-        runs = training.settings[training.of_best_source]
+        runs = training.settings[few_enough(training.of_best_source)]
         runs = runs[~self.study.is_outside(runs)]
         axes.scatter(*runs[:, self.columns].T, 16, "white", label="run", **outline)
         if len(training.failed):

@@ -37,7 +37,8 @@ EFFORTS = {
 SCREENING_RUNS, REFIT_STEPS = 300, 20  # more runs than the first are approached through subsets
 _FEWEST_RUNS = 8  # distinct ones, for a flexible model; with fewer there is nothing to learn its features from
 _MANY_RUNS = 1000  # from here on fewer models are carried
-_SEARCHED_AGAIN, _POLISHED, _MOST_SEARCHED = 750, 1500, 3000  # the largest subsets for each, in a frugal search
+_SEARCHED_AGAIN, _POLISHED = 750, 1500  # the largest subsets for each, in a frugal search
+_REFITTED_RUNS = 3600  # models × runs at one size, in a frugal search
 _PARALLEL_ENTRIES = 2e7  # runs² × processes that may be at work together, which takes about 2 GB
 _STILL_IN_THE_RACE = 0.15  # log evidence per run by which a plain model may trail on a subset
 _MANY_FACTORS, _KEPT_FACTORS, _COSTLY = 30, 25, 3e6  # the last is runs² × factors
@@ -61,8 +62,10 @@ def find_candidates(
     """The fitted models, by falling evidence. `add_starts` may fit others before the search among flexible ones."""
     data = sample.standardised()
     order = mixed_order(data)
+    if spec.is_a_part:  # its extremes were picked for being so, and would mislead
+        order = order[~np.isin(order, data.row_of_run[[np.argmin(sample.y), np.argmax(sample.y)]])]
     is_frugal = _is_frugal(spec, data)
-    sizes = [min(len(order), _MOST_SEARCHED) if is_frugal and spec.effort != "thorough" else len(order)]
+    sizes = [min(len(order), tuning.MOST_SEARCHED) if is_frugal and spec.effort != "thorough" else len(order)]
     while sizes[0] > max(SCREENING_RUNS, 5 * len(spec.nominal)):
         sizes.insert(0, max(sizes[0] * 2 // 5, SCREENING_RUNS * 2 // 3))
     noise = RandomField.over(data.points.settings, np.ones(len(spec.nominal))) if spec.varying_noise else None
@@ -137,10 +140,10 @@ def _grow(fitter: Fitter, rows: Array, effort: Effort | None, is_frugal: bool) -
     is_costly = is_frugal and len(rows) > _MANY_RUNS
     steps = REFIT_STEPS if fitter.spec.effort != "quick" else 60
     if is_costly and fitter.spec.effort != "thorough":
-        steps = round(REFIT_STEPS * min(_POLISHED / len(rows), 1) ** 2)
+        steps = round(REFIT_STEPS * min(_POLISHED / len(rows), 1) ** 0.75)
         larger.tolerance = tuning.GAIN_PER_RUN * len(rows)
-        lag = tuning.LAG_PER_RUN * (_MANY_RUNS / len(rows)) ** 2 * len(fitter)
-        carried = [each for each in carried if ranked[0].log_evidence - each.log_evidence <= lag]
+        least = ranked[0].log_evidence - tuning.LAG_PER_RUN * len(fitter)
+        carried = [each for each in carried if each.log_evidence >= least][: max(round(_REFITTED_RUNS / len(rows)), 1)]
     tasks = [
         partial(_refit, fitter.spec, fitter.sample, rows, fitter.bases, larger.tolerance, steps, each)
         for each in carried
@@ -148,6 +151,8 @@ def _grow(fitter: Fitter, rows: Array, effort: Effort | None, is_frugal: bool) -
     worth_workers = effort is not None or len(rows) > _MANY_RUNS
     for candidate in filter(None, on_all_cores(tasks, most_at_once=room_for(len(rows)) if worth_workers else 1)):
         larger.keep(candidate)
+    if not larger.found:  # those that were carried could not be evaluated
+        fit_plain(larger, replace(ranked[0].structure, rank=None))
     if effort is not None and is_frugal and len(rows) <= _SEARCHED_AGAIN:
         search.extend(larger)
     if effort is not None and not (is_costly and len(rows) > _POLISHED):

@@ -9,17 +9,20 @@ from designkit.gp import tuning
 from designkit.gp.approximation import SMOOTHNESSES, Approximation, LocalModel
 from designkit.gp.observations import Observations
 from designkit.gp.prior import Hyperparameters
+from designkit.gp.selection.members import misfit_share
 from designkit.gp.selection.newton import descend
 from designkit.gp.solvers.solver import Evaluation
-from designkit.gp.solvers.vecchia.broad import BroadModel, Spread
+from designkit.gp.solvers.vecchia.broad import MOST_RANK, BroadModel, Spread
 from designkit.gp.solvers.vecchia.local import LocalKriging, Residuals
 from designkit.gp.solvers.vecchia.posterior import VecchiaProcess, residuals_of
 from designkit.messages import progress
 from designkit.numerics import Array
+from designkit.points import TARGET
 from designkit.scaled_space import ScaledSpace
 
 _PROBES = 200  # runs at which broad models are compared
 _STEPS, _TOLERANCE = 12, 1e-3  # of Newton's method; the second is in log likelihood per run
+_ALIKE, _VISIBLE_NOISE = 1.5, 1e-7  # a ratio of two noise variances; a share of the results' variance
 _TINY = 1e-28  # a variance of standardised results that is nothing but rounding
 # The priors' sds, of logarithms, and how far from their centres the parameters may go.
 _LENGTHSCALE_SD, _VARIANCE_SD, _NOISE_SD, _MULTIPLIER_SD = 1.5, 2.0, 6.0, 0.7
@@ -29,7 +32,7 @@ _SHORTEST, _LONGEST, _VARIANCE_REACH = -4.0, 8.0, 30.0
 def with_approximation(hyper: Hyperparameters, data: Observations) -> Hyperparameters:
     """`hyper`, which was estimated from some of the runs, made ready for all of them."""
     with progress(3, "Taking in all the runs") as bar:
-        spread = Spread(hyper, data)
+        spread = Spread(hyper, data, max(tuning.EXACT_RUNS, MOST_RANK))
         rank, broad = _better_broad_model(spread)
         bar.update()
         noises, models = list(hyper.noises), []
@@ -37,22 +40,31 @@ def with_approximation(hyper: Hyperparameters, data: Observations) -> Hyperparam
             model, noises[source] = _LocalFit(broad, hyper, source, rows).best()
             models.append(model)
         bar.update()
-        approximation = Approximation(rank, hyper.noises, tuple(models), {"broad": broad})
-        misfit = 0.0 if 0 in spread.reserved else hyper.misfit  # the local model has told detail from noise
+        approximation = Approximation(rank, len(broad.process.data), hyper.noises, tuple(models), {"broad": broad})
+        misfit = _misfit(hyper, noises[TARGET], data) if TARGET in spread.reserved else hyper.misfit
         hyper = replace(hyper, noises=tuple(noises), misfit=misfit, approximation=approximation)
         process = VecchiaProcess(hyper, data)
         checked = tuple(_with_multiplier(process, model, spread.reserved[model.source]) for model in models)
     return replace(hyper, approximation=replace(approximation, local_models=checked))
 
 
+def _misfit(before: Hyperparameters, noise: float, data: Observations) -> float:
+    """Noise that stays the same however near the runs come to each other is real."""
+    if data.repeats.any() or before.noise_field is not None:
+        return 0.0
+    is_real = noise > _VISIBLE_NOISE and 1 / _ALIKE < noise / max(before.noise, _TINY) < _ALIKE
+    return 0.0 if is_real else misfit_share(noise)
+
+
 def _better_broad_model(spread: Spread) -> tuple[int, BroadModel]:
     """The one with less variance. A projection can be that only if the noise is what limits the exact posterior."""
-    exact, data = spread.broad_model(0), spread.data
+    exact, data = spread.broad_model(0, tuning.EXACT_RUNS), spread.data
     probes = data.points[np.concatenate([spread.order[-1:], *(rows[:_PROBES] for rows in spread.reserved.values())])]
     variance = exact.process.predict(probes)[1].mean()
     if variance > np.median(data.noise(spread.hyper.noise_at(data.points))):
         return 0, exact
-    projected = spread.broad_model(rank := spread.best_rank())
+    rank = spread.best_rank()
+    projected = spread.broad_model(rank, int(spread.runs_for(rank)))
     return (rank, projected) if projected.process.predict(probes)[1].mean() < variance else (0, exact)
 
 
@@ -143,7 +155,7 @@ class _LocalFit:
 def _with_multiplier(process: VecchiaProcess, model: LocalModel, rows: Array) -> LocalModel:
     """The likeliest one for the errors at the reserved runs. Where noise hides those, its prior keeps it near 1."""
     mean, variance = process.leave_rows_out(rows)
-    logs = np.linspace(-8, 8, 321)
+    logs = np.linspace(-3, 8, 221)  # it applies far from the runs too, so it is never very small
     totals = np.exp(logs)[:, None] * process.hyper.inflation * variance + process.noise[rows] + _TINY
     costs = np.sum(np.log(totals) + (process.data.y[rows] - mean) ** 2 / totals, axis=1) + (logs / _MULTIPLIER_SD) ** 2
     return replace(model, multiplier=float(np.exp(logs[np.argmin(costs)])))

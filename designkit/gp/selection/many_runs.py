@@ -26,8 +26,9 @@ def fitted_through_a_part(search: Callable[[list[Task]], list[Members]], tasks: 
 
 def _part_of(spec: Spec, sample: Sample, data: Observations) -> Task:
     """With the least and the greatest result, since a warp has to take them."""
+    count = max(tuning.MOST_SEARCHED * capacity.DENSE_RUNS // len(data), tuning.FEWEST_SEARCHED)
     extremes = data.row_of_run[[np.argmin(sample.y), np.argmax(sample.y)]]
-    part = sample[np.isin(data.row_of_run, np.r_[mixed_order(data)[: tuning.SEARCHED_RUNS], extremes])]
+    part = sample[np.isin(data.row_of_run, np.r_[mixed_order(data)[:count], extremes])]
     if spec.variance:  # it is relative to the results' own
         spec = replace(
             spec, variance=spec.variance * (sample.standardised().scale.size / part.standardised().scale.size) ** 2

@@ -87,10 +87,15 @@ def flexible_member(candidate: Candidate, weight: float = 1.0) -> MemberEstimate
     """A member with its variance inflated by 1 + 4s + 8s², for s effective parameters per run. See `_plain`."""
     hyper, data, share = candidate.estimate.hyper, candidate.data, _determined_share(candidate)
     measured = data.repeats.any() or (data.side.any() and candidate.structure.noisy) or hyper.noise_field is not None
-    misfit = 0.0 if measured else 1 / (1 + (hyper.noise / tuning.MISFIT_SD**2) ** 2)
+    misfit = 0.0 if measured else misfit_share(hyper.noise)
     hyper = replace(hyper, inflation=1 + 4 * share + 8 * share**2, misfit=misfit)
     scale = scale_reaching_extremes(candidate.process(), hyper.inflation) if data.scale.warp else data.scale
     return MemberEstimate(hyper, scale, weight)
+
+
+def misfit_share(noise: float) -> float:
+    """Of a fitted noise variance, the share that is more likely to be detail which the model cannot follow."""
+    return 1 / (1 + (noise / tuning.MISFIT_SD**2) ** 2)
 
 
 def drawn_members(candidate: Candidate, count: int) -> list[MemberEstimate]:

@@ -15,6 +15,8 @@ _PROBES = 128
 
 def representatives(ranked: list[Candidate], most: int) -> list[tuple[Candidate, float]]:
     """Up to `most` models that predict differently, each with the summed weight of the models nearest to it."""
+    if len(ranked) == 1:
+        return [(ranked[0], 1.0)]
     probes, ranked = between_runs(ranked[0].data.points), ranked[:_MOST_WEIGHED]
     processes = [each.process() for each in ranked]
     bands = np.array([_band(process, probes) for process in processes])

@@ -23,14 +23,15 @@ from designkit.numerics import Array, blocks
 from designkit.scaled_space import ScaledSpace
 
 _RESERVED_SHARE, _MOST_RESERVED, _FEWEST_RESERVED = 0.1, 2000, 100  # of a source's runs
-_MOST_RANK, _RANK_TOLERANCE = 2000, 1e-14
+MOST_RANK, _RANK_TOLERANCE = 2000, 1e-14
 _NEARLY_AS_GOOD = 1.02  # a lower rank is taken if its variance is within this of the least
 
 
 class Spread:
     """The order in which runs are taken in. Some of each plentiful source are reserved, to judge the rest by."""
 
-    def __init__(self, hyper: Hyperparameters, data: Observations) -> None:
+    def __init__(self, hyper: Hyperparameters, data: Observations, count: int) -> None:
+        """The first `count` are in maximin order."""
         self.hyper = replace(hyper, prior=for_many_runs(hyper.prior), approximation=None)
         self.data, source, core = data, data.points.source, hyper.prior.main.core
         shuffled = np.random.default_rng(0).permutation(len(data))
@@ -42,7 +43,7 @@ class Spread:
         places -= places.mean(axis=0)
         if np.ptp(source):  # each source is spread by itself
             places = np.column_stack([places, source[free] * (1 + np.linalg.norm(np.ptp(places, axis=0)))])
-        first = farthest_first(np.ascontiguousarray(places.T, np.float32), min(tuning.EXACT_RUNS, len(free)))
+        first = farthest_first(np.ascontiguousarray(places.T, np.float32), min(count, len(free)))
         self.first = free[first]
         others = shuffled[~np.isin(shuffled, self.first)]
         self.order = np.r_[self.first, others[np.argsort(np.bincount(source)[source[others]], kind="stable")]]
@@ -50,7 +51,7 @@ class Spread:
     @cached_property
     def _pivots(self) -> tuple[Array, Array]:
         """The first runs in the order in which each adds most to those before, and the factor of their covariance."""
-        rows = self.first[:_MOST_RANK]
+        rows = self.first[:MOST_RANK]
         points = self.data.points[rows]
         covariance = self.hyper.prior.covariance(points, points)
         factor, order, rank, _ = lapack.dpstrf(
@@ -75,8 +76,8 @@ class Spread:
         left = omitted + [np.sum(1 / (1 / shares[:rank] + precisions[rank - 1])) for rank in ranks]
         return int(ranks[np.argmax(left <= _NEARLY_AS_GOOD * left.min())])
 
-    def broad_model(self, rank: int) -> "BroadModel":
-        rows = self.order[: self.runs_for(rank)] if rank else self.first
+    def broad_model(self, rank: int, runs: int) -> "BroadModel":
+        rows = self.order[:runs] if rank else self.first[:runs]
         data = replace(self.data.subset(rows), row_of_run=np.arange(len(rows)))
         if not rank:
             return BroadModel(self.data, rows, DenseProcess(self.hyper, data))

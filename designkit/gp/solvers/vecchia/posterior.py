@@ -18,7 +18,7 @@ from designkit.gp.conditioned import ConditionedProcess
 from designkit.gp.observations import Observations
 from designkit.gp.prior import Hyperparameters
 from designkit.gp.process import Located, Process
-from designkit.gp.solvers.vecchia.broad import BroadModel, Spread
+from designkit.gp.solvers.vecchia.broad import MOST_RANK, BroadModel, Spread
 from designkit.gp.solvers.vecchia.local import Kriged, LocalKriging, Residuals
 from designkit.numerics import Array, blocks
 from designkit.points import Points
@@ -39,7 +39,7 @@ class Corrected(Located):
 class VecchiaProcess(Process[Corrected]):
     def __init__(self, hyper: Hyperparameters, data: Observations) -> None:
         super().__init__(hyper, data)
-        approximation = hyper.approximation or Approximation(0, hyper.noises)
+        approximation = hyper.approximation or Approximation(0, tuning.EXACT_RUNS, hyper.noises)
         self.broad = _broad_model(hyper, approximation, data)
         self.nugget = self.broad.process.nugget
         self.local: dict[int, LocalKriging] = {}
@@ -117,7 +117,9 @@ def _variance(local: LocalKriging, kriged: Kriged, broad: Array) -> Array:
 def _broad_model(hyper: Hyperparameters, approximation: Approximation, data: Observations) -> BroadModel:
     if (kept := approximation.kept.get("broad")) is not None and kept.is_for(data):
         return kept
-    return Spread(replace(hyper, noises=approximation.broad_noises), data).broad_model(approximation.rank)
+    rank, runs = approximation.rank, approximation.broad_runs
+    spread = Spread(replace(hyper, noises=approximation.broad_noises), data, MOST_RANK if rank else runs)
+    return spread.broad_model(rank, runs)
 
 
 def residuals_of(broad: BroadModel, hyper: Hyperparameters, source: int) -> Residuals:
