@@ -4,7 +4,7 @@ BIN = $(abspath $(VENV))/bin
 DESIGNKIT = $(BIN)/designkit
 PEERS = .venv-peers
 
-.PHONY: install demo test check lint pytest reference samples bench bench-model bench-measured bench-papers bench-running bench-flyer-plate bench-data clean
+.PHONY: install demo test check lint pytest reference samples bench bench-model bench-measured bench-many-runs bench-papers bench-running bench-flyer-plate bench-data clean
 
 install: $(VENV)/.installed
 
@@ -77,6 +77,9 @@ bench-model: install
 bench-measured: $(PEERS)/.installed
 	$(if $(TABLES),,$(error Give the folder of measured tables, as in make bench-measured TABLES=folder))
 	for name in measured rules signs; do OPENBLAS_NUM_THREADS=1 $(PEERS)/bin/python benchmarks/$$name.py $(TABLES) || exit 1; done
+
+bench-many-runs: $(PEERS)/.installed
+	$(PEERS)/bin/python benchmarks/many_runs.py
 
 bench-papers: install
 	for name in younus hwang fidelities chen wang layers leatherman calibration; do $(BIN)/python benchmarks/$$name.py || exit 1; done

@@ -26,7 +26,9 @@ if __name__ == "__main__":
     estimated = model_of(x[:ESTIMATED_RUNS])
     estimated.fit(y=y[:ESTIMATED_RUNS])
     whole = model_of(x)
-    whole.set_prediction_data(vecchia_pred_type="order_obs_first_cond_obs_only", num_neighbors_pred=PREDICTING_NEIGHBOURS)
+    whole.set_prediction_data(
+        vecchia_pred_type="order_obs_first_cond_obs_only", num_neighbors_pred=PREDICTING_NEIGHBOURS
+    )
     parameters = np.asarray(estimated.get_cov_pars())[0]
     found = whole.predict(y=y, gp_coords_pred=settings, cov_pars=parameters, predict_var=True)
     mean, reach = centre + size * found["mu"], 1.96 * size * np.sqrt(found["var"])

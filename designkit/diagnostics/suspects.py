@@ -99,7 +99,9 @@ def _among_very_many(fit: Fit, check: Check, doubtful: Array) -> list[Suspect]:
     usual = np.quantile(np.abs(check.errors), _USUAL_SHARE)
     least = max(_TIMES_THE_USUAL * usual, _WORTH_NAMING * fit.response.modelled(check.runs.values).std())
     named = (np.abs(left_out.errors[:, 0]) > least) & (np.abs(left_out.surprises[:, 0]) > _SURPRISE)
-    return sorted((_suspect(left_out, i, doubtful[i]) for i in np.flatnonzero(named)), key=lambda each: each.row)
+    return sorted(
+        (_suspect(left_out, i, doubtful[i]) for i in np.flatnonzero(named).tolist()), key=lambda each: each.row
+    )
 
 
 def suspects_among(test: Check | None) -> list[Suspect]:

@@ -134,6 +134,8 @@ def _response_sections(name: str, fit: dict[str, Any]) -> list[Section]:
 
 def _method(scores: dict[str, Any]) -> str:
     units = scores.get("left_out", "whole settings").capitalize()
+    if "sampled_from" in scores:
+        units = f"A sample of the {scores['sampled_from']:,} settings"
     if "folds" in scores:
         return f"{units} were left out, with the whole fit repeated in {scores['folds']} folds."
     return f"{units} were left out, keeping the fitted parameters, which no one setting can sway."

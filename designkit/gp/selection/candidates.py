@@ -64,7 +64,7 @@ def find_candidates(
     order = mixed_order(data)
     if spec.is_a_part:  # its extremes were picked for being so, and would mislead
         order = order[~np.isin(order, data.row_of_run[[np.argmin(sample.y), np.argmax(sample.y)]])]
-    is_frugal = _is_frugal(spec, data)
+    is_frugal = searches_frugally(spec, data)
     sizes = [min(len(order), tuning.MOST_SEARCHED) if is_frugal and spec.effort != "thorough" else len(order)]
     while sizes[0] > max(SCREENING_RUNS, 5 * len(spec.nominal)):
         sizes.insert(0, max(sizes[0] * 2 // 5, SCREENING_RUNS * 2 // 3))
@@ -85,7 +85,7 @@ def find_candidates(
     return fitter.ranked()
 
 
-def _is_frugal(spec: Spec, data: Observations) -> bool:
+def searches_frugally(spec: Spec, data: Observations) -> bool:
     """Whether the runs are so many that effort goes into the choice of model on a subset, and not into polishing it.
 
     With bounds, groups or another source, the runs that decide a parameter may still be few.

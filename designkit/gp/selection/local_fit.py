@@ -14,7 +14,7 @@ from designkit.gp.selection.newton import descend
 from designkit.gp.solvers.solver import Evaluation
 from designkit.gp.solvers.vecchia.broad import MOST_RANK, BroadModel, Spread
 from designkit.gp.solvers.vecchia.local import LocalKriging, Residuals
-from designkit.gp.solvers.vecchia.posterior import VecchiaProcess, residuals_of
+from designkit.gp.solvers.vecchia.posterior import VecchiaProcess, detail_in, residuals_of
 from designkit.messages import progress
 from designkit.numerics import Array
 from designkit.points import TARGET
@@ -111,7 +111,7 @@ class _LocalFit:
         _, smoothness, vector = min(found, key=lambda each: each[:2])
         model = self._kriging(smoothness, vector).model
         noise = self.unit * float(np.exp(vector[-2])) if self.is_estimated else self.broad_noise
-        gain = model.variance / (self.broad_variance + max(self.broad_noise - noise, 0))
+        gain = model.variance / (self.broad_variance + float(detail_in(self.broad_noise, noise)))
         return replace(model, broad_gain=max(gain, 1.0)), noise
 
     def _priors(self) -> tuple[_NormalPriors, Array]:

@@ -53,7 +53,7 @@ class LocalKriging:
         return KDTree(self.coordinates, leafsize=32, balanced_tree=False)
 
     def neighbours(self, targets: Array, count: int, left_out: bool) -> Array:
-        """(targets, count), the nearest first. Targets that are runs are `left_out`, with any that are all but repeats."""
+        """(targets, count), the nearest first. A target that is a run is `left_out`, with its near repeats."""
         asked, tree = min(count + _MOST_REPEATS * left_out, len(self.coordinates)), self._tree
         parts = in_threads(
             lambda rows: tree.query(targets[rows], asked, _NEARLY_NEAREST), blocks(len(targets), 1, _BLOCK)

@@ -159,7 +159,7 @@ def kriged(
         _factorise(near, own_noise, polynomial, factor, room, powers)
         _forward(factor, whitened, count)
         result[0, t] = _dot(factor[count], whitened, count)
-        result[1, t] = min(factor[count, count] ** 2, 1.0)
+        result[1, t] = np.minimum(factor[count, count] ** 2, 1.0)
         result[2, t] = _dot(whitened, whitened, nearest) / nearest
     return result
 

@@ -27,6 +27,7 @@ from designkit.scaled_space import ScaledSpace
 _MOSTLY_ITSELF = (
     0.5  # a leverage above which a run has shaped its neighbours' residuals too much to be kriged from them
 )
+_NOISE_MARGIN = 1.2  # four standard errors of the ratio of two variances, from 1,200 and 2,000 runs
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class VecchiaProcess(Process[Corrected]):
 
     def detail(self, points: Points) -> Array:
         """The variance that the broad model takes for noise, and the local one for part of the response."""
-        return np.maximum(self.broad.process.hyper.noise_at(points) - self.hyper.noise_at(points), 0)
+        return detail_in(self.broad.process.hyper.noise_at(points), self.hyper.noise_at(points))
 
     def _corrected(self, points: Points, mean: Array, broad: Array, left_out: bool = False) -> tuple[Array, Array]:
         """From the broad model's mean and variance. Points that are runs may be `left_out`."""
@@ -108,6 +109,11 @@ class VecchiaProcess(Process[Corrected]):
 
     def condition_on(self, points: Points, noise: Array, y: Array | None = None) -> ConditionedProcess:
         return ConditionedProcess(self, points, noise, y)
+
+
+def detail_in(broad_noise: Array | float, noise: Array | float) -> Array:
+    """By how much the broad model's noise variance exceeds the local one's, beyond the errors of the two."""
+    return np.maximum(broad_noise - _NOISE_MARGIN * noise, 0)
 
 
 def _variance(local: LocalKriging, kriged: Kriged, broad: Array) -> Array:

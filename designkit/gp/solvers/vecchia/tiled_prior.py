@@ -1,4 +1,4 @@
-"""The same prior, for matrices of thousands of runs: worked out in tiles, on all cores, by quicker forms of its terms."""
+"""The same prior, for matrices of thousands of runs: in tiles, on all cores, and by quicker forms of its terms."""
 
 from dataclasses import dataclass, fields, replace
 from itertools import product
@@ -8,6 +8,7 @@ import numpy as np
 
 from designkit.cores import in_threads
 from designkit.gp.kernels import GAUSSIAN, MATERN32, MATERN52
+from designkit.gp.kernels.family import Family
 from designkit.gp.kernels.polynomial import PolynomialKernel
 from designkit.gp.kernels.product import ProductKernel
 from designkit.gp.prior import Prior
@@ -17,7 +18,11 @@ from designkit.points import Points
 
 TILE = 320  # rows and columns of a matrix that stays in the processor's cache
 # By family: the number of lengthscales' worth of distance in one, and the polynomial.
-_FORMS = {GAUSSIAN: (1.0, ()), **{each: (each.root, (*each.coefficients, 0.0)) for each in (MATERN32, MATERN52)}}
+_FORMS: dict[Family, tuple[float, tuple[float, ...]]] = {
+    GAUSSIAN: (1.0, ()),
+    MATERN32: (MATERN32.root, (*MATERN32.coefficients, 0.0)),
+    MATERN52: (MATERN52.root, MATERN52.coefficients),
+}
 
 
 @dataclass(frozen=True)
