@@ -7,9 +7,11 @@ from typing import Any
 import click
 from designkit_cli.shared import Numbers
 
+from designkit.errors import InputError
 from designkit.files.config.document import Node, read_document
 from designkit.files.config.study import COMMAND_SECTIONS, build_study
-from designkit.options import LATIN_METHODS
+from designkit.files.source_names import is_auto, source_number
+from designkit.options import CRITERION_NAMES, LATIN_METHODS
 from designkit.study.study import Study
 
 _COMMAND_LINE_ONLY = ("config", "factors", "force", "forget")
@@ -24,8 +26,20 @@ def load_config(ctx: click.Context, path: str) -> Study:
     for name, section in document.mapping().items():
         if name in COMMAND_SECTIONS:
             found |= _section(ctx, root.commands[name], section)
+            _check_source(study, section)
     ctx.default_map = _for_the_loop(root, found) if ctx.command.name == "loop" else found.get(ctx.command, {})
     return replace(study, path=path)
+
+
+def _check_source(study: Study, section: Node) -> None:
+    for key, node in section.mapping().items():
+        if key == "source" and not is_auto(node.text()):
+            try:
+                source_number(study, node.text())
+            except InputError as error:
+                raise node.error(str(error).removeprefix("--source ")) from None
+        elif key in CRITERION_NAMES:
+            _check_source(study, node)
 
 
 def _for_the_loop(root: click.Group, found: dict[click.Command, dict[str, Any]]) -> dict[str, Any]:

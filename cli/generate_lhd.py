@@ -4,7 +4,7 @@ import click
 from designkit_cli import shared
 
 import designkit
-from designkit.options import AUGMENTATIONS, EFFORTS, LATIN_METHODS, PLACEMENTS, SOURCES
+from designkit.options import AUGMENTATIONS, EFFORTS, LATIN_METHODS, PLACEMENTS
 
 
 @click.command(
@@ -35,7 +35,7 @@ from designkit.options import AUGMENTATIONS, EFFORTS, LATIN_METHODS, PLACEMENTS,
 )
 @click.option("--nested", type=int, metavar="M", help="Run M of the settings at high fidelity too.")
 @click.option("--augment", type=shared.FILE, help="Add to this sheet's runs, and write the old rows and the new.")
-@shared.choice("--source", among=tuple(SOURCES), help="Mark the runs as this source.")
+@shared.source(help="Mark the runs as this source.")
 @click.option(
     "--blocks", type=int, metavar="K", help="Split the runs into K blocks, such as days, that each fill the space."
 )

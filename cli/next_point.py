@@ -4,7 +4,6 @@ import click
 from designkit_cli import shared
 
 import designkit
-from designkit.options import SOURCES
 
 _EXAMPLE = "-c study.yaml -d runs.csv -n 3 --append"
 choices = shared.options(
@@ -40,12 +39,13 @@ _common = shared.options(
     click.option("--append/--no-append", help="Add the new rows to the sheet as well."),
     choices,
     click.option("--scores", type=shared.FILE, help="Write each candidate's criterion as the first new run."),
-    shared.choice(
-        "--source",
-        among=(*SOURCES, "auto"),
-        help="With two sources, the one to run; auto goes by --cost.  [default: physical]",
+    shared.source("auto", help="The source to run; auto chooses by cost.  [default: the config's last, or physical]"),
+    click.option(
+        "--cost",
+        type=float,
+        metavar="RATIO",
+        help="Of a physical run over a simulator run, if the config has no sources.",
     ),
-    click.option("--cost", type=float, metavar="RATIO", help="Of a physical run over a simulator run."),
     shared.output,
 )
 

@@ -4,7 +4,6 @@ import click
 from designkit_cli import shared
 
 import designkit
-from designkit.options import SOURCES
 
 
 @click.command("predict", epilog=shared.example("predict -m model.json --at settings.csv -o predictions.csv"))
@@ -12,7 +11,7 @@ from designkit.options import SOURCES
 @click.option("--at", type=shared.FILE, help="A sheet of the settings to predict at.")
 @click.option("--grid", type=int, metavar="N", help="Predict on a grid of N values per factor.")
 @shared.hold
-@shared.choice("--source", among=tuple(SOURCES), default="physical", help="With two sources, the one to predict.")
+@shared.source(default="physical", help="The source to predict.  [default: the config's last, or physical]")
 @click.option(
     "--fields", type=click.Path(file_okay=False), metavar="DIR", help="Write each row's fields here, as .npy files."
 )

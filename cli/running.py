@@ -10,8 +10,6 @@ import click
 from click.core import ParameterSource
 from designkit_cli import shared
 
-from designkit.options import SOURCES
-
 options = shared.options(
     click.option("--command", help="Run this for each row; its last line gives the results, as numbers or JSON."),
     click.option("--function", metavar="NAME", help="Use a built-in test function, such as branin or borehole."),
@@ -25,7 +23,7 @@ options = shared.options(
     click.option("--retry-failed", is_flag=True, help="Run the failed rows again too."),
     click.option("--keep-going", is_flag=True, help="Go on even if the first few runs all fail."),
     click.option("--logs", type=shared.FOLDER, metavar="DIR", help="Where each run's log goes.  [default: SHEET.logs]"),
-    shared.choice("--source", among=tuple(SOURCES), help="Run only the rows of this source."),
+    shared.source(help="Run only the rows of this source."),
     click.option("--noise", type=float, metavar="SD", help="With --function: the noise on physical runs."),
 )
 

@@ -10,7 +10,7 @@ from click.core import ParameterSource
 from designkit_cli.repeats import every_value
 
 from designkit.errors import InputError
-from designkit.options import PLATES
+from designkit.options import PLATES, SOURCES
 
 Decorator = Callable[[Any], Any]
 FILE = click.Path(dir_okay=False, allow_dash=True)
@@ -49,6 +49,18 @@ def choice(*names: str, among: tuple[str, ...], **settings: Any) -> Decorator:
     return click.option(*names, type=click.Choice(among, case_sensitive=False), show_default=True, **settings)
 
 
+class SourceName(click.Choice):  # type: ignore[type-arg]
+    """One of the usual words, or any other name, which the config's sources then have to have."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        return value
+
+
+def source(*words: str, **settings: Any) -> Decorator:
+    names = SourceName((*SOURCES, *words), case_sensitive=False)
+    return click.option("--source", type=names, metavar="|".join(["NAME", *words]), **settings)
+
+
 class Numbers(click.ParamType):
     """Values with commas between them, or one of `words`."""
 
@@ -82,11 +94,11 @@ def _quieten(ctx: click.Context, _: click.Parameter, quiet: bool) -> None:
 
 def flags_win(options: dict[str, Any], **displaced: str) -> dict[str, Any]:
     """A flag also overrides the config's defaults for the options, named in `displaced`, that it cannot go with."""
-    source = click.get_current_context().get_parameter_source
+    origin = click.get_current_context().get_parameter_source
     options = dict(options)
     for flag, names in displaced.items():
-        if source(flag) is ParameterSource.COMMANDLINE:
-            options |= {name: None for name in names.split() if source(name) is ParameterSource.DEFAULT_MAP}
+        if origin(flag) is ParameterSource.COMMANDLINE:
+            options |= {name: None for name in names.split() if origin(name) is ParameterSource.DEFAULT_MAP}
     return options
 
 

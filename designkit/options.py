@@ -5,6 +5,7 @@ AUGMENTATIONS = ("optimal", "seeded")
 EFFORTS = ("quick", "normal", "thorough")
 PLACEMENTS = ("center", "random", "edge")
 SOURCES = {"physical": 0, "high": 0, "simulator": 1, "low": 1}  # their numbers, as in points.py
+AUTO = "auto"  # in place of a source: the one that is worth most for its cost
 KERNELS = ("auto", "gaussian", "matern52", "matern32")
 TRENDS = ("constant", "linear", "quadratic")
 CALIBRATIONS = ("mcmc", "plugin")

@@ -15,6 +15,7 @@ from designkit.files.output import check_distinct, guard, save
 from designkit.files.sheets.edit import Edit
 from designkit.files.sheets.loading import load_runs
 from designkit.files.sheets.opening import open_sheet, with_history
+from designkit.files.source_names import source_cell, source_number
 from designkit.files.storage import PathLike
 from designkit.files.tables import (
     Columns,
@@ -28,7 +29,7 @@ from designkit.files.tables import (
     two_source_sheet,
 )
 from designkit.messages import log
-from designkit.options import AUGMENTATIONS, EFFORTS, LATIN_METHODS, PLACEMENTS, SOURCES
+from designkit.options import AUGMENTATIONS, EFFORTS, LATIN_METHODS, PLACEMENTS
 from designkit.points import SIMULATOR, TARGET
 from designkit.study.runs import HIGH_LOW, Runs
 from designkit.study.seeds import generator
@@ -84,7 +85,7 @@ def generate_lhd(
     check_distinct(output, candidates)
     for path in (output, candidates):
         guard(path, study, force)
-    to_run = SOURCES[choice("--source", source, [*SOURCES])] if source else SIMULATOR
+    to_run = source_number(study, source) if source else SIMULATOR
     criterion = "reciprocal" if method in AUGMENTATIONS else method
     arranger = Arranger(
         design_space(study, to_run), criterion, choice("--effort", effort, EFFORTS), placement, generator(seed, study)
@@ -126,7 +127,7 @@ def generate_lhd(
     elif slices:
         labels.append(("slice", slice_numbers(runs, slices)))
     if source or study.calibration.any():
-        labels.append(("source", [source or "simulator"] * len(values)))
+        labels.append(("source", [source_cell(study, source) if source else "simulator"] * len(values)))
     return deliver(run_sheet(study, values, labels), study, output, force)
 
 
@@ -145,7 +146,7 @@ def _add_runs(
     if source and old.source is None:
         raise InputError(f"{edit.sheet.name} has no source column, so --source has no meaning for it.")
     usual = TARGET if old.is_target.all() and not study.calibration.any() else SIMULATOR
-    to_run = SOURCES[source] if source else usual
+    to_run = source_number(study, source) if source else usual
     plots = plot_count(study, added, blocks, plots, is_physical=to_run == TARGET and not seeded)
     design = augmented_design(arranger, study, old, added, source=to_run, seeded=seeded, blocks=blocks, plots=plots)
     if seeded:

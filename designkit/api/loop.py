@@ -26,10 +26,10 @@ from designkit.files.group_columns import held_labels
 from designkit.files.holding import Holds, shared_factors, with_holds
 from designkit.files.sheets.loading import load_runs
 from designkit.files.sheets.opening import open_settings
+from designkit.files.source_names import source_number
 from designkit.files.storage import PathLike, check_destination, locked
 from designkit.files.tables import deliver
 from designkit.messages import each_message_once, log
-from designkit.options import SOURCES
 from designkit.planning.criteria import CRITERIA
 from designkit.planning.plan import CriterionOptions
 from designkit.points import TARGET
@@ -109,7 +109,7 @@ def loop(
         at_least(1 if value is None else value, 1, option)
     capacity.check(budget, capacity.FITTED_RUNS, "runs in the budget")
     capacity.check(batch or 1, capacity.BATCH_RUNS, "runs in one batch")
-    is_physical = SOURCES.get(source or "") == TARGET or not (source or study.calibration.any())
+    is_physical = source_number(study, source) == TARGET if source else not study.calibration.any()
     if (in_plots := bool(study.hard_to_change) and is_physical) and batch is None:
         batch = -(-budget // usual_plots(study, budget))
         log.info(f"Each batch is a whole plot of {counted(batch, 'run')}. --batch gives another size.")

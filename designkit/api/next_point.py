@@ -13,10 +13,10 @@ from designkit.files.holding import Holds, shared_factors, with_holds
 from designkit.files.output import check_distinct, guard, save
 from designkit.files.sheets.loading import load_runs
 from designkit.files.sheets.opening import open_settings
+from designkit.files.source_names import source_number
 from designkit.files.storage import STANDARD, PathLike, locked
 from designkit.files.tables import Frame, deliver, encode
 from designkit.messages import log
-from designkit.options import SOURCES
 from designkit.planning.appending import add_rows, blank_sheet, look_over
 from designkit.planning.candidates import read_candidates, score_table
 from designkit.planning.choosing import build_or_fill_space, censoring_chances, choose_batch
@@ -113,8 +113,8 @@ def next_point(
         study = as_run(study, so_far)
         if source and so_far.source is None:
             raise InputError("--source needs a sheet with a 'source' column.")
-        named = source and choice("--source", source, [*SOURCES, AUTO])
-        to_run = SOURCES.get(named or AUTO, kind.default_source(so_far) if study.control_factors else SIMULATOR)
+        usual = kind.default_source(so_far) if study.control_factors else SIMULATOR
+        to_run = source_number(study, source) if source and source != AUTO else usual
         plan = Plan(study, so_far, to_run, response, seed, model, options, shared_factors(study, shared))
         plan = plan.in_whole_plots() if cost is None else plan
         pending = PendingRows(plan) if among_pending else None

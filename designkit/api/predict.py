@@ -3,18 +3,18 @@
 from designkit import capacity
 from designkit.api.arguments import Data, ModelLike, StudyLike, Worksheets, optional_runs, resolve
 from designkit.cores import one_thread
-from designkit.errors import InputError, choice
+from designkit.errors import InputError
 from designkit.files.field_folder import fields_to_write, write_field
 from designkit.files.holding import Holds, with_holds
 from designkit.files.output import guard
 from designkit.files.sheets.cells import read_settings
 from designkit.files.sheets.grouping import read_labels
 from designkit.files.sheets.opening import open_settings
+from designkit.files.source_names import source_number
 from designkit.files.storage import PathLike
 from designkit.files.tables import Frame, copied_columns, deliver, settable_columns
 from designkit.messages import log
 from designkit.modelling.current import current_model
-from designkit.options import SOURCES
 from designkit.planning.in_use.rows import predicted_columns, predicted_fields, with_optional_random_factors
 from designkit.points import TARGET
 from designkit.study.grid import grid_of
@@ -41,6 +41,7 @@ def predict(
     """The rows of `at`, or a `grid` of that many values per factor, with each response's mean, sd and 95% interval.
 
     `p_feasible` is the chance of meeting any limits. An empty random or measured factor is averaged over.
+    `source` names the one to predict; "physical" is the config's last, whatever it is called.
     A field has no columns: it goes in the folder `fields`, as NAME_mean_ROW.npy and NAME_sd_ROW.npy, with rows from 1.
     """
     if (at is None) == (grid is None):
@@ -53,10 +54,12 @@ def predict(
         )
     study = study.in_blocks(held.held_blocks)
     guard(output, study, force)
-    predicted = SOURCES[choice("--source", source, [*SOURCES])]
+    predicted = source_number(study, source)
     model = current_model(study, optional_runs(data, study), model, response, seed)
     held = with_records(held, model.study.records)
-    if predicted != TARGET and not all(fit.training.two_sources for fit in model.fits.values()):
+    if predicted != TARGET and not all((fit.training.source == predicted).any() for fit in model.fits.values()):
+        if study.sources:
+            raise InputError(f"--source {source} has no results yet, so it cannot be predicted. Run it first.")
         raise InputError("--source simulator needs a model of two sources.")
     if grid is None:
         given = open_settings(at, with_optional_random_factors(study))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from designkit import capacity
-from designkit.errors import InputError, choice, listing
+from designkit.errors import InputError, listing
 from designkit.files.numbers import format_number
 from designkit.files.sheets.cells import as_typed, read_runs
 from designkit.files.sheets.edit import Edit
@@ -17,10 +17,10 @@ from designkit.files.sheets.loading import load_runs
 from designkit.files.sheets.opening import open_sheet
 from designkit.files.sheets.row_keys import RowFinder, run_names
 from designkit.files.sheets.sheet import parse_sheet
+from designkit.files.source_names import source_number
 from designkit.files.storage import PathLike, read_bytes
 from designkit.messages import log
 from designkit.numerics import Array
-from designkit.options import SOURCES
 from designkit.running.simulators.placeholders import LABELS
 from designkit.running.simulators.printed import FAILED_CELL
 from designkit.study.response import FAILED, PENDING, Response
@@ -87,7 +87,7 @@ class Batch:
             return np.ones(len(self.runs), bool)
         if self.runs.source is None:
             raise InputError("--source needs a sheet with a 'source' column.")
-        return self.runs.source == SOURCES[choice("--source", source, [*SOURCES])]
+        return self.runs.source == source_number(self.study, source)
 
     def due(self, source: str | None, retry_failed: bool = False) -> list[Row]:
         """The pending rows. One with any failed result is left alone unless it is to be retried."""
@@ -107,7 +107,7 @@ class Batch:
         values = {label: sheet.cell(sheet.rows[i], sheet.header.find(label)).strip() for label in LABELS} | {
             "run": name
         }
-        if not values["source"] and runs.source is not None:
+        if runs.source is not None and (sheet.study.sources or not values["source"]):
             values["source"] = runs.source_names[runs.sources[i]]
         for factor, value in zip(sheet.study.factors, runs.values[i], strict=True):
             values[factor.name] = (

@@ -17,9 +17,9 @@ from designkit.files.group_columns import with_batch_columns
 from designkit.files.sheets.cells import read_runs
 from designkit.files.sheets.edit import Edit
 from designkit.files.sheets.sheet import parse_sheet
+from designkit.files.source_names import source_number
 from designkit.files.storage import locked
 from designkit.numerics import Array
-from designkit.options import SOURCES
 from designkit.planning.labels import Labels
 from designkit.planning.pending import nearest_rows
 from designkit.points import SIMULATOR, TARGET
@@ -47,7 +47,7 @@ class Loop:
         self.seconds_per_round: float | None = None
         source, runs = runner.source, self.batch.runs
         usual = rounds.criterion.default_source(runs) if runs.is_target.any() else SIMULATOR
-        self.source = TARGET if runs.source is None else SOURCES[source] if source else usual
+        self.source = TARGET if runs.source is None else source_number(self.batch.study, source) if source else usual
         # A whole plot enters the sheet at once, and is finished before the next is chosen.
         self.overlaps = runner.is_parallel and not (self.batch.study.hard_to_change and self.source == TARGET)
 

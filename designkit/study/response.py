@@ -38,6 +38,7 @@ class Response:
     kind_is_given: bool = False  # if not, the results may show that it is binary
     has_discrepancy: bool = True  # in a calibration; without one, the simulator is taken as right
     is_field: bool = False  # each result is a file of numbers, whose shape only the runs tell; its `kind` is number
+    other_noises: tuple[float | None, ...] = ()  # of a study's named sources after the target, by number
 
     @property
     def has_many_outputs(self) -> bool:
@@ -56,7 +57,7 @@ class Response:
     @property
     def noises(self) -> tuple[float | None, ...]:
         """By source."""
-        return self.noise, self.simulator_noise
+        return self.noise, *(self.other_noises or (self.simulator_noise,))
 
     @property
     def label(self) -> str:

@@ -22,6 +22,7 @@ from designkit.study.response import Response
 from designkit.study.rows import shared_tables
 from designkit.study.runs import Runs
 from designkit.study.simulator import ClusterOptions, SimulatorOptions
+from designkit.study.sources import Source
 from designkit.study.space import Space
 
 Names: TypeAlias = str | tuple[str, ...] | None  # of responses; None is all of them
@@ -87,6 +88,7 @@ class Study:
     correlations: tuple[Correlation, ...] = field(default=(), compare=False)
     held_blocks: Mapping[str, str] = field(default_factory=dict, compare=False)  # the labels that answers are for
     path: str = field(default="", compare=False)  # of the config as the user named it, for commands that we suggest
+    sources: tuple[Source, ...] = ()  # by number, so the config's last is first; empty if it names none
 
     @classmethod
     def unit_cube(cls, factors: int) -> "Study":
@@ -122,6 +124,16 @@ class Study:
     def joint(self) -> Joint:
         """Of the random and measured factors, given those that are held."""
         return Joint(self.space.marginals(), self.correlations, self.held)
+
+    @property
+    def source_names(self) -> tuple[str, ...]:
+        """By number; empty if the config names none."""
+        return tuple(source.name for source in self.sources)
+
+    @property
+    def costs(self) -> dict[int, float]:
+        """Of one run of each source that has one, by number."""
+        return {number: source.cost for number, source in enumerate(self.sources) if source.cost is not None}
 
     @property
     def has_dependence(self) -> bool:
@@ -181,7 +193,8 @@ class Study:
 
     def keeps(self, response: str) -> bool:
         """Whether the simulator's output for it is to be kept as a file."""
-        return bool(self.simulator and (output := self.simulator.outputs.get(response)) and output.keep)
+        simulators = (self.simulator, *(source.simulator for source in self.sources))
+        return any(each and (output := each.outputs.get(response)) and output.keep for each in simulators)
 
     def measured_for(self, name: Names) -> tuple[Response, ...]:
         """The measured responses of these names, and those that formulas of these names rest on. There may be none."""

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from designkit.files.config.objective import OBJECTIVE_KEYS, read_assurance, rea
 from designkit.files.config.samples import Stored
 from designkit.files.config.sheet import read_sheet_options, sheet_config
 from designkit.files.config.simulator import read_simulator
+from designkit.files.config.sources import has_own, read_sources, sources_config, with_source_noises
 from designkit.files.storage import PathLike
 from designkit.files.text import tidy
 from designkit.options import MODEL_CHOICES
@@ -49,7 +51,7 @@ COMMAND_SECTIONS = (
     "propagate",
 )
 RESERVED = ("run", "slice", "subslice", "source")
-_STUDY_KEYS = ("factors", "responses", "constraints", "model", "seed", "sheet", "correlations")
+_STUDY_KEYS = ("factors", "responses", "constraints", "model", "seed", "sheet", "correlations", "sources")
 _OPEN_ENDS = ("null", "none", "inf")  # TOML has no null
 _NOT_OF_FIELDS = ("times", "censor_above", "censor_below", "censored_column", "inputs")
 _RESPONSE_KEYS = (
@@ -96,7 +98,11 @@ def build_study(document: Node, home: PathLike = ".", samples: Stored | None = N
     _check_blocks(blocks, factors, responses, top["factors"])
     responses, formulas = split_formulas(factors, responses, top.get("responses", missing))
     _check_inputs(factors, responses, top.get("responses", missing))
+    responses = with_source_noises(responses, top.get("sources", missing), partial(_noise, words=("estimate", "none")))
     outputs = (*responses, *as_outputs(factors))
+    sources = read_sources(top, outputs, Path(home).absolute())
+    # A section that sources add to may lack its command or its kind. They have taken what they need of it.
+    top = {key: node for key, node in top.items() if not _is_partial(top, key)}
     study = Study(
         factors,
         responses,
@@ -111,9 +117,15 @@ def build_study(document: Node, home: PathLike = ".", samples: Stored | None = N
         simulator=read_simulator(top["simulator"], outputs, Path(home).absolute()) if "simulator" in top else None,
         cluster=read_cluster(top["cluster"]) if "cluster" in top else None,
         config={key: _plain(key, top[key]) for key in _STUDY_KEYS if key in top and key != "seed"},
+        sources=sources,
     )
     check_correlations(study, top.get("correlations", missing))
     return study
+
+
+def _is_partial(top: Mapping[str, Node], section: str) -> bool:
+    needed = {"simulator": "command", "cluster": "kind"}.get(section)
+    return needed is not None and needed not in top[section].mapping() and has_own(top, section)
 
 
 def _check_headers(factors: tuple[Factor, ...], responses: tuple[Response, ...], node: Node) -> None:
@@ -305,4 +317,4 @@ def _model(node: Node, factors: tuple[Factor, ...]) -> ModelOptions:
 
 
 def _plain(key: str, node: Node) -> Any:
-    return sheet_config(node) if key == "sheet" else node.plain()
+    return {"sheet": sheet_config, "sources": sources_config}.get(key, Node.plain)(node)

@@ -17,16 +17,16 @@ from designkit.files.sheets.outcomes import FAILURE, Result, is_a_name, parse_re
 from designkit.files.sheets.row_keys import NUMBERED
 from designkit.files.sheets.scales import check_column, check_noise
 from designkit.files.sheets.sheet import Sheet
+from designkit.files.sheets.sources import read_sources
 from designkit.files.sheets.tallies import HOW_TO_TYPE, parse_tally, tallies_in
 from designkit.files.text import fold, tidy
 from designkit.messages import log
 from designkit.numerics import Array
-from designkit.options import SOURCES
-from designkit.points import SIMULATOR, TARGET
+from designkit.points import TARGET
 from designkit.study.factor import Factor
 from designkit.study.kinds import COUNT, NUMBER
 from designkit.study.response import ABOVE, BELOW, DONE, EXACT, FAILED, PENDING, Response, Results
-from designkit.study.runs import HIGH_LOW, PHYSICAL_SIMULATOR, Runs, SourceNames
+from designkit.study.runs import Runs
 from designkit.study.study import Study
 
 _NOT_MEASURED = ("na", "n/a")
@@ -67,7 +67,7 @@ def settings_of(sheet: Sheet) -> Array:
 def read_runs(sheet: Sheet, test: bool = False) -> Runs:
     """In a `test` sheet a value past a censoring limit is taken as exact."""
     values = _with_run_order(sheet, settings_of(sheet))
-    source, names = _sources(sheet, values)
+    source, names = read_sources(sheet, values, test)
     places = [sheet.place(row) for row in sheet.rows]
     runs = Runs(
         values, source, _slices(sheet), results={}, places=places, source_names=names, labels=read_labels(sheet)
@@ -195,30 +195,6 @@ def _levels(sheet: Sheet, column: int, factor: Factor) -> Array:
                 )
             known[cell] = known[bare] if bare in known else folded.index(fold(bare))
     return np.array([known[cell] for cell in cells], float)
-
-
-def _sources(sheet: Sheet, values: Array) -> tuple[Array | None, SourceNames]:
-    """Without a source column, a row that sets the calibration factors is a simulator run."""
-    column, calibration = sheet.header.find("source"), sheet.study.calibration
-    words = [fold(cell) for cell in sheet.column(column)]
-    names = HIGH_LOW if set(HIGH_LOW) & set(words) else PHYSICAL_SIMULATOR
-    if not calibration.any() and not SOURCES.keys() & set(words):
-        if any(words):
-            log.warning(f"{sheet.name}: the column 'source' is ignored, as it holds none of {listing([*SOURCES])}.")
-        return None, names
-    source = np.where(np.isnan(values[:, calibration]).all(axis=1), TARGET, SIMULATOR)
-    for i, word in enumerate(words):
-        if word in SOURCES:
-            source[i] = SOURCES[word]
-        elif column is not None and (word or not calibration.any()):
-            raise sheet.error(sheet.rows[i], column, f"'{word[:40]}' is not a source. {suggest(word, SOURCES)}")
-    for k in np.flatnonzero(calibration):
-        unset, name = np.isnan(values[:, k]), sheet.study.factors[k].header
-        if (wrong := unset != (source == TARGET)).any():
-            i = int(np.argmax(wrong))
-            rule = "unknown in a physical run: leave it empty" if source[i] == TARGET else "needed for a simulator run"
-            raise InputError(f"{sheet.place(sheet.rows[i])}: the calibration factor '{name}' is {rule}.")
-    return source, names
 
 
 def _slices(sheet: Sheet) -> Array:

@@ -92,7 +92,7 @@ class Edit:
         for row, source in zip(self.sheet.rows, sources, strict=True):
             if not (word := fold(self.sheet.cell(row, column))):
                 self.changes[row, column] = source
-            elif word not in SOURCES:
+            elif word not in SOURCES and not self.sheet.study.sources:
                 raise InputError(f"{self.sheet.name} uses the column 'source' for something else. Rename it.")
 
     def move_runs(self, runs: Array, factors: Sequence[Factor], old: Array, new: Array) -> None:
@@ -117,7 +117,8 @@ class Edit:
             if factor.measured or not np.isnan(column).all():
                 columns[self.column(found, factor.header)] = factor.cells(column)
         found = sheet.header.find("source")
-        if len(sources) and (found is not None or "source" in self.new_columns or not sheet.study.calibration.any()):
+        is_implied = sheet.study.calibration.any() and not sheet.study.sources
+        if len(sources) and (found is not None or "source" in self.new_columns or not is_implied):
             columns[self.column(found, "source")] = sources
         if (found := sheet.header.find("run")) is not None:
             columns[found] = names or self._run_names(found, len(values))

@@ -15,7 +15,7 @@ def restored(sheet: Sheet, lost: Sequence[Written]) -> Sheet:
     finder, edit, keys = RowFinder(sheet, typed_runs(sheet)), Edit(sheet), list[str]()
     notes = {each.key: each.notes for each in lost if not each.response}
     for key in dict.fromkeys(each.key for each in lost):
-        if not finder.rows(key) and (row := finder.parts(key)):
+        if not finder.rows(key) and (row := finder.parts(key)) and row.source is not None:
             sources = finder.runs.source_cells([row.source])
             others = [(header, [cell]) for header, cell in notes.get(key, {}).items()]
             name = Numeral(row.run) if row.run.isdigit() else row.run

@@ -24,11 +24,12 @@ _SCIENTIFIC = 1e5  # a spreadsheet may show a number from this size on as 1.23E+
 def row_keys(sheet: Sheet, runs: Runs) -> list[str]:
     """What identifies each row: its run, source, settings and repeat. What was measured may be typed in later."""
     seen: Counter[str] = Counter()
-    keys = []
+    keys, names = [], sheet.study.source_names
     for run, source, values in zip(run_cells(sheet), runs.sources, runs.values, strict=True):
         pairs = zip(sheet.study.factors, values, strict=True)
         settings = sorted(f"{f.name}={_spelled(f, np.nan if f.measured else v)}" for f, v in pairs)
-        key = " ".join([f"run={run}", *settings, *([] if source == TARGET else ["simulator"])])
+        of = [f"source='{names[source]}'"] if names else [] if source == TARGET else ["simulator"]
+        key = " ".join([f"run={run}", *settings, *of])
         seen[key] += 1
         keys.append(f"{key} #{seen[key]}")
     return keys
@@ -77,7 +78,7 @@ def _label(run: str) -> str:
 class KeyParts(NamedTuple):
     run: str
     values: Array
-    source: int
+    source: int | None  # None if the config's sources have been named anew since
     repeat: int
 
 
@@ -96,7 +97,8 @@ class RowFinder:
             return [self.exact[key]]
         if (row := self.parts(key)) is None:
             return []
-        same = np.flatnonzero((self._labels == _label(row.run)) & (self.runs.sources == row.source))
+        is_of_its_source = row.source is None or self.runs.sources == row.source
+        same = np.flatnonzero((self._labels == _label(row.run)) & is_of_its_source)
         moved = np.abs(self._settings[same] - self.study.space.encode(row.values[None]))
         near = same[~(moved > _MOST_ROUNDING).any(axis=1)]
         return [int(i) for i in near if is_rounding(self.runs.values[i], row.values)][row.repeat - 1 :]
@@ -104,13 +106,19 @@ class RowFinder:
     def parts(self, key: str) -> KeyParts | None:
         """None if the key is not of this study's factors."""
         settings = "".join(rf" {re.escape(self.study.factors[k].name)}=([-+.e\d]*|'.*?')" for k in self._order)
-        if not (parts := re.fullmatch(rf"(?s)run=(.*){settings}( simulator)? #(\d+)", key)):
+        if not (parts := re.fullmatch(rf"(?s)run=(.*){settings}( simulator| source='.*')? #(\d+)", key)):
             return None
-        run, *digits, simulator, repeat = parts.groups()
+        run, *digits, source, repeat = parts.groups()
         values = np.empty(len(self._order))
         values[self._order] = [_value(self.study.factors[k], each) for k, each in zip(self._order, digits, strict=True)]
         values[self.study.measured] = np.nan
-        return KeyParts(run, values, SIMULATOR if simulator else TARGET, int(repeat))
+        return KeyParts(run, values, self._sources.get(source), int(repeat))
+
+    @cached_property
+    def _sources(self) -> dict[str | None, int]:
+        """By the end of a key."""
+        named: dict[str | None, int] = {f" source='{name}'": k for k, name in enumerate(self.study.source_names)}
+        return named or {None: TARGET, " simulator": SIMULATOR}
 
     def has_run(self, name: str) -> bool:
         return bool((self._labels == _label(name)).any())
