@@ -103,6 +103,7 @@ def _runs_data(training: Training) -> dict[str, Any]:
     own: dict[str, Any] = {"settings": training.settings, "physical": training.is_target}
     own |= {key: getattr(training, key) for key in ("values", "side", "sd", "upper", "failed", "trials")}
     own |= {} if training.mask is None else {"values": field_data(training.mask, training.values)}
+    own |= {"source": training.source} if (training.source > SIMULATOR).any() else {}
     own |= {"groups": training.groups} if training.groups else {}
     return own | {"inner": {name: _runs_data(each) for name, each in training.inner.items()}}
 
@@ -155,9 +156,13 @@ def _runs(study: Study, response: Response, runs: dict[str, Any]) -> Training:
         mask, values = read_field_data(runs["values"], n)
     else:
         mask, values = None, numbers(runs["values"], n, len(response.times) or 1)
+    source = np.where(numbers(runs["physical"], n) > 0, TARGET, SIMULATOR)
+    source = numbers(runs.get("source", source), n).astype(int)
+    if not np.isin(source, range(len(response.noises))).all():
+        raise ValueError("a run is of an unknown source")
     return Training(
         settings,
-        np.where(numbers(runs["physical"], n) > 0, TARGET, SIMULATOR),
+        source,
         values,
         numbers(runs["side"], n).astype(int),
         numbers(runs["sd"], n, gaps=True),

@@ -8,6 +8,7 @@ import numpy as np
 from designkit.errors import choice
 from designkit.gp.kernels import FAMILIES
 from designkit.gp.kernels.beyond import BeyondKernel
+from designkit.gp.kernels.by_source import OwnTrendKernel, SharedKernel
 from designkit.gp.kernels.curvature import CurvatureKernel
 from designkit.gp.kernels.input_warped import InputWarpedKernel
 from designkit.gp.kernels.linear import LinearKernel
@@ -24,6 +25,7 @@ from designkit.gp.random_field import RandomField
 from designkit.gp.selection.members import MemberEstimate
 from designkit.gp.shifts import Shifts
 from designkit.gp.ties import NO_PLATEAUS
+from designkit.gp.units import Units
 from designkit.numerics import Array
 from designkit.points import SIMULATOR, TARGET
 
@@ -42,6 +44,8 @@ KINDS: dict[str, Any] = {
     "curvature": CurvatureKernel,
     "beyond": BeyondKernel,
     "probit": Probit,
+    "shared": SharedKernel,
+    "own_trend": OwnTrendKernel,
 }
 _NAMES = {kind: name for name, kind in KINDS.items()}
 _FROM_THE_STUDY = ("nominal", "ordered")
@@ -52,7 +56,7 @@ _PER_FACTOR = ("lengthscales", "weights", "bends", "rates", "growths")
 
 def member_data(member: MemberEstimate) -> dict[str, Any]:
     hyper, prior, scale = member.hyper, member.hyper.prior, member.scale
-    return {
+    data = {
         "weight": member.weight,
         "warp": _part_data(scale.warp),
         "shift": scale.shift,
@@ -70,7 +74,10 @@ def member_data(member: MemberEstimate) -> dict[str, Any]:
         "simulator_noise": hyper.noises[SIMULATOR],
         "plateaus": member.plateaus,
         "source": None if member.source is None else member.source == TARGET,
-    } | ({} if prior.shifts is None else {"shifts": prior.shifts.variances})
+    }
+    if member.units is not None:
+        data |= {"sources": member.sources, "noises": hyper.noises, "units": [member.units.shifts, member.units.sizes]}
+    return data | ({} if prior.shifts is None else {"shifts": prior.shifts.variances})
 
 
 def _part_data(part: Any) -> Any:
@@ -104,7 +111,16 @@ def _member(data: dict[str, Any], nominal: Array) -> MemberEstimate:
     source = None if data.get("source") is None else int(not data["source"])
     ends = numbers(data.get("plateaus", [None, None]), 2, gaps=True)
     floor, ceiling = np.where(np.isnan(ends), NO_PLATEAUS, ends).tolist()
-    return MemberEstimate(hyper, scale, size["weight"], source, (floor, ceiling))
+    member = MemberEstimate(hyper, scale, size["weight"], source, (floor, ceiling))
+    return _of_named_sources(member, data) if "sources" in data else member
+
+
+def _of_named_sources(member: MemberEstimate, data: dict[str, Any]) -> MemberEstimate:
+    units, sources = Units(*numbers(data["units"], 2, -1)), tuple(numbers(data["sources"], -1).astype(int).tolist())
+    if not sources or not set(sources) <= set(range(len(units))) or (units.sizes <= 0).any():
+        raise ValueError("its sources do not fit together")
+    hyper = replace(member.hyper, noises=tuple(_positive(each) for each in data["noises"]))
+    return replace(member, hyper=hyper, source=None if TARGET in sources else sources[0], sources=sources, units=units)
 
 
 def _part(data: dict[str, Any] | None, nominal: Array) -> Any:

@@ -10,6 +10,7 @@ from designkit import capacity
 from designkit.cores import on_all_cores
 from designkit.errors import InputError, counted, listing
 from designkit.gp.selection.candidates import room_for
+from designkit.gp.selection.named_sources import fit_named, fit_named_series
 from designkit.gp.selection.selection import fit, fit_series
 from designkit.gp.selection.tallies import tally_members
 from designkit.messages import log, progress
@@ -105,9 +106,8 @@ def _estimate(study: Study, response: Response, training: Training, seed: int | 
     specs = [replace(spec_of(study, response, sample.standardised()), runs_left_out=int(brief)) for sample in samples]
     if confounded(study, training):  # however well a shift explains the results, the factor may matter
         specs = [replace(spec, has_blind_spots=True) for spec in specs]
-    return Estimates(
-        fit_series(specs, samples) if response.has_many_outputs else [fit(specs[0], samples[0])], reduction
-    )
+    one, series = (fit_named, fit_named_series) if specs[0].sources > 1 else (fit, fit_series)
+    return Estimates(series(specs, samples) if response.has_many_outputs else [one(specs[0], samples[0])], reduction)
 
 
 def _check(study: Study, response: Response, training: Training) -> None:

@@ -79,7 +79,9 @@ class Fit:
         parts = tuple(replace(ensemble_of(*pair, UNBOUNDED), sampled=is_sampled) for pair in pairs)
         detail, wiggles = reduction.loss(response.modelled(seen.values[seen.of_best_source]))
         if training.groups and noise is not None and noise.sd > 0:  # so that a coefficient's noise is its shifts alone
-            parts = tuple(replace(part, given_noises=(GivenNoise(0.0, False),) * 2) for part in parts)
+            parts = tuple(
+                replace(part, given_noises=(GivenNoise(0.0, False),) * len(response.noises)) for part in parts
+            )
         curve = BasisExpansion(
             parts, reduction, detail, wiggles, given_noise=noise, bounds=bounds, is_field=response.is_field
         )

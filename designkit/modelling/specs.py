@@ -41,13 +41,14 @@ def spec_of(study: Study, response: Response, data: Observations) -> Spec:
     lengthscales = None if options.lengthscales is None else np.array(options.lengthscales)
     variance = None if options.variance is None else options.variance / data.scale.size**2
     is_target, calibrated = data.points.is_target, bool(study.calibration.any())
-    is_a_number = bool(data.points.is_target.all()) and not (calibrated or response.has_many_outputs)
+    two_sources = not is_target.all() and (calibrated or not study.sources)
+    is_a_number = bool(is_target.any()) and not (two_sources or calibrated or response.has_many_outputs)
     effort = "quick" if options.is_plain else options.effort
     return Spec(
         options.kernel,
         powers,
         nominal,
-        two_sources=not is_target.all(),
+        two_sources=two_sources,
         lengthscales=lengthscales,
         variance=variance,
         noise_to_come=response.noise is None and not is_target.any(),
@@ -58,11 +59,12 @@ def spec_of(study: Study, response: Response, data: Observations) -> Spec:
         may_warp=response.may_warp and not response.has_many_outputs and options.trend == "constant",
         bounds=response.modelled_range,
         growths=_growths(study),
-        has_blind_spots=is_a_number and leaves_terms_untested(study, data.points.settings),
+        has_blind_spots=is_a_number and leaves_terms_untested(study, data.points.settings[is_target]),
         aims=_aims(response),
         may_tie=is_a_number and not options.is_pinned,
         has_whole_plots=WHOLE_PLOT in study.groupings,
-        curved=curved_factors(study.factors, data.points.settings) if is_a_number else None,
+        curved=curved_factors(study.factors, data.points.settings[is_target]) if is_a_number else None,
+        sources=0 if calibrated else len(study.sources),
     )
 
 

@@ -6,21 +6,27 @@ from dataclasses import replace
 import numpy as np
 
 from designkit.gp.calibration.shared import SharedProcess, emulator_of
+from designkit.gp.kernels.by_source import UntriedKernel
 from designkit.gp.observations import Sample
+from designkit.gp.prior import Hyperparameters
 from designkit.gp.process import Process
 from designkit.gp.selection.members import MemberEstimate
 from designkit.gp.solvers import posterior
 from designkit.gp.ties import NO_PLATEAUS
-from designkit.points import TARGET
+from designkit.points import FEWEST_TARGET_RUNS, TARGET
 from designkit.surrogates.ensemble import Ensemble
 from designkit.surrogates.independent import IndependentSources
 from designkit.surrogates.member import Member
 from designkit.surrogates.mixture import UNBOUNDED, Bounds
+from designkit.surrogates.named_sources import NamedSources
+from designkit.surrogates.source_member import SourceMember
 
 _MANY_SIMULATOR_RUNS = 200
 
 
 def ensemble_of(members: list[MemberEstimate], sample: Sample, bounds: Bounds) -> Ensemble:
+    if members[0].units is not None:
+        return _of_named_sources(members, sample, bounds)
     if members[0].source is not None:
         sources = sorted({member.source or TARGET for member in members})
         own = [[replace(m, source=None) for m in members if m.source == source] for source in sources]
@@ -39,6 +45,38 @@ def ensemble_of(members: list[MemberEstimate], sample: Sample, bounds: Bounds) -
         processes = (SharedProcess(each.hyper, emulator, later, sample.points) for each in members)
     made = tuple(Member(process, each.weight, bounds) for process, each in zip(processes, members, strict=True))
     return Ensemble(made, spread, plateaus=plateaus)
+
+
+def _of_named_sources(members: list[MemberEstimate], sample: Sample, bounds: Bounds) -> NamedSources:
+    units, plateaus = members[0].units, members[0].plateaus
+    assert units is not None
+    sample, bounds = units.aligned(sample), (max(bounds[0], plateaus[0]), min(bounds[1], plateaus[1]))
+    spread = _spread_of_target(sample)
+    sample, apart = sample.with_plateaus(plateaus), {}
+    for source in sorted({each.source for each in members if each.source is not None}):
+        own = [replace(each, source=None, units=None) for each in members if each.source == source]
+        apart[source] = ensemble_of(own, sample.of_source(source), UNBOUNDED)
+    untried = tuple(sorted(set(range(len(units))) - {source for each in members for source in each.sources}))
+    made, data = [], {}
+    for each in (each for each in members if each.source is None):
+        if (key := (each.sources, each.scale)) not in data:
+            data[key] = sample[np.isin(sample.points.source, each.sources)].on(each.scale)
+        process = posterior(_extended(each.hyper, len(units), untried), data[key], plateaus != NO_PLATEAUS)
+        made.append(SourceMember(process, each.weight, bounds, sources=each.sources, untried=untried, apart=apart))
+    return NamedSources(tuple(made), spread, (None,) * len(units), plateaus=plateaus, units=units, runs=sample.points)
+
+
+def _spread_of_target(sample: Sample) -> float:
+    own = sample.of_source(TARGET)
+    return (own if len(own) >= FEWEST_TARGET_RUNS and not own.is_constant else sample).standardised().scale.size
+
+
+def _extended(hyper: Hyperparameters, count: int, untried: tuple[int, ...]) -> Hyperparameters:
+    """To all `count` sources. An untried one has the target's noise."""
+    noises = [*hyper.noises, *[0.0] * count][:count]
+    hyper = replace(hyper, noises=tuple(hyper.noise if k in untried else noise for k, noise in enumerate(noises)))
+    terms = tuple(UntriedKernel(term, untried) if untried else term for term in hyper.prior.terms)
+    return replace(hyper, prior=replace(hyper.prior, terms=terms))
 
 
 def _share_many_runs(members: list[MemberEstimate], sample: Sample) -> bool:

@@ -32,22 +32,7 @@ class IndependentSources(Ensemble):
         return ((source, self._of(source), sources == source) for source in np.unique(sources).tolist())
 
     def _by_source(self, sources: Array, forecast: Callable[[Ensemble, int], Forecast]) -> Forecast:
-        """Where the sources are mixed, the rows of any but the first are taken as normal."""
-        found = [(forecast(ensemble, source), rows) for source, ensemble, rows in self._each(sources)]
-        if len(found) == 1:
-            return found[0][0]
-        mean, variance, noise = moments = np.zeros((3, len(sources), 1))
-        for each, rows in found:
-            moments[:, rows] = each.mean, each.variance, each.noise
-        if not found or not isinstance(first := found[0][0], Mixture):
-            return Forecast(mean, variance, noise)
-        components = []
-        for own in first.components:
-            latent, squared_slope = own.scale.latent(mean), own.scale.slope(mean) ** 2
-            merged = np.array([latent, squared_slope * variance, latent, squared_slope * noise])
-            merged[:, found[0][1]] = own.mean, own.variance, own.reading_mean, own.noise
-            components.append(Component(own.weight, own.scale, *merged))
-        return Mixture(mean, variance, noise, components, first.bounds)
+        return merged(sources, lambda source: forecast(self._of(source), source))
 
     def predict(self, points: Points) -> Forecast:
         return self._by_source(points.source, lambda each, source: each.predict(points.of_source(source)))
@@ -87,6 +72,25 @@ class IndependentSources(Ensemble):
         found = super().describe(names)
         unused = " The simulator's runs tell nothing about it, and are not used for it."
         return found | {"source_scale": 0.0, "found": found["found"] + unused}
+
+
+def merged(sources: Array, forecast: Callable[[int], Forecast]) -> Forecast:
+    """Of rows with these sources, from each one's. If they are mixed, any but the first are taken as normal."""
+    found = [(forecast(source), sources == source) for source in np.unique(sources).tolist()]
+    if len(found) == 1:
+        return found[0][0]
+    mean, variance, noise = moments = np.zeros((3, len(sources), 1))
+    for each, rows in found:
+        moments[:, rows] = each.mean, each.variance, each.noise
+    if not found or not isinstance(first := found[0][0], Mixture):
+        return Forecast(mean, variance, noise)
+    components = []
+    for own in first.components:
+        latent, squared_slope = own.scale.latent(mean), own.scale.slope(mean) ** 2
+        both = np.array([latent, squared_slope * variance, latent, squared_slope * noise])
+        both[:, found[0][1]] = own.mean, own.variance, own.reading_mean, own.noise
+        components.append(Component(own.weight, own.scale, *both))
+    return Mixture(mean, variance, noise, components, first.bounds)
 
 
 class _OfTheTarget(IntegratedVariance):

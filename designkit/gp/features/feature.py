@@ -41,6 +41,8 @@ class Draft:
 class Differentiator(ABC):
     """A solver's derivatives of the covariance matrix. Slopes are (runs, parameters)."""
 
+    values: dict["Feature", Array]  # of each feature's parameters, where the derivatives are taken
+
     @abstractmethod
     def term(self, index: int) -> dict[str, Derivatives]:
         """By the parameters of that term, under such names as "variance"."""

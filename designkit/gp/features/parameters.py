@@ -14,6 +14,7 @@ from designkit.gp.features.log_axes import LogAxes
 from designkit.gp.features.main_kernel import Directions, Lengthscales, Variance, Weights
 from designkit.gp.features.noise import Noise, SimulatorNoise, VaryingNoise
 from designkit.gp.features.polynomial import PolynomialTrend
+from designkit.gp.features.relation import Links, Relation, SourceNoises
 from designkit.gp.features.source_ratio import PLAIN_LINK, SCALED, UNRELATED, Link, SourceRatio
 from designkit.gp.kernels.family import Family
 from designkit.gp.kernels.kernel import Kernel
@@ -54,6 +55,7 @@ class Spec:
     may_tie: bool = False  # whether tied results are taken as a floor, a ceiling or rounding
     has_whole_plots: bool = False  # as the last grouping
     curved: Array | None = None  # of a classical design, a mask of the factors that vary and could curve
+    sources: int = 0  # how many the config names. `two_sources` is of a study that names none
 
     @property
     def may_link(self) -> bool:
@@ -98,6 +100,7 @@ class Structure:
     ignored: tuple[int, ...] = ()  # factors that a product term leaves out, to save time
     link: Link = PLAIN_LINK  # of two sources
     cautious: bool = False  # whether it has the firm priors that suit measured results
+    relation: Relation | None = None  # of named sources
 
     @property
     def complexity_penalty(self) -> float:
@@ -122,6 +125,7 @@ class Parameters:
         indirect, few_direct = bool(data.indirect.any()), np.sum(~data.indirect) <= len(spec.powers)
         self.trend_precision = _TREND_PRECISION_FOR_BOUNDS if indirect and few_direct else 0.0
         has_a_size = data.least_noise or np.nan_to_num(data.known_noise).any() or data.points.groupings
+        has_a_size = has_a_size or structure.relation
         # Where every variance is a multiple of one unknown, that one is worked out, not searched for.
         self.profiled = not (indirect or spec.two_sources or spec.variance or has_a_size or structure.cautious)
         self.spreads = structure.link.spreads(data)
@@ -173,12 +177,22 @@ class Parameters:
             features.append(PolynomialTrend(~spec.nominal))
         if data.points.groupings:
             features.append(GroupShifts(data.points.groupings))
-        if structure.noisy_simulator or data.repeats[~data.points.is_target].any():
-            features.append(SimulatorNoise(data.points))
-        if spec.has_unknown_noise(data):
-            features.append(Noise(data.points, structure.noisy or spec.varying_noise, spec.has_a_sensor(data)))
-            if self.bases.noise:
-                features.append(VaryingNoise(self.bases.noise, data.points))
+        if structure.relation:
+            features.append(Links(structure.relation, structure.family, spec.nominal, spec.powers, structure.cautious))
+        return features + self._noise_features(data)
+
+    def _noise_features(self, data: Observations) -> list[Feature]:
+        spec, structure = self.spec, self.structure
+        features: list[Feature] = []
+        if structure.relation:
+            features.append(SourceNoises(structure.relation, data, structure.noisy, structure.cautious))
+        else:
+            if structure.noisy_simulator or data.repeats[~data.points.is_target].any():
+                features.append(SimulatorNoise(data.points))
+            if spec.has_unknown_noise(data):
+                features.append(Noise(data.points, structure.noisy or spec.varying_noise, spec.has_a_sensor(data)))
+        if self.bases.noise and spec.has_unknown_noise(data):
+            features.append(VaryingNoise(self.bases.noise, data.points))
         return features
 
     def slot(self, kind: type[Feature]) -> slice:

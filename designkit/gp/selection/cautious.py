@@ -17,6 +17,7 @@ from designkit.gp.selection.candidates import SCREENING_RUNS
 from designkit.gp.selection.fitter import Candidate, Fitter
 from designkit.gp.selection.members import MemberEstimate, drawn_members, flexible_member
 
+CAUTIOUS = Structure(MATERN52, rank=0, noisy=True, cautious=True)
 _LEAST_SHARE, _LEAST_SHARE_TO_DRAW = 0.02, 0.15
 _MOST_RUNS_COUNTED = 50  # beyond these, a steady lag per run adds up to real evidence
 
@@ -29,11 +30,9 @@ def with_cautious_members(
     if spec.effort == "quick" or spec.two_sources or len(best.data) > SCREENING_RUNS or not tuning.CAUTIOUS_SHARE:
         return members
     fitter = Fitter(spec, sample, bases=best.estimate.parameters.bases)
-    structure = Structure(MATERN52, rank=0, noisy=True, cautious=True, log_axes=best.structure.log_axes)
-    if (cautious := fitter.fit(structure)) is None:
+    if (cautious := fitter.fit(replace(CAUTIOUS, log_axes=best.structure.log_axes))) is None:
         return members
-    lag = max(best.log_evidence - cautious.log_evidence, 0) / min(len(best.data), _MOST_RUNS_COUNTED)
-    share = tuning.CAUTIOUS_SHARE * float(np.exp(-((lag / tuning.CAUTIOUS_LAG) ** 2)))
+    share = cautious_share(best.log_evidence - cautious.log_evidence, len(best.data))
     if spec.has_blind_spots:  # an exact fit is no evidence about what the runs never tried
         members = _joined(members, _on_a_log_scale(fitter), (tuning.CAUTIOUS_SHARE - share) * 2 / 3)
         share = max(share, tuning.CAUTIOUS_SHARE / 2)
@@ -41,6 +40,12 @@ def with_cautious_members(
         return members
     draws = tuning.CAUTIOUS_DRAWS if share > _LEAST_SHARE_TO_DRAW else 0
     return _joined(members, drawn_members(cautious, draws) if draws else [flexible_member(cautious)], share)
+
+
+def cautious_share(behind: float, runs: int) -> float:
+    """Of the weight, if its log evidence on so many runs is this far `behind` the best model's."""
+    lag = max(behind, 0) / min(runs, _MOST_RUNS_COUNTED)
+    return tuning.CAUTIOUS_SHARE * float(np.exp(-((lag / tuning.CAUTIOUS_LAG) ** 2)))
 
 
 def with_unseen_curvature(members: list[MemberEstimate], spec: Spec, sample: Sample) -> list[MemberEstimate]:

@@ -20,6 +20,7 @@ from designkit.numerics import Array
 
 Adjust = Callable[[Parameters, Array], None]  # changes a start in place
 _BOUNDS_WITHOUT_NOISE = 3.0  # log odds against that: what is censored is usually a measurement
+_BETWEEN_SOURCES = 0.05  # the most tolerance, since the evidence for a link is a small difference between two fits
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,8 @@ class Fitter:
             adjust(parameters, start)
         likelihood = solver_for(data).marginal_likelihood(parameters, data)
         start = np.clip(start, parameters.low, parameters.high)
-        estimate = minimise(likelihood, parameters, start, _tolerance(data), steps)
+        tolerance = min(_tolerance(data), _BETWEEN_SOURCES if structure.relation else np.inf)
+        estimate = minimise(likelihood, parameters, start, tolerance, steps)
         if estimate is None:
             return None
         self.steps += estimate.steps

@@ -17,6 +17,7 @@ from designkit.gp.selection.shift_sizes import inflated_once, over_shift_sizes
 from designkit.gp.selection.weighing import representatives
 from designkit.gp.solvers.dense.posterior import DenseProcess
 from designkit.gp.ties import NO_PLATEAUS
+from designkit.gp.units import Units
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,9 @@ class MemberEstimate:
     weight: float = 1.0
     source: int | None = None  # if it is fitted to one source alone
     plateaus: tuple[float, float] = NO_PLATEAUS  # the floor and ceiling that its readings cannot pass
+    # With named sources: those whose runs it is fitted to, and how each source's results were brought into line.
+    sources: tuple[int, ...] = ()
+    units: Units | None = None
 
     def in_groups(self, held: tuple[int, ...]) -> "MemberEstimate":
         """With its predictions for these groups, in place of average ones."""

@@ -15,13 +15,18 @@ _MOST_SHRINKS = 12
 _WIDTH = 1.6  # of the ellipses, over that approximation's. With no more than its width, a chain is slow to reach a tail
 
 
-def posterior_draws(candidate: Candidate, count: int) -> list[Hyperparameters]:
-    """The same ones every time. Their starts are a Latin hypercube, so that a few stand for the whole."""
+def posterior_draws(candidate: Candidate, count: int, free: Array | None = None) -> list[Hyperparameters]:
+    """The same ones every time. Their starts are a Latin hypercube, so that a few stand for the whole.
+
+    With the mask `free`, the other parameters stay at their mode.
+    """
     estimate, rng = candidate.estimate, np.random.default_rng(0)
     parameters = estimate.parameters
     likelihood = solver_for(candidate.data).marginal_likelihood(parameters, candidate.data)
-    values, vectors = np.linalg.eigh(estimate.curvature)
-    root = _WIDTH * vectors / np.sqrt(values) @ vectors.T
+    free = np.ones(len(estimate.vector), bool) if free is None else free
+    values, vectors = np.linalg.eigh(estimate.curvature[np.ix_(free, free)])
+    root = np.zeros((len(free), len(values)))
+    root[free] = _WIDTH * vectors / np.sqrt(values) @ vectors.T
     units: dict[bytes, float] = {}
 
     def vector_at(scores: Array) -> Array:

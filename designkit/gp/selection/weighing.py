@@ -18,7 +18,7 @@ def representatives(ranked: list[Candidate], most: int) -> list[tuple[Candidate,
     probes, ranked = between_runs(ranked[0].data.points), ranked[:_MOST_WEIGHED]
     processes = [each.process() for each in ranked]
     bands = np.array([_band(process, probes) for process in processes])
-    costs = np.array([_overshoot_penalty(process) for process in processes]) - [each.log_evidence for each in ranked]
+    costs = np.array([overshoot_penalty(process) for process in processes]) - [each.log_evidence for each in ranked]
     weights = _shared_by_link(ranked, costs, softmax(-costs / tuning.TEMPERING))
     order = np.argsort(-weights, kind="stable")
     order = order[weights[order] > _LEAST_WEIGHT]
@@ -44,7 +44,7 @@ def _shared_by_link(ranked: list[Candidate], costs: Array, weights: Array) -> Ar
     return weights * (softmax(-best) / np.maximum(np.bincount(link_of, weights), 1e-300))[link_of]
 
 
-def _overshoot_penalty(process: Process) -> float:
+def overshoot_penalty(process: Process) -> float:
     """A penalty in log evidence for a warp whose intervals near the most extreme run exceed the results' range."""
     scale, y, settings = process.data.scale, process.data.y, process.points.settings
     if scale.warp is None:

@@ -56,10 +56,11 @@ class DenseMarginalLikelihood:
         if not np.isfinite(value):
             return None
         self._sites = system.sites.parameters if system.sites else None
-        return Evaluation(float(value), unit, partial(self._slopes, system, terms, grams, shifts, noise, unit))
+        return Evaluation(float(value), unit, partial(self._slopes, vector, system, terms, grams, shifts, noise, unit))
 
     def _slopes(
         self,
+        vector: Array,
         system: Factorisation,
         terms: tuple[Kernel, ...],
         grams: list[Gram],
@@ -73,6 +74,7 @@ class DenseMarginalLikelihood:
         """
         parameters, precision, alpha = self.parameters, system.precision(), system.alpha / np.sqrt(unit)
         by = _DenseDifferentiator(terms, grams, shifts, noise * self._share, precision - np.outer(alpha, alpha), alpha)
+        by.values = {feature: vector[slot] for feature, slot in parameters.parts}
         traces, times_alpha = np.zeros(len(parameters.start)), np.zeros((len(parameters.start), len(self.data)))
         for feature, slot in parameters.parts:
             traces[slot], times_alpha[slot] = feature.derivatives(by)

@@ -1,0 +1,176 @@
+"""From the results of named sources to the members of an ensemble.
+
+A few runs of the target leave it in doubt which sources tell about it. So sets of them compete, the empty set too, and
+each member is fitted to the target and one set. A source that is in no member has no say at all.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.special import log_softmax, softmax
+
+from designkit.cores import on_all_cores
+from designkit.errors import ComputationError
+from designkit.gp import tuning
+from designkit.gp.features.parameters import Spec
+from designkit.gp.observations import Sample
+from designkit.gp.selection.candidates import SCREENING_RUNS, room_for
+from designkit.gp.selection.fitter import Candidate
+from designkit.gp.selection.linking import Linker, of_the_target
+from designkit.gp.selection.lone_source import LoneSource, for_part
+from designkit.gp.selection.members import MemberEstimate, constant_member, drawn_members, flexible_member
+from designkit.gp.selection.sampling import posterior_draws
+from designkit.gp.selection.sources import alone
+from designkit.gp.selection.thinning import MOST_TARGET_RUNS, target_rows
+from designkit.gp.solvers.solver import SINGULAR
+from designkit.gp.ties import NO_PLATEAUS, allowing_for_ties
+from designkit.gp.units import Units
+from designkit.messages import progress
+from designkit.numerics import Array
+from designkit.points import FEWEST_TARGET_RUNS, TARGET
+
+_FLEXIBLE_SINGLES = 3  # sources that get flexible models by themselves; the rest have only the cautious one
+_LEAST_WEIGHT = 0.02
+_MOST_SPLIT = 3.0  # log odds against a set that parts related sources
+_DRAWS, _MOST_DRAWS = 12, 6  # for a weight of 1, and of one model
+_MOST_MODELS, _MOST_MODELS_IF_COSTLY, _MEMBERS_OF_ANOTHER = 8, 3, 2
+
+
+def fit_named(spec: Spec, sample: Sample) -> list[MemberEstimate]:
+    """The members for the target, the heaviest model's first; then those of each other source by itself."""
+    units = Units.of(sample, spec.sources)
+    aligned = units.aligned(sample)
+    spec = for_part(spec, sample, aligned)
+    plateaus, sample = _with_ties(spec, aligned)
+    tried = _tried(sample, spec.sources)
+    lone = {k: LoneSource.of(spec, sample, k) for k in tried if not sample.of_source(k).is_constant}
+    others = [k for k in tried if k != TARGET and (k in lone or TARGET not in tried)]
+    members = [replace(each, plateaus=plateaus) for each in _of_the_target(spec, sample, others, lone)]
+    for source in (k for k in tried if k != TARGET):
+        own = lone[source].members(_MEMBERS_OF_ANOTHER) if source in lone else [_constant(spec, sample, source)]
+        members += [replace(each, source=source, sources=(source,)) for each in own]
+    return [replace(each, units=units) for each in members]
+
+
+def fit_named_series(specs: list[Spec], samples: list[Sample]) -> list[list[MemberEstimate]]:
+    """For each coefficient of a curve or a field. A source may tell about some of them and not others."""
+    tasks = [partial(fit_named, *task) for task in zip(specs, samples, strict=True)]
+    with progress(len(tasks), "Fitting coefficients") as bar:
+        return on_all_cores(tasks, bar.update, room_for(len(samples[0])))
+
+
+def _with_ties(spec: Spec, sample: Sample) -> tuple[tuple[float, float], Sample]:
+    if not spec.may_tie:
+        return NO_PLATEAUS, sample
+    plateaus, own = allowing_for_ties(sample.of_source(TARGET), spec)
+    return plateaus, replace(sample.with_plateaus(plateaus), resolution=own.resolution)
+
+
+def _tried(sample: Sample, count: int) -> list[int]:
+    """The sources with enough settings to learn from. If none has, those with the most."""
+    settings = np.bincount(sample.points.source[sample.points.ungrouped.distinct_rows()], minlength=count)
+    fewest = np.where(np.arange(count) == TARGET, 2, FEWEST_TARGET_RUNS)
+    return np.flatnonzero(settings >= (fewest if (settings >= fewest).any() else settings.max())).tolist()
+
+
+def _constant(spec: Spec, sample: Sample, source: int) -> MemberEstimate:
+    return constant_member(*alone(spec, sample, source))
+
+
+def _of_the_target(spec: Spec, sample: Sample, others: list[int], lone: dict[int, LoneSource]) -> list[MemberEstimate]:
+    if not others:
+        own = lone[TARGET].members() if TARGET in lone else [_constant(spec, sample, TARGET)]
+        return [replace(each, sources=(TARGET,)) for each in own]
+    unrelated = _evidence_alone(spec, sample, lone[TARGET]) if TARGET in lone else -np.inf
+    linkers = _linkers(spec, sample, others, lone, unrelated)
+    models = [(linker, each.candidate) for linker in linkers for each in linker.found]
+    if not models and TARGET not in lone:
+        raise ComputationError(SINGULAR)
+    logs = [chance + each.log_weights() for chance, each in zip(_log_chances(linkers), linkers, strict=True)]
+    weights = softmax(np.concatenate([*logs, [np.log(tuning.UNRELATED) + unrelated]]))
+    is_costly = spec.effort in ("quick", "brief") or len(sample) > 2 * SCREENING_RUNS
+    kept = np.argsort(-weights, kind="stable")[: _MOST_MODELS_IF_COSTLY if is_costly else _MOST_MODELS]
+    kept = kept[weights[kept] >= min(_LEAST_WEIGHT, weights.max())]
+    members = []
+    for k, weight in zip(kept, weights[kept] / weights[kept].sum(), strict=True):
+        if k == len(models):
+            own = [
+                replace(each, sources=(TARGET,)) for each in lone[TARGET].members(max(round(_DRAWS * weight / 2), 1))
+            ]
+        else:
+            own = _linked_members(*models[k], 0 if is_costly else min(round(_DRAWS * weight), _MOST_DRAWS))
+        members += [replace(each, weight=float(weight * each.weight)) for each in own]
+    return members
+
+
+def _evidence_alone(spec: Spec, sample: Sample, target: LoneSource) -> float:
+    """For those of the target's runs that the joint models are judged on."""
+    data = target.sample.standardised()
+    if len(data) > MOST_TARGET_RUNS:
+        part = target.sample[np.isin(data.row_of_run, target_rows(data.points, MOST_TARGET_RUNS))]
+        target = LoneSource.of(for_part(target.spec, target.sample, part), part, TARGET)
+    return target.log_evidence(sample.standardised().scale.size)
+
+
+def _linkers(
+    spec: Spec, sample: Sample, others: list[int], lone: dict[int, LoneSource], unrelated: float
+) -> list[Linker]:
+    """Each source by itself, and then groups of those that did best so. With few runs of the target, only them all."""
+
+    def started(sources: tuple[int, ...]) -> Linker:
+        linker = Linker(spec, sample, sources, lone)
+        if spec.effort != "quick" or linker.donor is None:
+            linker.fit_cautious()
+        return linker
+
+    def by_evidence(linkers: list[Linker]) -> list[Linker]:
+        return sorted(linkers, key=lambda each: -each.log_evidence)
+
+    can_choose = sample.points.is_target.sum() >= FEWEST_TARGET_RUNS
+    singles = by_evidence([started((source,)) for source in others]) if can_choose else []
+    for linker in singles[: None if spec.effort in ("quick", "thorough") else _FLEXIBLE_SINGLES]:
+        linker.fit_flexible()
+    singles = by_evidence(singles)
+    groups = [started(each) for each in (_groups(singles, unrelated) if singles else [tuple(others)])]
+    for linker in groups:
+        linker.fit_flexible()
+    return [each for each in singles + groups if each.found]
+
+
+def _groups(singles: list[Linker], unrelated: float) -> Iterator[tuple[int, ...]]:
+    """The best two, those that did better than none, and all."""
+    promising = sum(each.log_evidence > unrelated for each in singles)
+    for count in sorted({min(2, len(singles)), promising, len(singles)} - {0, 1}):
+        yield tuple(each.order[0] for each in singles[:count])
+
+
+def _log_chances(linkers: list[Linker]) -> Array:
+    """Of each set, before the target's runs. One source alone is as likely as some group.
+
+    But a set is less likely if it leaves out sources that a larger one shows to be closely related to its own.
+    """
+    singly = {each.order[0]: each.evidence_of_others for each in linkers if len(each.order) == 2}
+    ties = [each.evidence_of_others - sum(singly.get(source, 0.0) for source in each.order[:-1]) for each in linkers]
+    is_single, logs = [len(each.order) == 2 for each in linkers], []
+    for linker, own in zip(linkers, ties, strict=True):
+        wider = max(tie for each, tie in zip(linkers, ties, strict=True) if set(linker.order) <= set(each.order))
+        logs.append(
+            -np.log(is_single.count(len(linker.order) == 2)) - min((wider - own) / tuning.TEMPERING, _MOST_SPLIT)
+        )
+    return np.log1p(-tuning.UNRELATED) + log_softmax(logs) if logs else np.zeros(0)
+
+
+def _linked_members(linker: Linker, candidate: Candidate, draws: int) -> list[MemberEstimate]:
+    """The mode, or draws. Those of a flexible model differ only in what the target's few runs have to tell."""
+    candidate = linker.refitted(candidate)
+    if draws < 2:
+        members = [flexible_member(candidate)]
+    elif candidate.structure.cautious:
+        members = drawn_members(candidate, draws)
+    else:
+        estimate = candidate.estimate
+        drawn = posterior_draws(candidate, draws, of_the_target(estimate.parameters))
+        members = [flexible_member(replace(candidate, estimate=replace(estimate, hyper=h)), 1 / draws) for h in drawn]
+    return [replace(each, sources=tuple(sorted(linker.order))) for each in members]

@@ -1,0 +1,58 @@
+"""Bringing sources into line with the target, so that one prior suits them whatever their units and offsets."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from designkit.gp.observations import Sample
+from designkit.numerics import Array
+from designkit.points import FEWEST_TARGET_RUNS, TARGET
+
+# Spreads differ if their ratio passes the first by more than the second's standard errors, and levels if they are the
+# third's spreads apart. A source that differs in neither is left as it is, so that one warp suits it and the target.
+_OTHER_SPREAD, _STANDARD_ERRORS, _OTHER_LEVEL = 1.5, 2.0, 2.0
+
+
+@dataclass(frozen=True)
+class Units:
+    """By source: a result on the modelled scale is its shift plus its size times the aligned result."""
+
+    shifts: Array
+    sizes: Array
+
+    @classmethod
+    def of(cls, sample: Sample, count: int) -> "Units":
+        results = [sample.y[sample.points.source == source] for source in range(count)]
+        level = next(each for each in results if len(each)).mean()
+        measure = _measure_of_spread(results)
+        shifts, sizes = np.zeros(count), np.ones(count)
+        for source, own in enumerate(results):
+            if source == TARGET or not len(own):
+                continue
+            if _spreads_differ(own, measure):
+                sizes[source] = own.std(ddof=1) / measure.std(ddof=1)
+            if sizes[source] != 1 or abs(own.mean() - level) > _OTHER_LEVEL * max(own.std(), measure.std()):
+                shifts[source] = own.mean() - sizes[source] * level
+        return cls(shifts, sizes)
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def aligned(self, sample: Sample) -> Sample:
+        shifts, sizes = self.shifts[sample.points.source], self.sizes[sample.points.source]
+        upper = None if sample.upper is None else (sample.upper - shifts) / sizes
+        return replace(sample, y=(sample.y - shifts) / sizes, sd=sample.sd / sizes, upper=upper)
+
+
+def _measure_of_spread(results: list[Array]) -> Array:
+    """The target's results; or if they are too few, and do not show more spread, those of the nearest source."""
+    varied = [each for each in results if len(each) >= FEWEST_TARGET_RUNS and np.ptp(each)]
+    measure, own = (varied or [max(results, key=len)])[0], results[TARGET]
+    return own if _spreads_differ(own, measure) and own.std() > measure.std() else measure
+
+
+def _spreads_differ(one: Array, other: Array) -> bool:
+    if min(len(one), len(other)) < 2 or not np.ptp(one) or not np.ptp(other):
+        return False
+    error = np.sqrt(0.5 / (len(one) - 1) + 0.5 / (len(other) - 1))
+    return bool(abs(np.log(one.std(ddof=1) / other.std(ddof=1))) > np.log(_OTHER_SPREAD) + _STANDARD_ERRORS * error)
