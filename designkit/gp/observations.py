@@ -61,10 +61,14 @@ class Sample:
     def is_constant(self) -> bool:
         return not np.ptp(self.y) and not self.side.any()
 
-    def with_plateaus(self, plateaus: tuple[float, float]) -> "Sample":
-        """A result on the floor says only that the latent value is at or below it, and likewise at the ceiling."""
+    def with_plateaus(self, plateaus: tuple[float, float], runs: Array | None = None) -> "Sample":
+        """A result on the floor says only that the latent value is at or below it, and likewise at the ceiling.
+
+        They hold for a mask of `runs`, or else for the target's.
+        """
         on_a_plateau = 1 * (self.y == plateaus[1]) - (self.y == plateaus[0])
-        return replace(self, side=np.where((self.side == 0) & self.points.is_target, on_a_plateau, self.side))
+        runs = self.points.is_target if runs is None else runs
+        return replace(self, side=np.where((self.side == 0) & runs, on_a_plateau, self.side))
 
     def of_source(self, source: int) -> "Sample":
         """Those runs, as if there were no other source."""

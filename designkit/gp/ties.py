@@ -14,7 +14,7 @@ from designkit.gp.observations import Sample
 from designkit.numerics import Array
 
 NO_PLATEAUS = (-np.inf, np.inf)
-_NATURAL_ENDS = ((0.0,), (0.0, 1.0, 100.0))  # of a floor and of a ceiling
+NATURAL_ENDS = ((0.0,), (0.0, 1.0, 100.0))  # of a floor and of a ceiling
 _FEWEST_AT_A_NATURAL_END, _FEWEST_ELSEWHERE, _FEWEST_OTHERS = 2, 4, 2  # settings
 _CROWDING = 3.0  # how many times more settings a plateau has than any other value, or than rounding would gather
 _MOST_DECIMALS = 6
@@ -79,8 +79,8 @@ def _plateaus(y: Array, settings: Array, bounds: tuple[float, float]) -> tuple[f
             is_one = value == bounds[side] and count >= _FEWEST_AT_A_NATURAL_END and len(values) > 1
         elif len(values) > _FEWEST_OTHERS:
             beside = counts[np.abs(values - value) < 3.5 * step].sum() - count  # within three last digits
-            fewest = _FEWEST_AT_A_NATURAL_END if value in _NATURAL_ENDS[side] and not side else _FEWEST_ELSEWHERE
-            usual = max(counts[1:-1].max() - 1, 0) + (0 if value in _NATURAL_ENDS[side] else beside)
+            fewest = _FEWEST_AT_A_NATURAL_END if value in NATURAL_ENDS[side] and not side else _FEWEST_ELSEWHERE
+            usual = max(counts[1:-1].max() - 1, 0) + (0 if value in NATURAL_ENDS[side] else beside)
             is_one = count >= max(fewest, _CROWDING * usual)
         else:
             is_one = False

@@ -10,7 +10,7 @@ from designkit.points import FEWEST_TARGET_RUNS, TARGET
 
 # Spreads differ if their ratio passes the first by more than the second's standard errors, and levels if they are the
 # third's spreads apart. A source that differs in neither is left as it is, so that one warp suits it and the target.
-_OTHER_SPREAD, _STANDARD_ERRORS, _OTHER_LEVEL = 1.5, 2.0, 2.0
+_OTHER_SPREAD, _STANDARD_ERRORS, _OTHER_LEVEL = 4.0, 2.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,13 @@ class Units:
     def __len__(self) -> int:
         return len(self.sizes)
 
+    def are_the_targets(self, sources: Array | int) -> Array:
+        return (self.shifts[sources] == 0) & (self.sizes[sources] == 1)
+
+    def with_plateaus(self, sample: Sample, plateaus: tuple[float, float]) -> Sample:
+        """A floor or a ceiling is that of every source in the target's units."""
+        return sample.with_plateaus(plateaus, self.are_the_targets(sample.points.source))
+
     def aligned(self, sample: Sample) -> Sample:
         shifts, sizes = self.shifts[sample.points.source], self.sizes[sample.points.source]
         upper = None if sample.upper is None else (sample.upper - shifts) / sizes
@@ -52,7 +59,8 @@ def _measure_of_spread(results: list[Array]) -> Array:
 
 
 def _spreads_differ(one: Array, other: Array) -> bool:
-    if min(len(one), len(other)) < 2 or not np.ptp(one) or not np.ptp(other):
+    counts = np.array([len(np.unique(one)), len(np.unique(other))])  # ties say little of a spread
+    if counts.min() < 2:
         return False
-    error = np.sqrt(0.5 / (len(one) - 1) + 0.5 / (len(other) - 1))
+    error = np.sqrt(np.sum(0.5 / (counts - 1)))
     return bool(abs(np.log(one.std(ddof=1) / other.std(ddof=1))) > np.log(_OTHER_SPREAD) + _STANDARD_ERRORS * error)

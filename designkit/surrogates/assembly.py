@@ -52,7 +52,7 @@ def _of_named_sources(members: list[MemberEstimate], sample: Sample, bounds: Bou
     assert units is not None
     sample, bounds = units.aligned(sample), (max(bounds[0], plateaus[0]), min(bounds[1], plateaus[1]))
     spread = _spread_of_target(sample)
-    sample, apart = sample.with_plateaus(plateaus), {}
+    sample, apart = units.with_plateaus(sample, plateaus), {}
     for source in sorted({each.source for each in members if each.source is not None}):
         own = [replace(each, source=None, units=None) for each in members if each.source == source]
         apart[source] = ensemble_of(own, sample.of_source(source), UNBOUNDED)

@@ -1,6 +1,6 @@
 """How named sources are related: each is a weighted sum of those before it, plus a difference of its own.
 
-    f_s = Σ_t ρ_st f_t + δ_s
+    f_s = c_s g_s, where g_s = Σ_t ρ_st g_t + δ_s
 
 With one ρ for each source that is Kennedy and O'Hagan's chain (2000). With them all, and differences that have the
 main kernel, it is any matrix of correlations between the sources (Bonilla et al., 2008), whatever their order.
@@ -23,8 +23,9 @@ from designkit.points import TARGET
 LEVEL_VARIANCE = 1.0  # of each source's own level, over the results' variance
 
 # ρ is its centre plus a width times sinh(v), for a normal v. Most sources are much alike, but any scale or sign can be.
-_WIDTH = 0.25
-_V = NormalPrior(centre=0.0, sd=1.3, start=0.0, least=-6.0, greatest=6.0)
+# So is the logarithm of a scale c, about 0.
+_WIDTH, _SCALE_WIDTH = 0.25, 0.2
+_V = NormalPrior(centre=0.0, sd=1.3, start=0.0, least=-4.5, greatest=4.5)
 _SIBLING_CORRELATION = 0.8  # at the centre of the cautious prior
 # Log variances of a difference: over the main term's if it has that kernel, and otherwise over the results'.
 _DIFFERENCE = NormalPrior(centre=-3.0, sd=2.5, start=-3.0, least=-22.0, greatest=12.0)
@@ -45,7 +46,7 @@ class Relation(NamedTuple):
 
 
 class Links(Feature):
-    """Its parameters are the v of each ρ, row by row; each later source's log variance; and any lengthscales."""
+    """Its parameters are the v of each ρ, row by row; the v of each later source's c, and then its log variance; and any lengthscales."""
 
     def __init__(self, relation: Relation, family: Family, nominal: Array, powers: Array, cautious: bool) -> None:
         self.relation, self.family, self.nominal = relation, family, nominal
@@ -57,8 +58,8 @@ class Links(Feature):
         self.centres = (
             1.0 * (self.later - self.earlier == 1) if relation.smooth else alike / (1 + (self.later - 1) * alike)
         )
-        self.priors = [_V] * len(self.later) + [_CAUTIOUS_DIFFERENCE if cautious else _DIFFERENCE] * (count - 1)
-        positions = [self.later, np.arange(1, count)]
+        self.priors = [_V] * (len(self.later) + count - 1) + [_CAUTIOUS_DIFFERENCE if cautious else _DIFFERENCE] * (count - 1)
+        positions = [self.later, np.arange(1, count), np.arange(1, count)]
         if relation.smooth:
             centre = float(np.log(_LENGTHSCALE * np.sqrt(d)))
             self.priors += [NormalPrior(centre, _SHARED_SD, centre, -4.0, 6.0), *[_EACH] * d] * (count - 1)
@@ -72,21 +73,22 @@ class Links(Feature):
         return values
 
     def _loadings(self, v: Array) -> tuple[Array, Array]:
-        """(source numbers, differences): L = (I − R)⁻¹ for the matrix R of the ρ. And its slope by each v."""
-        order = list(self.relation.order)
+        """(source numbers, differences): diag(c) (I − R)⁻¹ for the matrix R of the ρ. And its slope by each v."""
+        order, (of_ratios, of_scales) = list(self.relation.order), np.split(v, [len(self.later)])
         ratios = np.zeros((len(order), len(order)))
-        ratios[self.later, self.earlier] = self.centres + self.widths * np.sinh(v)
+        ratios[self.later, self.earlier] = self.centres + self.widths * np.sinh(of_ratios)
         inverse = np.linalg.inv(np.eye(len(order)) - ratios)
         loadings = np.zeros((max(order) + 1, len(order)))
-        loadings[order] = inverse
-        rates = (self.widths * np.cosh(v))[:, None, None]
-        return loadings, rates * loadings.T[self.later, :, None] * inverse[self.earlier, None, :]
+        loadings[order] = np.exp(np.r_[0, _SCALE_WIDTH * np.sinh(of_scales)])[:, None] * inverse
+        by_ratios = (self.widths * np.cosh(of_ratios) * loadings[:, self.later]).T[..., None] * inverse[self.earlier, None]
+        by_scales = (_SCALE_WIDTH * np.cosh(of_scales) * np.eye(len(loadings))[:, order[1:]]).T[..., None] * loadings
+        return loadings, np.concatenate([by_ratios, by_scales])
 
     def _shares(self, values: Array) -> list[tuple[Array, Array]]:
         """For each term: its B, and the slopes of that, (parameters, entries)."""
-        links, count = len(self.later), len(self.relation.order)
-        loadings, slopes = self._loadings(values[:links])
-        variances, found = np.exp(np.r_[0, values[links : links + count - 1]]), []
+        later = len(self.relation.order) - 1
+        v, log_variances, _ = np.split(values, len(self.later) + later * np.array([1, 2]))
+        (loadings, slopes), variances, found = self._loadings(v), np.exp(np.r_[0, log_variances]), []
         for own in np.diag(variances) if self.relation.smooth else [variances]:
             half = slopes * own @ loadings.T
             parts = own[:, None, None] * loadings.T[:, :, None] * loadings.T[:, None, :]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import log_softmax
 
 from designkit.gp import tuning
 from designkit.gp.features.main_kernel import Variance
@@ -19,7 +19,7 @@ from designkit.gp.observations import Sample
 from designkit.gp.random_field import RandomField
 from designkit.gp.selection import moves, search
 from designkit.gp.selection.candidates import REFIT_STEPS, SCREENING_RUNS
-from designkit.gp.selection.cautious import CAUTIOUS, cautious_share
+from designkit.gp.selection.cautious import CAUTIOUS
 from designkit.gp.selection.fitter import Candidate, Fitter
 from designkit.gp.selection.lone_source import LoneSource, for_part
 from designkit.gp.selection.thinning import informative_rows
@@ -56,12 +56,13 @@ class Linker:
         rows = informative_rows(data.points, SCREENING_RUNS)
         self.joint = Fitter(self.spec, self.sample, rows, bases)
         self.without_target = Fitter(self.spec, self.sample, rows[~data.points.is_target[rows]], bases)
-        self.found: list[Linked] = []
+        self.cautious: Linked | None = None
+        self.flexible: list[Linked] = []
 
     def fit_cautious(self) -> None:
         log_axes = self.donor is not None and self.donor.donor.structure.log_axes
         structure = replace(CAUTIOUS, log_axes=log_axes, relation=Relation(self.order))
-        self._judge(self.joint.fit(structure, adjust=self._guess_links, steps=_STEPS))
+        self.cautious = self._judged(self.joint.fit(structure, adjust=self._guess_links, steps=_STEPS))
 
     def fit_flexible(self) -> None:
         """With the main term that suits the source with the most runs, and each kind of difference."""
@@ -76,12 +77,13 @@ class Linker:
                 search.climb(self.joint, found, [moves.other_warp], np.inf)
                 found = self.joint.ranked(lambda each: not each.cautious)[0]
                 base, known = replace(base, warp=found.structure.warp), found
-            self._judge(found)
+            self.flexible += filter(None, [self._judged(found)])
 
-    def _judge(self, candidate: Candidate | None) -> None:
-        if candidate and (rest := self.without_target.fit(candidate.structure, candidate, steps=REFIT_STEPS)):
-            cost = overshoot_penalty(candidate.process()) if candidate.structure.warp else 0.0
-            self.found.append(Linked(candidate, rest.log_evidence, candidate.log_evidence - rest.log_evidence - cost))
+    def _judged(self, candidate: Candidate | None) -> Linked | None:
+        if not candidate or not (rest := self.without_target.fit(candidate.structure, candidate, steps=REFIT_STEPS)):
+            return None
+        cost = overshoot_penalty(candidate.process()) if candidate.structure.warp else 0.0
+        return Linked(candidate, rest.log_evidence, candidate.log_evidence - rest.log_evidence - cost)
 
     def _start_from(self, known: Candidate, parameters: Parameters, start: Array) -> None:
         variance = known.estimate.hyper.prior.main.core.variance
@@ -103,26 +105,23 @@ class Linker:
                 ratios[own] += np.linalg.solve(x.T @ x + _RIDGE * np.eye(position), x.T @ left)
         start[parameters.slot(Links)] = links.start(ratios)
 
+    @property
+    def models(self) -> list[Linked]:
+        return [*filter(None, [self.cautious]), *self.flexible]
+
     def log_weights(self) -> Array:
-        """Of each model found: its chance given the other sources' runs, times its evidence for the target's."""
-        of_others = np.array([each.of_others for each in self.found])
-        cautious = np.array([each.candidate.structure.cautious for each in self.found], bool)
-        chances = np.zeros(len(self.found))
-        if not cautious.all():
-            tempered = of_others[~cautious] / tuning.TEMPERING
-            chances[~cautious] = tempered - logsumexp(tempered)
-            if cautious.any():
-                share = cautious_share(of_others[~cautious].max() - of_others[cautious][0], len(self.without_target))
-                chances = np.where(cautious, np.log(share + 1e-300), chances + np.log1p(-share))
-        return chances + [each.of_target for each in self.found]
+        """Of each flexible model: its chance given the other sources' runs, times its evidence for the target's."""
+        of_others = np.array([each.of_others for each in self.flexible]) / tuning.TEMPERING
+        return log_softmax(of_others) + [each.of_target for each in self.flexible] if self.flexible else np.zeros(0)
 
     @property
     def log_evidence(self) -> float:
-        return float(logsumexp(self.log_weights())) if self.found else -np.inf
+        """For the target's runs, by the best of its models."""
+        return max((each.of_target for each in self.models), default=-np.inf)
 
     @property
     def evidence_of_others(self) -> float:
-        return max(each.of_others for each in self.found)
+        return max(each.of_others for each in self.models)
 
     def refitted(self, candidate: Candidate) -> Candidate:
         """To more of the runs, if it was fitted to only some."""

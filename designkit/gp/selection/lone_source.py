@@ -2,25 +2,34 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
 
 from designkit.gp.features.parameters import Spec
 from designkit.gp.features.relation import LEVEL_VARIANCE
 from designkit.gp.observations import Sample
 from designkit.gp.process import Process
-from designkit.gp.selection.candidates import EFFORTS, SCREENING_RUNS, Effort, effort_for, find_candidates
+from designkit.gp.selection.candidates import EFFORTS, Effort, effort_for, find_candidates
 from designkit.gp.selection.cautious import CAUTIOUS, with_cautious_members, with_unseen_curvature
 from designkit.gp.selection.fitter import Candidate, Fitter
 from designkit.gp.selection.members import MemberEstimate, members_from
 from designkit.gp.selection.sources import alone
 from designkit.gp.selection.swings import steadied
+from designkit.gp.selection.weighing import overshoot_penalty
 from designkit.numerics import Array
 from designkit.points import TARGET, Points
 
 _LOG_VARIANCE_SD = 4.0  # of the main term's prior, which a profiled variance does without
 _NOISY = 1e-3  # of the results' variance
+_RIVALS = 5
+
+
+class Evidence(NamedTuple):
+    """The log evidence for the target's runs, by each kind of model."""
+
+    cautious: float = -np.inf
+    flexible: float = -np.inf
 
 
 @dataclass(frozen=True)
@@ -68,13 +77,13 @@ class LoneSource:
     def mean(self, settings: Array) -> Array:
         return self._process.data.scale.modelled(self._process.mean(Points.of(settings)))
 
-    def log_evidence(self, spread: float) -> float:
+    def evidence(self, spread: float) -> Evidence:
         """For its results, in the terms of a joint model whose results have this `spread`."""
-        rivals = [self.ranked[0]]
-        if self.spec.effort != "quick" and len(self.ranked[0].data) <= SCREENING_RUNS:
-            fitter = Fitter(self.spec, self.sample, bases=self.ranked[0].estimate.parameters.bases)
-            rivals += filter(None, [fitter.fit(CAUTIOUS)])
-        return float(logsumexp([self._with_proper_priors(each, spread) for each in rivals]) - np.log(len(rivals)))
+        fitter = Fitter(self.spec, self.sample, bases=self.ranked[0].estimate.parameters.bases)
+        cautious = None if self.spec.effort == "quick" else fitter.fit(CAUTIOUS)
+        costs = [overshoot_penalty(each.process()) if each.structure.warp else 0.0 for each in self.ranked[:_RIVALS]]
+        flexible = max(self._with_proper_priors(c, spread) - cost for c, cost in zip(self.ranked, costs, strict=False))
+        return Evidence(self._with_proper_priors(cautious, spread) if cautious else -np.inf, flexible)
 
     def _with_proper_priors(self, candidate: Candidate, spread: float) -> float:
         """A flat prior on the trend, and a variance that is worked out, cost nothing. In a joint model they do."""

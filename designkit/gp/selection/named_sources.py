@@ -9,7 +9,6 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import log_softmax, softmax
 
 from designkit.cores import on_all_cores
 from designkit.errors import ComputationError
@@ -19,21 +18,20 @@ from designkit.gp.observations import Sample
 from designkit.gp.selection.candidates import SCREENING_RUNS, room_for
 from designkit.gp.selection.fitter import Candidate
 from designkit.gp.selection.linking import Linker, of_the_target
-from designkit.gp.selection.lone_source import LoneSource, for_part
+from designkit.gp.selection.lone_source import Evidence, LoneSource, for_part
 from designkit.gp.selection.members import MemberEstimate, constant_member, drawn_members, flexible_member
 from designkit.gp.selection.sampling import posterior_draws
+from designkit.gp.selection.source_weights import weighed
 from designkit.gp.selection.sources import alone
 from designkit.gp.selection.thinning import MOST_TARGET_RUNS, target_rows
 from designkit.gp.solvers.solver import SINGULAR
-from designkit.gp.ties import NO_PLATEAUS, allowing_for_ties
+from designkit.gp.ties import NATURAL_ENDS, NO_PLATEAUS, allowing_for_ties
 from designkit.gp.units import Units
 from designkit.messages import progress
-from designkit.numerics import Array
-from designkit.points import FEWEST_TARGET_RUNS, TARGET
+from designkit.points import FEWEST_TARGET_RUNS, TARGET, Points
 
 _FLEXIBLE_SINGLES = 3  # sources that get flexible models by themselves; the rest have only the cautious one
 _LEAST_WEIGHT = 0.02
-_MOST_SPLIT = 3.0  # log odds against a set that parts related sources
 _DRAWS, _MOST_DRAWS = 12, 6  # for a weight of 1, and of one model
 _MOST_MODELS, _MOST_MODELS_IF_COSTLY, _MEMBERS_OF_ANOTHER = 8, 3, 2
 
@@ -43,14 +41,15 @@ def fit_named(spec: Spec, sample: Sample) -> list[MemberEstimate]:
     units = Units.of(sample, spec.sources)
     aligned = units.aligned(sample)
     spec = for_part(spec, sample, aligned)
-    plateaus, sample = _with_ties(spec, aligned)
+    plateaus, sample = _with_ties(spec, aligned, units)
     tried = _tried(sample, spec.sources)
     lone = {k: LoneSource.of(spec, sample, k) for k in tried if not sample.of_source(k).is_constant}
     others = [k for k in tried if k != TARGET and (k in lone or TARGET not in tried)]
     members = [replace(each, plateaus=plateaus) for each in _of_the_target(spec, sample, others, lone)]
     for source in (k for k in tried if k != TARGET):
         own = lone[source].members(_MEMBERS_OF_ANOTHER) if source in lone else [_constant(spec, sample, source)]
-        members += [replace(each, source=source, sources=(source,)) for each in own]
+        ends = plateaus if units.are_the_targets(source) else NO_PLATEAUS
+        members += [replace(each, source=source, sources=(source,), plateaus=ends) for each in own]
     return [replace(each, units=units) for each in members]
 
 
@@ -61,11 +60,21 @@ def fit_named_series(specs: list[Spec], samples: list[Sample]) -> list[list[Memb
         return on_all_cores(tasks, bar.update, room_for(len(samples[0])))
 
 
-def _with_ties(spec: Spec, sample: Sample) -> tuple[tuple[float, float], Sample]:
+def _with_ties(spec: Spec, sample: Sample, units: Units) -> tuple[tuple[float, float], Sample]:
+    """Other sources can show a floor or a ceiling if it is a natural one, or if the target has reached it too."""
     if not spec.may_tie:
         return NO_PLATEAUS, sample
-    plateaus, own = allowing_for_ties(sample.of_source(TARGET), spec)
-    return plateaus, replace(sample.with_plateaus(plateaus), resolution=own.resolution)
+    target, alike = sample.of_source(TARGET), sample[units.are_the_targets(sample.points.source)]
+    plateaus, own = allowing_for_ties(target, spec)
+    pooled, _ = allowing_for_ties(replace(alike, points=Points.of(alike.points.settings)), spec)
+    floor, ceiling = (
+        theirs if np.isfinite(theirs) and (theirs in natural or theirs in target.y) else end
+        for end, theirs, natural in zip(plateaus, pooled, NATURAL_ENDS, strict=True)
+    )
+    if np.isin(alike.y, (floor, ceiling)).sum() > tuning.MOST_TIES:
+        floor, ceiling = NO_PLATEAUS
+    resolution = own.resolution if (floor, ceiling) == plateaus else 0.0
+    return (floor, ceiling), replace(units.with_plateaus(sample, (floor, ceiling)), resolution=resolution)
 
 
 def _tried(sample: Sample, count: int) -> list[int]:
@@ -83,13 +92,11 @@ def _of_the_target(spec: Spec, sample: Sample, others: list[int], lone: dict[int
     if not others:
         own = lone[TARGET].members() if TARGET in lone else [_constant(spec, sample, TARGET)]
         return [replace(each, sources=(TARGET,)) for each in own]
-    unrelated = _evidence_alone(spec, sample, lone[TARGET]) if TARGET in lone else -np.inf
-    linkers = _linkers(spec, sample, others, lone, unrelated)
-    models = [(linker, each.candidate) for linker in linkers for each in linker.found]
-    if not models and TARGET not in lone:
+    unrelated = _evidence_alone(spec, sample, lone[TARGET]) if TARGET in lone else Evidence()
+    linkers = _linkers(spec, sample, others, lone, max(unrelated))
+    if not linkers and TARGET not in lone:
         raise ComputationError(SINGULAR)
-    logs = [chance + each.log_weights() for chance, each in zip(_log_chances(linkers), linkers, strict=True)]
-    weights = softmax(np.concatenate([*logs, [np.log(tuning.UNRELATED) + unrelated]]))
+    models, weights = weighed(linkers, unrelated, min(int(sample.points.is_target.sum()), MOST_TARGET_RUNS))
     is_costly = spec.effort in ("quick", "brief") or len(sample) > 2 * SCREENING_RUNS
     kept = np.argsort(-weights, kind="stable")[: _MOST_MODELS_IF_COSTLY if is_costly else _MOST_MODELS]
     kept = kept[weights[kept] >= min(_LEAST_WEIGHT, weights.max())]
@@ -105,13 +112,13 @@ def _of_the_target(spec: Spec, sample: Sample, others: list[int], lone: dict[int
     return members
 
 
-def _evidence_alone(spec: Spec, sample: Sample, target: LoneSource) -> float:
+def _evidence_alone(spec: Spec, sample: Sample, target: LoneSource) -> Evidence:
     """For those of the target's runs that the joint models are judged on."""
     data = target.sample.standardised()
     if len(data) > MOST_TARGET_RUNS:
         part = target.sample[np.isin(data.row_of_run, target_rows(data.points, MOST_TARGET_RUNS))]
         target = LoneSource.of(for_part(target.spec, target.sample, part), part, TARGET)
-    return target.log_evidence(sample.standardised().scale.size)
+    return target.evidence(sample.standardised().scale.size)
 
 
 def _linkers(
@@ -136,7 +143,7 @@ def _linkers(
     groups = [started(each) for each in (_groups(singles, unrelated) if singles else [tuple(others)])]
     for linker in groups:
         linker.fit_flexible()
-    return [each for each in singles + groups if each.found]
+    return [each for each in singles + groups if each.models]
 
 
 def _groups(singles: list[Linker], unrelated: float) -> Iterator[tuple[int, ...]]:
@@ -144,22 +151,6 @@ def _groups(singles: list[Linker], unrelated: float) -> Iterator[tuple[int, ...]
     promising = sum(each.log_evidence > unrelated for each in singles)
     for count in sorted({min(2, len(singles)), promising, len(singles)} - {0, 1}):
         yield tuple(each.order[0] for each in singles[:count])
-
-
-def _log_chances(linkers: list[Linker]) -> Array:
-    """Of each set, before the target's runs. One source alone is as likely as some group.
-
-    But a set is less likely if it leaves out sources that a larger one shows to be closely related to its own.
-    """
-    singly = {each.order[0]: each.evidence_of_others for each in linkers if len(each.order) == 2}
-    ties = [each.evidence_of_others - sum(singly.get(source, 0.0) for source in each.order[:-1]) for each in linkers]
-    is_single, logs = [len(each.order) == 2 for each in linkers], []
-    for linker, own in zip(linkers, ties, strict=True):
-        wider = max(tie for each, tie in zip(linkers, ties, strict=True) if set(linker.order) <= set(each.order))
-        logs.append(
-            -np.log(is_single.count(len(linker.order) == 2)) - min((wider - own) / tuning.TEMPERING, _MOST_SPLIT)
-        )
-    return np.log1p(-tuning.UNRELATED) + log_softmax(logs) if logs else np.zeros(0)
 
 
 def _linked_members(linker: Linker, candidate: Candidate, draws: int) -> list[MemberEstimate]:
