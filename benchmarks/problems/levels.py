@@ -50,6 +50,7 @@ THREE_LEVELS = {
     "Forrester": (1, forrester),
     "Branin": (2, branin),
     "Rosenbrock": (2, rosenbrock),
+    "Rosenbrock 5": (5, rosenbrock),
     "Rastrigin": (2, rastrigin),
     "Hartmann 3": (3, hartmann),
 }

@@ -17,7 +17,7 @@ WIDE_RANGE = 5.0
 LUCK = 3.0
 
 # The chance, before any run, that the target of named sources is unrelated to them all.
-UNRELATED = 0.4
+UNRELATED = 0.3
 
 # The cautious model's weight where it explains the results as well as any, and the lag in log evidence per run at
 # which that has fallen by a factor of e.

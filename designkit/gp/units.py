@@ -10,7 +10,7 @@ from designkit.points import FEWEST_TARGET_RUNS, TARGET
 
 # Spreads differ if their ratio passes the first by more than the second's standard errors, and levels if they are the
 # third's spreads apart. A source that differs in neither is left as it is, so that one warp suits it and the target.
-_OTHER_SPREAD, _STANDARD_ERRORS, _OTHER_LEVEL = 4.0, 2.0, 2.0
+_OTHER_SPREAD, _STANDARD_ERRORS, _OTHER_LEVEL = 3.0, 2.0, 2.0
 
 
 @dataclass(frozen=True)
@@ -23,16 +23,18 @@ class Units:
     @classmethod
     def of(cls, sample: Sample, count: int) -> "Units":
         results = [sample.y[sample.points.source == source] for source in range(count)]
-        level = next(each for each in results if len(each)).mean()
-        measure = _measure_of_spread(results)
+        level, alike = next(each for each in results if len(each)).mean(), _measure_of_spread(results)
         shifts, sizes = np.zeros(count), np.ones(count)
         for source, own in enumerate(results):
             if source == TARGET or not len(own):
                 continue
-            if _spreads_differ(own, measure):
-                sizes[source] = own.std(ddof=1) / measure.std(ddof=1)
-            if sizes[source] != 1 or abs(own.mean() - level) > _OTHER_LEVEL * max(own.std(), measure.std()):
+            if _spreads_differ(own, alike):
+                sizes[source] = own.std(ddof=1) / alike.std(ddof=1)
+            scaled = own / sizes[source]
+            if abs(scaled.mean() - level) > _OTHER_LEVEL * max(scaled.std(), alike.std()):
                 shifts[source] = own.mean() - sizes[source] * level
+            if sizes[source] == 1 and np.ptp(own):  # it adds to what is known of the target's spread
+                alike = np.r_[alike - alike.mean(), own - own.mean()]
         return cls(shifts, sizes)
 
     def __len__(self) -> int:

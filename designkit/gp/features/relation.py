@@ -20,21 +20,28 @@ from designkit.gp.observations import Observations
 from designkit.numerics import Array
 from designkit.points import TARGET
 
+# Campaigns that differ by a good part of their variation; versions that may differ very little, in the manner of the
+# response itself; and a chain of fidelities, whose differences have lengthscales of their own.
+SIBLINGS, VERSIONS, CHAIN = "siblings", "versions", "chain"
 LEVEL_VARIANCE = 1.0  # of each source's own level, over the results' variance
 
 # ρ is its centre plus a width times sinh(v), for a normal v. Most sources are much alike, but any scale or sign can be.
-# So is the logarithm of a scale c, about 0.
-_WIDTH, _SCALE_WIDTH = 0.25, 0.2
+_WIDTH = 0.25
 _V = NormalPrior(centre=0.0, sd=1.3, start=0.0, least=-4.5, greatest=4.5)
-_SIBLING_CORRELATION = 0.8  # at the centre of the cautious prior
+_SIBLING_V = NormalPrior(centre=0.0, sd=0.7, start=0.0, least=-4.5, greatest=4.5)
+_LOG_SCALE = NormalPrior(centre=0.0, sd=0.3, start=0.0, least=-4.0, greatest=4.0)
+_SIBLING_LOG_SCALE = NormalPrior(centre=0.0, sd=0.5, start=0.0, least=-4.0, greatest=4.0)
+_SIBLING_CORRELATION = 0.8  # at the centre of their prior
 # Log variances of a difference: over the main term's if it has that kernel, and otherwise over the results'.
 _DIFFERENCE = NormalPrior(centre=-3.0, sd=2.5, start=-3.0, least=-22.0, greatest=12.0)
-_CAUTIOUS_DIFFERENCE = NormalPrior(centre=-1.4, sd=1.1, start=-1.4, least=-12.0, greatest=5.0)
+_SIBLING_DIFFERENCE = NormalPrior(centre=-1.4, sd=1.1, start=-1.4, least=-12.0, greatest=5.0)
+_SIBLINGS_PRIORS = _SIBLING_V, _SIBLING_LOG_SCALE, _SIBLING_DIFFERENCE
 # A difference's log lengthscales are one that they share, about this times the root of the factors, plus one each.
 _LENGTHSCALE, _SHARED_SD = 0.55, 1.0
 _EACH = NormalPrior(centre=0.0, sd=0.8, start=0.0, least=-4.0, greatest=5.0)
 # Log variances of the noise.
 _CAUTIOUS_NOISE, _CAUTIOUS_SHARED_SD = NormalPrior(centre=-3.0, sd=1.0, start=-3.0, least=-14.0, greatest=3.0), 1.2
+_SIBLINGS_SHARED_SD = 2.5
 _BESIDE_NOISY = NormalPrior(centre=-3.5, sd=3.0, start=-3.0, least=-20.0, greatest=7.0)
 _BESIDE_EXACT = NormalPrior(centre=-10.0, sd=5.0, start=-9.0, least=-30.0, greatest=7.0)
 _EXACT = NormalPrior(centre=-20.0, sd=10.0, start=-12.0, least=-34.0, greatest=7.0)
@@ -42,23 +49,28 @@ _EXACT = NormalPrior(centre=-20.0, sd=10.0, start=-12.0, least=-34.0, greatest=7
 
 class Relation(NamedTuple):
     order: tuple[int, ...]  # the sources, the best known first and the target last
-    smooth: bool = False  # whether each difference has lengthscales of its own, as between meshes
+    kind: str = SIBLINGS
+
+    @property
+    def smooth(self) -> bool:
+        return self.kind == CHAIN
 
 
 class Links(Feature):
-    """Its parameters are the v of each ρ, row by row; the v of each later source's c, and then its log variance; and any lengthscales."""
+    """Its parameters are the v of each ρ, row by row; each later source's ln c, and then its log variance; and any lengthscales."""
 
-    def __init__(self, relation: Relation, family: Family, nominal: Array, powers: Array, cautious: bool) -> None:
+    def __init__(self, relation: Relation, family: Family, nominal: Array, powers: Array) -> None:
         self.relation, self.family, self.nominal = relation, family, nominal
         self.powers = powers if len(powers) else np.zeros((1, len(nominal)), int)
         count, d = len(relation.order), len(nominal)
         self.later, self.earlier = np.tril_indices(count, -1)
         self.widths = np.full(len(self.later), _WIDTH) / (1 if relation.smooth else np.sqrt(self.later))
-        alike = _SIBLING_CORRELATION if cautious else 1.0
+        alike = _SIBLING_CORRELATION if relation.kind == SIBLINGS else 1.0
         self.centres = (
             1.0 * (self.later - self.earlier == 1) if relation.smooth else alike / (1 + (self.later - 1) * alike)
         )
-        self.priors = [_V] * (len(self.later) + count - 1) + [_CAUTIOUS_DIFFERENCE if cautious else _DIFFERENCE] * (count - 1)
+        ratio, scale, difference = _SIBLINGS_PRIORS if relation.kind == SIBLINGS else (_V, _LOG_SCALE, _DIFFERENCE)
+        self.priors = [ratio] * len(self.later) + [scale] * (count - 1) + [difference] * (count - 1)
         positions = [self.later, np.arange(1, count), np.arange(1, count)]
         if relation.smooth:
             centre = float(np.log(_LENGTHSCALE * np.sqrt(d)))
@@ -66,22 +78,26 @@ class Links(Feature):
             positions.append(np.repeat(np.arange(1, count), d + 1))
         self.of_target = np.concatenate(positions) == count - 1  # a mask of the parameters
 
-    def start(self, ratios: Array) -> Array:
-        """The parameters for these ρ."""
-        values = np.array([prior.start for prior in self.priors])
+    def start(self, ratios: Array, differences: Array) -> Array:
+        """The parameters for these ρ, and variances of the differences."""
+        values, later = np.array([prior.start for prior in self.priors]), len(differences)
         values[: len(ratios)] = np.arcsinh((ratios - self.centres) / self.widths)
+        if self.relation.kind != SIBLINGS:
+            values[len(ratios) + later : len(ratios) + 2 * later] = np.log(differences)
         return values
 
     def _loadings(self, v: Array) -> tuple[Array, Array]:
-        """(source numbers, differences): diag(c) (I − R)⁻¹ for the matrix R of the ρ. And its slope by each v."""
+        """(source numbers, differences): diag(c) (I − R)⁻¹ for the matrix R of the ρ. And its slopes by each v and ln c."""
         order, (of_ratios, of_scales) = list(self.relation.order), np.split(v, [len(self.later)])
         ratios = np.zeros((len(order), len(order)))
         ratios[self.later, self.earlier] = self.centres + self.widths * np.sinh(of_ratios)
         inverse = np.linalg.inv(np.eye(len(order)) - ratios)
         loadings = np.zeros((max(order) + 1, len(order)))
-        loadings[order] = np.exp(np.r_[0, _SCALE_WIDTH * np.sinh(of_scales)])[:, None] * inverse
-        by_ratios = (self.widths * np.cosh(of_ratios) * loadings[:, self.later]).T[..., None] * inverse[self.earlier, None]
-        by_scales = (_SCALE_WIDTH * np.cosh(of_scales) * np.eye(len(loadings))[:, order[1:]]).T[..., None] * loadings
+        loadings[order] = np.exp(np.r_[0, of_scales])[:, None] * inverse
+        by_ratios = (self.widths * np.cosh(of_ratios) * loadings[:, self.later]).T[..., None] * inverse[
+            self.earlier, None
+        ]
+        by_scales = np.eye(len(loadings))[order[1:], :, None] * loadings
         return loadings, np.concatenate([by_ratios, by_scales])
 
     def _shares(self, values: Array) -> list[tuple[Array, Array]]:
@@ -101,15 +117,16 @@ class Links(Feature):
         draft.wrappers.insert(0, partial(SharedKernel, between=main))
         d = len(self.nominal)
         lengths = values[len(values) - len(others) * (d + 1) :].reshape(-1, d + 1)
+        polynomial, draft.further_terms = [SharedKernel(term, main) for term in draft.further_terms], []
         for between, (shared, *each) in zip(others, lengths, strict=True):
             inner = ProductKernel(self.family, 1.0, np.exp(shared + np.array(each)), np.ones(d), self.nominal)
             draft.further_terms.append(SharedKernel(inner, between))
-        draft.further_terms.append(OwnTrendKernel(LEVEL_VARIANCE, self.powers))
+        draft.further_terms += [OwnTrendKernel(LEVEL_VARIANCE, self.powers), *polynomial]
 
     def derivatives(self, by: Differentiator) -> Derivatives:
         traces, times_alpha = 0.0, 0.0
         shares = self._shares(by.values[self])
-        for index, (_, slopes) in enumerate(shares):
+        for index, (_, slopes) in [*enumerate(shares), *([(-1, shares[0])] if "between" in by.term(-1) else [])]:
             own = by.term(index)["between"]
             traces, times_alpha = traces + slopes @ own.traces, times_alpha + slopes @ own.times_alpha
         found = Derivatives(np.asarray(traces), np.asarray(times_alpha))
@@ -130,6 +147,8 @@ class SourceNoises(Feature):
         self.of_target = np.array(self.order) == TARGET
         if cautious:
             self.priors, self.shared_sd = [_CAUTIOUS_NOISE] * count, _CAUTIOUS_SHARED_SD
+        elif relation.kind == SIBLINGS:
+            self.priors, self.shared_sd = [_CAUTIOUS_NOISE] * count, _SIBLINGS_SHARED_SD
         else:
             self.priors = [_BESIDE_NOISY] * count if noisy else [_EXACT, *[_BESIDE_EXACT] * (count - 1)]
 

@@ -16,7 +16,7 @@ _UNKNOWN_DIFFERENCE = 0.3  # the variance by which an untried source differs fro
 
 @dataclass(frozen=True)
 class SharedKernel(Kernel):
-    """k(x, s; x′, s′) = B[s, s′] k₀(x, x′) for sources s and s′, where k₀ is a product or a radial term."""
+    """k(x, s; x′, s′) = B[s, s′] k₀(x, x′) for sources s and s′, where k₀ is a term with no wrappers."""
 
     inner: Kernel
     between: Array  # B, (sources, sources)
@@ -42,8 +42,7 @@ class _SharedGram(Gram):
     def __init__(self, between: Array, source: Array, inner: Gram) -> None:
         self.inner, self.plain = inner, inner.matrix.copy()
         self.is_of = (source[:, None] == np.arange(len(between))).astype(float)
-        # In place: each of the inner term's derivatives is its matrix times a slope, and so gets B too.
-        inner.matrix *= between[source][:, source]
+        inner.multiply(between[source][:, source])
         self.matrix = inner.matrix
 
     def derivatives(self, weights: Array, alpha: Array, motion: Array | None = None) -> dict[str, Derivatives]:

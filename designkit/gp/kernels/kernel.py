@@ -36,6 +36,10 @@ class Gram(ABC):
         Given `motion` (n, d), "motion" is by a parameter for each factor that moves the settings at those rates.
         """
 
+    def multiply(self, factors: Array) -> None:
+        """Each entry by its own, in place. That does for the derivatives too, if they are the matrix times slopes."""
+        self.matrix *= factors
+
 
 class ScaledGram(Gram):
     """Another, with each run multiplied by its amplitude."""

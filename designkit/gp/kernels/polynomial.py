@@ -79,6 +79,10 @@ class _PolynomialGram(Gram):
         self.variances, self.parts = variances, parts
         self.matrix = _weighted_sum(variances, parts)
 
+    def multiply(self, factors: Array) -> None:
+        super().multiply(factors)
+        self.parts = [part * factors for part in self.parts]
+
     def derivatives(self, weights: Array, alpha: Array, motion: Array | None = None) -> dict[str, Derivatives]:
         traces, times_alpha = Derivatives.of_matrices(self.parts, weights, alpha)
         return {"variance": Derivatives(self.variances * traces, self.variances[:, None] * times_alpha)}

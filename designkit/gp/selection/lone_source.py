@@ -23,6 +23,7 @@ from designkit.points import TARGET, Points
 _LOG_VARIANCE_SD = 4.0  # of the main term's prior, which a profiled variance does without
 _NOISY = 1e-3  # of the results' variance
 _RIVALS = 5
+_LUCK = 2.0  # log evidence that the best of many models gains by chance, which the few joint ones do not
 
 
 class Evidence(NamedTuple):
@@ -62,13 +63,14 @@ class LoneSource:
         return with_unseen_curvature(members, self.spec, self.sample)
 
     @cached_property
-    def donor(self) -> Candidate:
-        """Its best model whose main term sources can share."""
-        return next((each for each in self.ranked if not each.structure.polynomial), self.ranked[0])
+    def donors(self) -> list[Candidate]:
+        """Its best unwarped model; and a warped one, if that is better."""
+        plain = next((each for each in self.ranked if not each.structure.warp), self.ranked[0])
+        return [plain] if plain is self.ranked[0] else [plain, self.ranked[0]]
 
     @property
     def is_noisy(self) -> bool:
-        return self.donor.estimate.hyper.noise > _NOISY
+        return self.ranked[0].estimate.hyper.noise > _NOISY
 
     @cached_property
     def _process(self) -> Process:
@@ -83,7 +85,8 @@ class LoneSource:
         cautious = None if self.spec.effort == "quick" else fitter.fit(CAUTIOUS)
         costs = [overshoot_penalty(each.process()) if each.structure.warp else 0.0 for each in self.ranked[:_RIVALS]]
         flexible = max(self._with_proper_priors(c, spread) - cost for c, cost in zip(self.ranked, costs, strict=False))
-        return Evidence(self._with_proper_priors(cautious, spread) if cautious else -np.inf, flexible)
+        firm = self._with_proper_priors(cautious, spread) if cautious else -np.inf
+        return Evidence(firm, flexible - float(np.clip(flexible - firm, 0, _LUCK)))
 
     def _with_proper_priors(self, candidate: Candidate, spread: float) -> float:
         """A flat prior on the trend, and a variance that is worked out, cost nothing. In a joint model they do."""

@@ -21,7 +21,7 @@ from designkit.gp.selection.linking import Linker, of_the_target
 from designkit.gp.selection.lone_source import Evidence, LoneSource, for_part
 from designkit.gp.selection.members import MemberEstimate, constant_member, drawn_members, flexible_member
 from designkit.gp.selection.sampling import posterior_draws
-from designkit.gp.selection.source_weights import weighed
+from designkit.gp.selection.source_weights import leading, weighed
 from designkit.gp.selection.sources import alone
 from designkit.gp.selection.thinning import MOST_TARGET_RUNS, target_rows
 from designkit.gp.solvers.solver import SINGULAR
@@ -30,7 +30,7 @@ from designkit.gp.units import Units
 from designkit.messages import progress
 from designkit.points import FEWEST_TARGET_RUNS, TARGET, Points
 
-_FLEXIBLE_SINGLES = 3  # sources that get flexible models by themselves; the rest have only the cautious one
+_FLEXIBLE_SETS = {"brief": 2, "normal": 3, "thorough": 8}  # at most; the rest have only the cautious model
 _LEAST_WEIGHT = 0.02
 _DRAWS, _MOST_DRAWS = 12, 6  # for a weight of 1, and of one model
 _MOST_MODELS, _MOST_MODELS_IF_COSTLY, _MEMBERS_OF_ANOTHER = 8, 3, 2
@@ -93,7 +93,7 @@ def _of_the_target(spec: Spec, sample: Sample, others: list[int], lone: dict[int
         own = lone[TARGET].members() if TARGET in lone else [_constant(spec, sample, TARGET)]
         return [replace(each, sources=(TARGET,)) for each in own]
     unrelated = _evidence_alone(spec, sample, lone[TARGET]) if TARGET in lone else Evidence()
-    linkers = _linkers(spec, sample, others, lone, max(unrelated))
+    linkers = _linkers(spec, sample, others, lone, max(unrelated) if spec.effort == "quick" else unrelated.cautious)
     if not linkers and TARGET not in lone:
         raise ComputationError(SINGULAR)
     models, weights = weighed(linkers, unrelated, min(int(sample.points.is_target.sum()), MOST_TARGET_RUNS))
@@ -130,20 +130,18 @@ def _linkers(
         linker = Linker(spec, sample, sources, lone)
         if spec.effort != "quick" or linker.donor is None:
             linker.fit_cautious()
+        else:
+            linker.fit_flexible()
         return linker
 
-    def by_evidence(linkers: list[Linker]) -> list[Linker]:
-        return sorted(linkers, key=lambda each: -each.log_evidence)
-
     can_choose = sample.points.is_target.sum() >= FEWEST_TARGET_RUNS
-    singles = by_evidence([started((source,)) for source in others]) if can_choose else []
-    for linker in singles[: None if spec.effort in ("quick", "thorough") else _FLEXIBLE_SINGLES]:
-        linker.fit_flexible()
-    singles = by_evidence(singles)
+    singles = sorted((started((k,)) for k in others if can_choose), key=lambda each: -each.log_evidence)
     groups = [started(each) for each in (_groups(singles, unrelated) if singles else [tuple(others)])]
-    for linker in groups:
-        linker.fit_flexible()
-    return [each for each in singles + groups if each.models]
+    linkers = [each for each in singles + groups if each.models]
+    if spec.effort != "quick":
+        for linker in leading(linkers, _FLEXIBLE_SETS[spec.effort]):
+            linker.fit_flexible()
+    return linkers
 
 
 def _groups(singles: list[Linker], unrelated: float) -> Iterator[tuple[int, ...]]:

@@ -12,6 +12,7 @@ from designkit.numerics import Array, Rng
 
 _STEPS = 3  # of each chain. It starts from Laplace's approximation, so it has only that error to mend
 _MOST_SHRINKS = 12
+_LEAST_CURVATURE = 1e-3  # far under any prior's, so only rounding comes below it
 _WIDTH = 1.6  # of the ellipses, over that approximation's. With no more than its width, a chain is slow to reach a tail
 
 
@@ -26,7 +27,7 @@ def posterior_draws(candidate: Candidate, count: int, free: Array | None = None)
     free = np.ones(len(estimate.vector), bool) if free is None else free
     values, vectors = np.linalg.eigh(estimate.curvature[np.ix_(free, free)])
     root = np.zeros((len(free), len(values)))
-    root[free] = _WIDTH * vectors / np.sqrt(values) @ vectors.T
+    root[free] = _WIDTH * vectors / np.sqrt(np.maximum(values, _LEAST_CURVATURE)) @ vectors.T
     units: dict[bytes, float] = {}
 
     def vector_at(scores: Array) -> Array:

@@ -15,6 +15,13 @@ from designkit.gp.selection.lone_source import Evidence
 from designkit.numerics import Array
 
 _MOST_SPLIT = 3.0  # log odds against a set that parts related sources
+_HOPELESS = 3.0  # log odds behind the leading set
+
+
+def leading(linkers: list[Linker], most: int) -> list[Linker]:
+    """The sets that are worth more models, by those that they have."""
+    logs = _log_chances(linkers) + [each.log_evidence for each in linkers]
+    return [linkers[k] for k in np.argsort(-logs, kind="stable")[:most] if logs[k] > logs.max() - _HOPELESS]
 
 
 def weighed(linkers: list[Linker], unrelated: Evidence, runs: int) -> tuple[list[tuple[Linker, Candidate]], Array]:
