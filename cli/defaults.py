@@ -87,7 +87,7 @@ def _value(ctx: click.Context, option: click.Option, key: str, node: Node) -> An
         is_opposite = f"--{key}" in option.secondary_opts  # as no-pca is of pca
         return not node.truth() if is_opposite else node.truth()
     value: Any
-    if key == "hold" and isinstance(node.value, dict):
+    if key in ("hold", "counts") and isinstance(node.value, dict):
         value = [f"{name}={item.text()}" for name, item in node.mapping().items()]
     elif option.multiple or isinstance(option.type, Numbers):
         value = [item.text() for item in node.items()]

@@ -14,6 +14,7 @@ from designkit.options import AUGMENTATIONS, EFFORTS, LATIN_METHODS, PLACEMENTS
         "generate-lhd -c study.yaml --augment runs.csv -n 10 -o more.csv",
         "generate-lhd -c study.yaml -n 24 --blocks 3 -o days.csv",
         "generate-lhd -c study.yaml -n 30 --replicates 3 --center-points 6 --plate 96 -o plate.csv",
+        "generate-lhd -c meshes.yaml --max-cost 400 -o runs.csv",
     ),
 )
 @shared.study
@@ -21,8 +22,7 @@ from designkit.options import AUGMENTATIONS, EFFORTS, LATIN_METHODS, PLACEMENTS
     "-n",
     "--runs",
     type=int,
-    required=True,
-    help="Settings, before replicates and centre points; with --augment, the number added.",
+    help="Settings, before replicates and centre points; with --augment, the number added. Sources share them.",
 )
 @shared.choice("--method", among=LATIN_METHODS + AUGMENTATIONS, help="[default: maximin; optimal with --augment]")
 @shared.choice("--effort", among=EFFORTS, default="normal", help="How long to search.")
@@ -35,7 +35,9 @@ from designkit.options import AUGMENTATIONS, EFFORTS, LATIN_METHODS, PLACEMENTS
 )
 @click.option("--nested", type=int, metavar="M", help="Run M of the settings at high fidelity too.")
 @click.option("--augment", type=shared.FILE, help="Add to this sheet's runs, and write the old rows and the new.")
-@shared.source(help="Mark the runs as this source.")
+@shared.source(help="Make every run one of this source.  [default: all that have a cost]")
+@click.option("--counts", metavar="NAME=N,...", multiple=True, help="In place of -n: the runs of each source.")
+@click.option("--max-cost", type=float, metavar="C", help="As many runs as this pays for, at the sources' costs.")
 @click.option(
     "--blocks", type=int, metavar="K", help="Split the runs into K blocks, such as days, that each fill the space."
 )
@@ -46,12 +48,16 @@ from designkit.options import AUGMENTATIONS, EFFORTS, LATIN_METHODS, PLACEMENTS
 @shared.sheet
 @shared.output
 def command(config: Any, factors: int | None, **options: Any) -> None:
-    """Make a Latin hypercube: plain, sliced, nested, augmented, or in blocks and whole plots."""
+    """Make a Latin hypercube: plain, sliced, nested, augmented, across sources, or in blocks and whole plots."""
     options = shared.flags_win(
         options,
         slices="nested augment blocks whole_plots center_points replicates plate",
         nested="slices candidates source blocks whole_plots center_points replicates plate",
         augment="slices candidates",
+        counts="runs max_cost source",
+        max_cost="runs counts",
+        runs="counts",
+        source="counts",
         **dict.fromkeys(("blocks", "whole_plots", "center_points", "replicates", "plate"), "slices nested candidates"),
     )
     designkit.generate_lhd(shared.study_of(config, factors), **options)

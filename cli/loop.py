@@ -13,12 +13,19 @@ from designkit.options import CRITERION_NAMES, LATIN_METHODS
     epilog=shared.example(
         'loop -c study.yaml -d runs.csv --budget 60 --require "nse>=0.98" --jobs 4',
         "loop -c study.yaml -d runs.csv --budget 30 --criterion ei --function branin",
+        "loop -c meshes.yaml -d runs.csv --criterion ei --source auto --max-cost 800",
     ),
 )
 @shared.study
 @shared.data
 @shared.choice("--criterion", among=CRITERION_NAMES, default="imspe", help="How the next runs are chosen.")
-@click.option("--budget", type=int, metavar="N", help="Stop at this many rows in all.  [default: 20 per factor]")
+@click.option(
+    "--budget",
+    type=int,
+    metavar="N",
+    help="Stop at this many rows in all.  [default: 20 per factor, unless --max-cost]",
+)
+@click.option("--max-cost", type=float, metavar="C", help="Start no run that takes the sheet's cost past this.")
 @click.option("--require", metavar="TEST", multiple=True, help='Stop as soon as this holds, as "nse>=0.98".')
 @click.option(
     "--test", type=shared.FILE, multiple=True, help="Measure the error on this sheet, not by leaving runs out."
@@ -29,6 +36,8 @@ from designkit.options import CRITERION_NAMES, LATIN_METHODS
 @next_point.choices
 @next_point.criterion_options
 @running.options
+@shared.source("auto", help="Propose and run only this source; auto chooses each run's by cost.")
+@next_point.cost
 @shared.seed
 @shared.quiet
 def command(config: Any, factors: int | None, **options: Any) -> None:

@@ -31,6 +31,9 @@ _of_ei = shared.options(
     click.option("--readings", is_flag=True, help="Aim at goals and limits for a new result, noise included."),
 )
 criterion_options = shared.options(_of_ei, _of_imspe, _of_smmd)
+cost = click.option(
+    "--cost", type=float, metavar="RATIO", help="Without `sources`: a physical run's over a simulator's."
+)
 _common = shared.options(
     shared.study,
     shared.data,
@@ -40,12 +43,7 @@ _common = shared.options(
     choices,
     click.option("--scores", type=shared.FILE, help="Write each candidate's criterion as the first new run."),
     shared.source("auto", help="The source to run; auto chooses by cost.  [default: the config's last, or physical]"),
-    click.option(
-        "--cost",
-        type=float,
-        metavar="RATIO",
-        help="Of a physical run over a simulator run, if the config has no sources.",
-    ),
+    cost,
     shared.output,
 )
 

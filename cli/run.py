@@ -17,6 +17,7 @@ import designkit
 @shared.study
 @shared.data
 @running.options
+@shared.source(help="Run only the rows of this source.")
 @click.option("--reread", is_flag=True, help="Take the results from the run folders, and run nothing.")
 @click.option("--force", is_flag=True, help="With --reread: replace results that the sheet has (a copy is kept).")
 @shared.seed

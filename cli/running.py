@@ -23,7 +23,6 @@ options = shared.options(
     click.option("--retry-failed", is_flag=True, help="Run the failed rows again too."),
     click.option("--keep-going", is_flag=True, help="Go on even if the first few runs all fail."),
     click.option("--logs", type=shared.FOLDER, metavar="DIR", help="Where each run's log goes.  [default: SHEET.logs]"),
-    shared.source(help="Run only the rows of this source."),
     click.option("--noise", type=float, metavar="SD", help="With --function: the noise on physical runs."),
 )
 
@@ -31,9 +30,13 @@ options = shared.options(
 def study_of(config: Any, factors: int | None, jobs: int) -> Any:
     """Only here can --jobs 1 be told from the default."""
     is_given = click.get_current_context().get_parameter_source("jobs") is ParameterSource.COMMANDLINE
-    if config is not None and config.cluster and is_given and jobs >= 1:
-        config = replace(config, cluster=replace(config.cluster, jobs=jobs))
+    if config is not None and is_given and jobs >= 1:
+        config = replace(_with_jobs(config, jobs), sources=tuple(_with_jobs(each, jobs) for each in config.sources))
     return shared.study_of(config, factors)
+
+
+def _with_jobs(owner: Any, jobs: int) -> Any:
+    return replace(owner, cluster=replace(owner.cluster, jobs=jobs)) if owner.cluster else owner
 
 
 def with_flags_winning(given: dict[str, Any]) -> dict[str, Any]:

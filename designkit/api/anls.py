@@ -14,6 +14,7 @@ from designkit.files.tables import Frame, deliver, note_repeats, two_source_shee
 from designkit.messages import log
 from designkit.options import PLACEMENTS
 from designkit.points import SIMULATOR
+from designkit.study.costs import names_of_pair
 from designkit.study.runs import HIGH_LOW
 from designkit.study.seeds import generator
 
@@ -36,6 +37,7 @@ def anls(
     if study.constraints:
         raise InputError("anls fills every cell of a grid, so it cannot keep constraints. Use generate-lhd --nested.")
     guard(output, study, force)
+    names = names_of_pair(study, HIGH_LOW, "anls")
     choice("--procedure", str(procedure), ("1", "2"))
     warn_if_not_in_plots(study, "anls")
     factors = len((space := design_space(study)).factors)
@@ -52,7 +54,7 @@ def anls(
     log.info(f"{len(design.low)} low-fidelity runs, {len(design.high)} of them also at high fidelity.")
     note_repeats(design.low)
     values = study.widen(design.values, SIMULATOR)
-    return deliver(two_source_sheet(study, values, design.source, HIGH_LOW), study, output, force)
+    return deliver(two_source_sheet(study, values, design.source, names), study, output, force)
 
 
 def _per_factor(counts: Sequence[int] | None, factors: int, option: str) -> list[int]:

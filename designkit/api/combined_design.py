@@ -20,6 +20,7 @@ from designkit.messages import log
 from designkit.numerics import Array
 from designkit.options import COMBINED_METHODS, COMBINED_PARTS, EFFORTS
 from designkit.points import SIMULATOR, TARGET
+from designkit.study.costs import names_of_pair
 from designkit.study.measured import without_measured
 from designkit.study.runs import PHYSICAL_SIMULATOR, SourceNames
 from designkit.study.seeds import generator
@@ -56,6 +57,7 @@ def combined_design(
     if optimize != "both" and method != "imspe":
         raise InputError("--optimize is for --method imspe.")
     guard(output, study, force)
+    names = names_of_pair(study, PHYSICAL_SIMULATOR, "combined-design")
     warn_if_not_in_plots(study, "combined-design")
     designed = without_measured(study)
     model = combined_model(designed, rho, rho_bias, bias_ratio, noise_ratio, theta)
@@ -69,7 +71,7 @@ def combined_design(
     planner = CombinedPlanner(designed, model, arranger, counts, kept)
     values = study.widen(planner.design(method, optimize), SIMULATOR)
     if fixed is None:
-        return deliver(two_source_sheet(study, values, planner.source, PHYSICAL_SIMULATOR), study, output, force)
+        return deliver(two_source_sheet(study, values, planner.source, names), study, output, force)
     new = values[planner.source != fixed.source]
     fixed.edit.add_runs(new, [fixed.names[SIMULATOR if fixed.source == TARGET else TARGET]] * len(new))
     return deliver_edit(fixed.edit, output, force)

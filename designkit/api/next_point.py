@@ -13,7 +13,7 @@ from designkit.files.holding import Holds, shared_factors, with_holds
 from designkit.files.output import check_distinct, guard, save
 from designkit.files.sheets.loading import load_runs
 from designkit.files.sheets.opening import open_settings
-from designkit.files.source_names import source_number
+from designkit.files.source_names import is_auto, source_number
 from designkit.files.storage import STANDARD, PathLike, locked
 from designkit.files.tables import Frame, deliver, encode
 from designkit.messages import log
@@ -24,9 +24,10 @@ from designkit.planning.criteria import CRITERIA
 from designkit.planning.labels import Labels
 from designkit.planning.pending import PendingRows, rows_as_typed
 from designkit.planning.plan import CriterionOptions, Plan
-from designkit.planning.sources import AUTO, check_cost, choose_by_cost
+from designkit.planning.sources import check_criterion, choose_by_cost
 from designkit.planning.unmeasured import over_measured
 from designkit.points import SIMULATOR, TARGET
+from designkit.study.costs import check_proposed, costs_of, described
 from designkit.study.measured import as_run
 from designkit.study.problem import direction_of
 from designkit.study.seeds import choose_seed
@@ -68,7 +69,7 @@ def next_point(
     """The next `runs` rows by `criterion`, with the sheet's columns and the candidates' other ones.
 
     With `among_pending` they are chosen among the sheet's own pending rows, which then do not count as planned.
-    With `source="auto"`, `cost` is that of a physical run over a simulator run.
+    `source="auto"` chooses each run's source by the config's costs, or by `cost`, a physical run's over a simulator's.
     `hold` fixes factors, as `{"speed": 40}` does, and those in `shared` get one value for the whole batch.
     So do the hard-to-change ones, and the batch is a new whole plot. Holding a block labels the new rows with it.
     `maximize`, `minimize`, `chance` and `readings` are for ei, `impute` for imspe, and `weight` to `deterministic`
@@ -78,15 +79,21 @@ def next_point(
     """
     kind = CRITERIA[choice("the criterion", criterion, [*CRITERIA])]
     at_least(runs, 1, "-n")
-    check_cost(kind, source, cost)
-    if cost is not None and scores is not None:
+    if by_cost := is_auto(source):
+        check_criterion(kind)
+    elif cost is not None:
+        raise InputError(
+            "--source auto and --cost go together; the second is a physical run's cost over a simulator run's."
+        )
+    if by_cost and scores is not None:
         raise InputError("--scores is of one source. Name it with --source.")
     capacity.check(runs, capacity.BATCH_RUNS, "runs in one batch", "Use generate-lhd --augment for more.")
     options = options_from(CriterionOptions, locals(), direction=direction_of(maximize, minimize))
     study, model = resolve(study, model, sheet)
+    costs = costs_of(study, cost, needed_by="--source auto" * by_cost)
     blocks = held_labels(study := with_holds(study, hold))
     sources = as_list(data)
-    if among_pending and (append or candidates is not None or cost is not None):
+    if among_pending and (append or candidates is not None or by_cost):
         raise InputError(
             "--among-pending chooses rows that the sheet has already, so it cannot go with --append, --candidates "
             "or --source auto."
@@ -114,9 +121,11 @@ def next_point(
         if source and so_far.source is None:
             raise InputError("--source needs a sheet with a 'source' column.")
         usual = kind.default_source(so_far) if study.control_factors else SIMULATOR
-        to_run = source_number(study, source) if source and source != AUTO else usual
-        plan = Plan(study, so_far, to_run, response, seed, model, options, shared_factors(study, shared))
-        plan = plan.in_whole_plots() if cost is None else plan
+        to_run = source_number(study, source) if source and not by_cost else usual
+        if not (by_cost or among_pending):
+            check_proposed(study, to_run)
+        plan = Plan(study, so_far, to_run, response, seed, model, options, shared_factors(study, shared), costs)
+        plan = plan if by_cost else plan.in_whole_plots()
         pending = PendingRows(plan) if among_pending else None
         plan, copies = pending.plan if pending else plan, labels.cells
         if pending:
@@ -125,11 +134,12 @@ def next_point(
                 guard(path, study, force, copies=copies)
         rule = build_or_fill_space(kind, plan) if scores is None else over_measured(kind.build(plan), plan)
         given = pending.values if pending else read_candidates(plan, listed) if listed else None
-        if cost is None:
+        if not by_cost:
             values = choose_batch(plan, rule, given, runs, replicates, once=among_pending)
             sources_run = study.points(values, to_run).source
         else:
-            values, sources_run = choose_by_cost(plan, rule, listed, runs, replicates, cost)
+            values, sources_run = choose_by_cost(plan, rule, listed, runs, replicates)
+            log.info(f"{described(costs, sources_run.tolist(), so_far.source_names)}.")
         if scores is not None:  # before the sheet changes, so that a failure here leaves it as it was
             save(scores, encode(labels.after(score_table(plan, rule, given)), scores, study), study, force, copies)
         if pending:

@@ -12,12 +12,14 @@ from designkit.files.output import guard
 from designkit.files.sheets.edit import Edit
 from designkit.files.sheets.loading import load_runs
 from designkit.files.sheets.opening import open_sheet, with_history
+from designkit.files.source_names import PHYSICAL, source_cell
 from designkit.files.storage import PathLike
 from designkit.files.tables import Frame, deliver, deliver_edit, run_sheet
 from designkit.messages import log
 from designkit.options import EFFORTS, OPTIMAL_METHODS, TERMS
 from designkit.points import TARGET
 from designkit.report.terms import terms_summary
+from designkit.study.costs import check_proposed
 from designkit.study.seeds import generator
 
 
@@ -51,6 +53,7 @@ def optimal_design(
     request = Request(runs, terms, method, choice("--effort", effort, EFFORTS), blocks, whole_plots)
     bench, rng, space = Bench(center_points, replicates, plate), generator(seed, study), design_space(study, TARGET)
     guard(output, study, force)
+    check_proposed(study, TARGET)
     *others, last = as_list(augment) or [None]
     edit = None if last is None else Edit(with_history(open_sheet(last, study), last))
     old = None if edit is None else load_runs([*(open_sheets(others, study) if others else ()), edit.sheet])
@@ -58,7 +61,8 @@ def optimal_design(
     new = bench_sheet(study, space, design.values, design.grouping, bench, rng, edit)
     measures, values = design.measures(space, terms, new.values, new.grouping), study.widen(new.values)
     if edit is None or old is None:
-        sources = [("source", ["physical"] * len(values))] if study.calibration.any() else []
+        name = source_cell(study, PHYSICAL)
+        sources = [("source", [name] * len(values))] if study.sources or study.calibration.any() else []
         frame = deliver(run_sheet(study, values, [*new.labels, *sources]), study, output, force)
     else:
         edit.add_response_columns()

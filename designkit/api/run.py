@@ -40,7 +40,7 @@ def run(
     if any(formula.name == response for formula in study.formulas):
         raise InputError(f"{response} is a formula, so there is nothing to run for it. Name a measured response.")
     if reread:
-        if study.simulator is None or command is not None or function is not None:
+        if not study.simulators or command is not None or function is not None:
             raise InputError("--reread is for the folders of the config's simulator, without --command or --function.")
         return reread_folders(paths, study, response, source, overwrite=force)
     if force:

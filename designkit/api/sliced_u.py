@@ -12,6 +12,7 @@ from designkit.files.tables import Columns, Frame, deliver, note_repeats, run_sh
 from designkit.messages import log
 from designkit.options import EFFORTS, PLACEMENTS
 from designkit.points import SIMULATOR
+from designkit.study.costs import design_source
 from designkit.study.seeds import generator
 
 
@@ -39,7 +40,8 @@ def sliced_u(
     placement = choice("--placement", placement or ("center" if optimize else "random"), PLACEMENTS)
     choice("--strength", str(strength), ("2", "3"))
     warn_if_not_in_plots(study, "sliced-u")
-    space = design_space(study)
+    source = design_source(study) if study.sources else SIMULATOR
+    space = design_space(study, source)
     factors, rng = len(space.factors), generator(seed, study)
     if oa is not None:
         array = supplied_array(read_array(oa), str(oa), factors, strength, slices, runs)
@@ -59,6 +61,8 @@ def sliced_u(
     labels: Columns = [("slice", design.slices)]
     if design.subslices:
         labels.append(("subslice", design.subslices))
-    if study.calibration.any():
+    if study.sources:
+        labels.append(("source", [study.sources[source].name] * len(values)))
+    elif study.calibration.any():
         labels.append(("source", ["simulator"] * len(values)))
-    return deliver(run_sheet(study, study.widen(values, SIMULATOR), labels), study, output, force)
+    return deliver(run_sheet(study, study.widen(values, source), labels), study, output, force)

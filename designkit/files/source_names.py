@@ -24,15 +24,15 @@ def is_auto(name: str | None) -> bool:
     return name is not None and fold(str(name)) == AUTO
 
 
-def source_number(study: Study, name: str) -> int:
-    """Of the one that --source names."""
+def source_number(study: Study, name: str, option: str = "--source") -> int:
+    """Of the one that an option names."""
     if is_auto(name):
-        raise InputError("--source auto is for next-point and loop. Name one source, or leave it out.")
+        raise InputError(f"{option} auto is for next-point and loop. Name one source, or leave it out.")
     if not study.sources:
-        return SOURCES[choice("--source", fold(str(name)), [*SOURCES])]
+        return SOURCES[choice(option, fold(str(name)), [*SOURCES])]
     if (number := ({PHYSICAL: TARGET} | numbers_by_spelling(study)).get(spelling(str(name)))) is None:
         hint = suggest(str(name), study.source_names[::-1])
-        raise InputError(f"--source '{name}' is not among the config's sources. {hint}")
+        raise InputError(f"{option} '{name}' is not among the config's sources. {hint}")
     return number
 
 

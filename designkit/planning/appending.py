@@ -21,12 +21,14 @@ from designkit.messages import log
 from designkit.numerics import Array
 from designkit.planning.plan import Plan
 from designkit.points import TARGET
+from designkit.study.costs import is_history
 from designkit.study.groups import WHOLE_PLOT
 from designkit.study.study import Study
 
 
 def blank_sheet(study: Study) -> Sheet:
     labels: Columns = [(WHOLE_PLOT, [])] if study.hard_to_change else []
+    labels += [("source", [])] if study.sources else []
     header = [name for name, _ in run_sheet(study, np.zeros((0, len(study.factors))), labels)]
     return parse_sheet(csv_bytes([header], study.sheet), "the new sheet", study)
 
@@ -73,9 +75,8 @@ def add_rows(
 
 
 def _target(sheets: list[Sheet], source: int) -> int:
-    """The last sheet that holds runs of the new rows' source, or else the last."""
-    if len(sheets) > 1:
-        for index in reversed(range(len(sheets))):
-            if (read_runs(sheets[index], test=True).sources == source).any():
-                return index
-    return len(sheets) - 1
+    """The last sheet that holds runs of the new rows' source, or else the last that is not an old campaign's."""
+    if len(sheets) == 1:
+        return 0
+    held = [read_runs(sheet, test=True).sources for sheet in sheets]
+    return max(range(len(sheets)), key=lambda k: (source in held[k], not is_history(sheets[k].study, held[k]), k))

@@ -43,24 +43,27 @@ class Incumbents:
             np.argsort(-self.utilities[:, 0])[:_LEADS] if len(self.poor) == 1 else is_on_front(self.utilities)
         ]
 
-    def log_gain(self, with_goals: list[OutcomeModel], points: Points, forecasts: list[Forecast]) -> Array:
-        """With nothing to beat, any run that meets the limits gains as much as any other."""
+    def log_gain(self, with_goals: list[OutcomeModel], points: Points | None, forecasts: list[Forecast]) -> Array:
+        """With nothing to beat, any run that meets the limits gains as much as any other.
+
+        Without the `points` that the forecasts are for, noise is not allowed for.
+        """
         if not self.utilities.size:
             pairs = zip(with_goals, forecasts, strict=True)
-            return sum((each.log_chance(forecast) for each, forecast in pairs), np.zeros(len(points)))
+            return sum((each.log_chance(forecast) for each, forecast in pairs), np.zeros(()))
         excesses = [
             each.log_excess(forecast, self._room.levels[k], self._shrink(k, each, points, forecast))
             for k, (each, forecast) in enumerate(zip(with_goals, forecasts, strict=True))
         ]
         return self._room.log_gain(excesses)
 
-    def _shrink(self, k: int, goal: OutcomeModel, points: Points, forecast: Forecast) -> Array | float:
+    def _shrink(self, k: int, goal: OutcomeModel, points: Points | None, forecast: Forecast) -> Array | float:
         """With noise, each level is itself uncertain, and a setting beside the run that set it rises and falls with it.
 
         So only the variance of their difference can bring a gain. Otherwise the best run would be repeated for ever.
         Nor can one noisy run settle more than a part of the variance at its setting.
         """
-        if goal.fit.noise_sd < _LEAST_NOISE * goal.surrogate.spread and not goal.fit.shift_sds:
+        if points is None or (goal.fit.noise_sd < _LEAST_NOISE * goal.surrogate.spread and not goal.fit.shift_sds):
             return 1.0
         levels = self._room.levels[k]
         holders = np.argmin(np.abs(self.utilities[:, k] - levels[:, None]), axis=1)

@@ -10,6 +10,7 @@ from designkit.modelling.failures import FailingRegion
 from designkit.modelling.model import Model
 from designkit.numerics import Array
 from designkit.points import TARGET, Points
+from designkit.study.costs import Costs
 from designkit.study.measured import measured_draws
 from designkit.study.problem import check_chance
 from designkit.study.response import DONE, FAILED, PENDING
@@ -54,6 +55,7 @@ class Plan:
     given_model: Model | None
     options: CriterionOptions
     shared: list[int] = field(default_factory=list)  # the factors that have one value for the whole batch
+    costs: Costs = field(default_factory=dict)  # of the sources that new runs may be of
 
     def model(self, names: Names = None) -> Model:
         """The given one if it is current, or else a new fit. Raises TooFewResults."""

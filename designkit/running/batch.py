@@ -1,7 +1,7 @@
 """One sheet while it is being filled in: which rows are due, and recording what they give."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -23,7 +23,7 @@ from designkit.messages import log
 from designkit.numerics import Array
 from designkit.running.simulators.placeholders import LABELS
 from designkit.running.simulators.printed import FAILED_CELL
-from designkit.study.response import FAILED, PENDING, Response
+from designkit.study.response import DONE, FAILED, PENDING, Response
 from designkit.study.study import Study
 
 # Not a name that Windows keeps for a device, nor one of those that other rows are given.
@@ -38,6 +38,7 @@ class Row(NamedTuple):
     values: dict[str, str]  # for placeholders
     lacking: list[str]  # the responses that it has no result for
     has_failed: bool
+    source: int
 
 
 def inner_results(study: Study, responses: Sequence[Response]) -> list[Response]:
@@ -56,11 +57,14 @@ class Batch:
         responses: Sequence[Response],
         simulator: str = "",
         measured: Sequence[Response] = (),
+        gives: Mapping[int, Sequence[Response]] | None = None,
     ) -> None:
         """`simulator` is a digest of what is to give the results.
 
         It gives the `measured` factors too. They are stored as results are, but no row is run for their sake.
+        `gives` has those of either kind that each source's simulator gives, unless all sources give all.
         """
+        self.gives = gives
         self.path, self.study, self.responses, self.wanted = path, study, [*responses, *measured], responses
         self.sheet = open_sheet(path, as_typed(replace(study, responses=(*study.responses, *measured))))
         self.runs = load_runs([self.sheet], to_run=True)
@@ -81,6 +85,19 @@ class Batch:
     def positions(self, keys: Iterable[str]) -> set[int]:
         return {i for key in keys for i in self.finder.rows(key)[:1]}
 
+    def given_by(self, source: int) -> list[Response]:
+        """None if the source has no simulator."""
+        return list(self.responses if self.gives is None else self.gives.get(source, ()))
+
+    def left_to_a_person(self, source: str | None = None) -> Array:
+        """A mask of the pending rows, of this source or of any, that no simulator is there for."""
+        unserved = [k for k in set(self.runs.sources.tolist()) if not self.given_by(k)]
+        return self.unstarted & np.isin(self.runs.sources, unserved) & self.of_source(source)
+
+    @property
+    def unstarted(self) -> Array:
+        return np.all([self.runs.results[each.name].status == PENDING for each in self.wanted], axis=0)
+
     def of_source(self, source: str | None) -> Array:
         """A mask; of all the runs for None."""
         if not source:
@@ -92,6 +109,8 @@ class Batch:
     def due(self, source: str | None, retry_failed: bool = False) -> list[Row]:
         """The pending rows. One with any failed result is left alone unless it is to be retried."""
         status = np.array([self.runs.results[response.name].status for response in self.wanted])
+        for own in set(self.runs.sources.tolist()):
+            status[np.ix_([each not in self.given_by(own) for each in self.wanted], self.runs.sources == own)] = DONE
         wanted = np.where((status == FAILED).any(axis=0), retry_failed, (status == PENDING).any(axis=0))
         wanted &= self.of_source(source)
         for inner in inner_results(self.study, self.responses):
@@ -117,14 +136,16 @@ class Batch:
             values |= zip(
                 inner.columns(inner.name), map(format_number, runs.results[inner.name].values[i]), strict=True
             )
+        given = self.given_by(source := int(runs.sources[i]))
         return Row(
             i,
             self.finder.keys[i],
             runs.places[i],
             name if _FIT_FOR_A_FILE_NAME.fullmatch(name) else f"row-{sheet.rows[i] + 1}",
             values,
-            lacking=[each.name for each in self.responses if not runs.results[each.name].done[i]],
-            has_failed=any(runs.results[each.name].status[i] == FAILED for each in self.responses),
+            lacking=[each.name for each in given if not runs.results[each.name].done[i]],
+            has_failed=any(runs.results[each.name].status[i] == FAILED for each in given),
+            source=source,
         )
 
     def as_it_is_now(self, row: Row) -> Row | None:

@@ -1,15 +1,12 @@
 """Giving rows to workers and recording what comes back, for as long as that makes sense."""
 
 import contextlib
-import itertools
 import statistics
-from collections import deque
-from collections.abc import Sequence
-from dataclasses import replace
+from collections import Counter, deque
+from collections.abc import Mapping, Sequence
 from types import TracebackType
 
 from designkit.errors import ComputationError, InputError, counted
-from designkit.files.storage import beside, make_folder
 from designkit.messages import log
 from designkit.points import SIMULATOR
 from designkit.running.batch import Batch, Row
@@ -20,32 +17,34 @@ from designkit.running.runner import Runner
 from designkit.running.simulators.simulator import Simulator
 from designkit.running.supervisor.job import Outcome
 from designkit.running.tickets import Tickets
-from designkit.running.workers.base import Workers
-from designkit.running.workers.local import LocalWorkers
+from designkit.running.workers.pools import Pools
 from designkit.study.runs import PHYSICAL_SIMULATOR
 
 _RECENT = 20  # runs, for their mean length
 
 
 class SimulatorRunner(Runner):
-    def __init__(self, batch: Batch, options: RunOptions, simulator: Simulator, in_a_loop: bool) -> None:
+    def __init__(self, batch: Batch, options: RunOptions, simulators: Mapping[int, Simulator], in_a_loop: bool) -> None:
         super().__init__(batch, options)
-        if in_a_loop:
+        for simulator in simulators.values() if in_a_loop else ():
             simulator.check_ranges()
-        self.simulator, self.tickets = simulator, Tickets(batch.path)
-        self.jobs = Jobs(batch, simulator, options, self.tickets)
+        self.simulators, self.tickets = simulators, Tickets(batch.path)
+        self.jobs = Jobs(batch, simulators, options, self.tickets)
         self.is_parallel, self.slots = options.jobs > 1 or not options.is_local, options.jobs if options.is_local else 1
-        self.workers: Workers | None = None
+        self.pools = Pools(batch, options, self.tickets)
+        self.latest_source = min(simulators)  # whose workers are kept for rows that are yet to come
         self.earlier = self.tickets.running()  # keys, which a rounding of the settings would since have changed
         self.durations: deque[float] = deque(maxlen=_RECENT)
         self.uncleared: list[str] = []  # keys of rows whose results are recorded
-        is_guarded = in_a_loop or simulator.has_folders  # a plain command is run on every row, come what may
+        is_guarded = in_a_loop or bool(self.jobs.folders)  # a plain command is run on every row, come what may
         has_results = any(results.done.any() for results in batch.runs.results.values())
         self.guard = Guard(is_guarded, options.keep_going, has_results)
-        has_both_sources = batch.runs.source is not None and (
-            batch.runs.source_names == PHYSICAL_SIMULATOR or len(set(batch.runs.sources)) > 1
+        has_both_sources = (
+            not batch.study.sources
+            and batch.runs.source is not None
+            and (batch.runs.source_names == PHYSICAL_SIMULATOR or len(set(batch.runs.sources)) > 1)
         )
-        if is_guarded and has_both_sources and not self.source and not simulator.uses("source"):
+        if is_guarded and has_both_sources and not self.source and not simulators[SIMULATOR].uses("source"):
             self.source = batch.runs.source_names[SIMULATOR]
             log.info(f"Running the '{self.source}' rows only, as {{source}} is not used; see --source.")
 
@@ -69,7 +68,8 @@ class SimulatorRunner(Runner):
 
     def add(self, rows: Sequence[Row]) -> None:
         for row in rows:
-            self.simulator.check(row.values)
+            self.simulators[row.source].check(row.values)
+            self.latest_source = row.source
         self.batch.note_shared_names(rows)
         earlier = {i: key for key in self.earlier for i in self.batch.positions([key])}
         started = [row._replace(key=earlier[row.position]) for row in rows if row.position in earlier]
@@ -80,13 +80,16 @@ class SimulatorRunner(Runner):
         self.queue += [row for row in rows if row.position not in earlier]
 
     def step(self, to_come: int = 0, seconds: float = 0.2) -> int:
-        workers = self.workers or self._start_workers()
-        self._feed(workers)
-        outcomes = workers.collect(seconds, 0 if self._halt() else len(self.queue) + to_come)
-        self.slots = max(workers.slots, 1)
+        if not self.pools.started:
+            self.jobs.make_folders()
+            self.pools.of(self.latest_source)
+        self._feed()
+        waiting = [*Counter(row.source for row in self.queue).items(), (self.latest_source, to_come)]
+        outcomes = self.pools.collect(seconds, [] if self._halt() else waiting)
+        self.slots = max(self.pools.slots, 1)
         rows = {key: self.running.pop(key) for key in (outcome.about["row"] for outcome in outcomes)}
         if self.guard.is_at_ease and all(outcome.is_final for outcome in outcomes):
-            self._feed(workers)  # before the sheet is saved, which may take a while
+            self._feed()  # before the sheet is saved, which may take a while
         for outcome, problem in zip(outcomes, self._record(outcomes), strict=True):
             self._note(outcome, problem, rows[outcome.about["row"]])
         if not self.running and (self.queue or to_come) and (reason := self._halt()):
@@ -96,7 +99,7 @@ class SimulatorRunner(Runner):
     def __exit__(self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None) -> None:
         if self.running:
             log.info("Stopping the runs that are going.")
-        last = {outcome.about["row"]: outcome for outcome in (self.workers.close() if self.workers else [])}
+        last = {outcome.about["row"]: outcome for outcome in self.pools.close()}
         last |= {each.about["row"]: each for each in self.tickets.outcomes() if each.about["row"] not in self.uncleared}
         self._record([outcome for outcome in last.values() if outcome.is_final])
         self.jobs.short_runs.warn()
@@ -106,41 +109,34 @@ class SimulatorRunner(Runner):
         finally:
             self.tickets.tidy()
 
-    def _start_workers(self) -> Workers:
-        self.jobs.make_folders()
-        options, path = self.options, self.batch.path
-        if options.scheduler:
-            from designkit.running.workers.scheduler import SchedulerWorkers, connect
-
-            self.workers = SchedulerWorkers(connect(options.scheduler))
-        elif options.cluster and (cluster := self.batch.study.cluster):
-            from designkit.running.workers.queue import QueueWorkers
-
-            cluster = replace(cluster, jobs=options.jobs) if options.jobs > 1 else cluster
-            logs = make_folder(options.logs or beside(path, ".logs"), like=path).absolute()
-            self.workers = QueueWorkers(cluster, self.tickets.folder / "cluster.key", logs)
-        else:
-            self.workers = LocalWorkers(options.jobs)
-        return self.workers
-
-    def _feed(self, workers: Workers) -> None:
-        backlog = workers.backlog if self.guard.is_at_ease else 0
-        while self.queue and len(self.running) < max(workers.slots + backlog, 1) and not self._halt():
+    def _feed(self) -> None:
+        """Each row in its turn, unless its own workers are busy and another's are not."""
+        while self.queue and self._next_in_line() is not None and not self._halt():
             self._follow_the_sheet()
-            if not self.queue:
+            if (row := self._next_in_line()) is None:
                 return
-            row = self.queue.popleft()
+            self.simulators[row.source].check(row.values)
+            self.queue.remove(row)
             self.running[row.key] = row
-            workers.submit(self.jobs.of(row))
+            self.pools.of(row.source).submit(self.jobs.of(row))
+
+    def _next_in_line(self) -> Row | None:
+        busy = Counter(self.pools.of(row.source) for row in self.running.values())
+        full: set[int] = set()
+        for row in (row for row in self.queue if row.source not in full):
+            workers = self.pools.of(row.source)
+            if busy[workers] < max(workers.slots + (workers.backlog if self.guard.is_at_ease else 0), 1):
+                return row
+            full.add(row.source)
+        return None
 
     def _follow_the_sheet(self) -> None:
         """A row that was deleted meanwhile is not run, and one that was changed is run as it is now."""
         with contextlib.suppress(InputError):  # it may be half saved
             if self.batch.recorder.file.was_changed():
                 self.batch.refresh()
-                self.queue = deque(filter(None, map(self.batch.as_it_is_now, self.queue)))
-        for row in itertools.islice(self.queue, 1):
-            self.simulator.check(row.values)
+                rows = filter(None, map(self.batch.as_it_is_now, self.queue))
+                self.queue = deque(row for row in rows if row.source in self.simulators)
 
     def _record(self, outcomes: list[Outcome]) -> list[str]:
         """Returns the problem of each, if it has one."""

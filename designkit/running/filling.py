@@ -1,18 +1,22 @@
 """Filling in the pending rows of sheets."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from designkit.errors import ComputationError, InputError, counted
+from designkit.files.source_names import source_number
 from designkit.files.storage import PathLike, locked
-from designkit.messages import log, progress
+from designkit.messages import each_message_once, log, progress
+from designkit.numerics import Array
 from designkit.running.batch import Batch, inner_results
 from designkit.running.dispatch import SimulatorRunner
 from designkit.running.identity import simulator_digest
 from designkit.running.options import RunOptions
 from designkit.running.rereading import reread
 from designkit.running.runner import FunctionRunner, Runner
+from designkit.running.simulators.by_source import simulated_sources, simulators_of, told_apart
 from designkit.running.simulators.simulator import Simulator, measured_outputs, simulated_responses
+from designkit.study.measured import as_outputs
 from designkit.study.response import Response
 from designkit.study.study import Study
 from designkit.testbed.builtin import BoundFunction
@@ -25,30 +29,63 @@ class Setup:
         options.check(study)
         self.study, self.options = study, options
         self.responses: Sequence[Response] = study.select(response)
-        self.giver: Simulator | BoundFunction
+        self.measured: Sequence[Response] = ()
+        self.gives: dict[int, list[Response]] | None = None  # by source, of both those kinds
+        self.giver: dict[int, Simulator] | BoundFunction
+        only = source_number(study, options.source) if options.source else None
         if options.function is not None:
             self.giver = BoundFunction(options.function, study, self.responses)
-        else:
-            self.responses = simulated_responses(study, self.responses) if options.command is None else self.responses
-            self.giver = Simulator(
-                study,
-                options.command,
-                options.is_local,
-                [c for r in inner_results(study, self.responses) for c in r.columns(r.name)],
-            )
-        outputs = study.simulator.outputs if study.simulator and options.function is options.command is None else {}
-        if fields := [each.name for each in self.responses if each.is_field and each.name not in outputs]:
+            _check_fields(self.responses, {})
+            return
+        studies = simulated_sources(study, only, by_command=options.command is not None)
+        if options.command is None:
+            self.responses, self.measured, self.gives = _outputs(study, studies, self.responses)
+        for source, own in studies.items():
+            outputs = own.simulator.outputs if own.simulator and self.gives else {}
+            _check_fields(self.gives[source] if self.gives else self.responses, outputs)
+        given = [c for r in inner_results(study, self.responses) for c in r.columns(r.name)]
+        self.giver = simulators_of(studies, lambda own: Simulator(own, options.command, options.is_local, given))
+        if study.sources and only is None:
+            self.giver = told_apart(study, self.giver)
+        self.gives = {k: self.gives[k] if self.gives else [*self.responses] for k in self.giver}
+        if options.cluster and (lacking := [k for k in self.giver if not study.for_source(k).cluster]):
             raise InputError(
-                f"{fields[0]} is a field, so each run needs a folder to write it in. Give the command in the "
-                f"config, as in simulator: {{command: ..., outputs: {{{fields[0]}: {{file: out.npy}}}}}}."
+                f"--cluster needs a section `cluster` for the source {study.sources[lacking[0]].name} too."
             )
-        self.measured = measured_outputs(study) if options.function is None and options.command is None else ()
 
     def runner(self, path: PathLike, in_a_loop: bool = False) -> Runner:
-        batch = Batch(path, self.study, self.responses, simulator_digest(self.study, self.options), self.measured)
+        digest = simulator_digest(self.study, self.options)
+        batch = Batch(path, self.study, self.responses, digest, self.measured, self.gives)
         if isinstance(self.giver, BoundFunction):
             return FunctionRunner(batch, self.options, self.giver)
         return SimulatorRunner(batch, self.options, self.giver, in_a_loop)
+
+
+def _outputs(
+    study: Study, studies: Mapping[int, Study], wanted: Sequence[Response]
+) -> tuple[list[Response], list[Response], dict[int, list[Response]]]:
+    """The responses that some of the config's simulators give, likewise the measured factors, and both by source."""
+    with each_message_once():
+        gives = {k: [*simulated_responses(own, wanted), *measured_outputs(own)] for k, own in studies.items()}
+    given = [each for own in gives.values() for each in own]
+    return [r for r in wanted if r in given], [r for r in as_outputs(study.factors) if r in given], gives
+
+
+def _check_fields(responses: Sequence[Response], outputs: Collection[str]) -> None:
+    if fields := [each.name for each in responses if each.is_field and each.name not in outputs]:
+        raise InputError(
+            f"{fields[0]} is a field, so each run needs a folder to write it in. Give the command in the "
+            f"config, as in simulator: {{command: ..., outputs: {{{fields[0]}: {{file: out.npy}}}}}}."
+        )
+
+
+def say_what_is_left(batch: Batch, rows: Array) -> None:
+    """Of the pending rows that a mask picks."""
+    for source in sorted(set(batch.runs.sources[rows].tolist()), reverse=True):
+        own = rows & (batch.runs.sources == source)
+        log.info(
+            f"Left for you, as the source {batch.runs.source_names[source]} has no simulator: {batch.runs.name(own)}."
+        )
 
 
 @dataclass
@@ -92,6 +129,7 @@ def run_pending(paths: Sequence[PathLike], setup: Setup) -> int:
             with progress(len(rows), "Running") as bar:
                 while runner.load:
                     bar.update(runner.step())
+            say_what_is_left(runner.batch, runner.batch.left_to_a_person(runner.source))
         tally.add(runner.batch, runner.left_pending)
     return tally.conclude("No runs are pending.")
 
@@ -99,10 +137,12 @@ def run_pending(paths: Sequence[PathLike], setup: Setup) -> int:
 def reread_folders(
     paths: Sequence[PathLike], study: Study, response: str | None, source: str | None, overwrite: bool
 ) -> int:
-    tally, responses = Tally(), simulated_responses(study, study.select(response))
+    studies = simulated_sources(study, source_number(study, source) if source else None, by_command=False)
+    tally, (responses, measured, gives) = Tally(), _outputs(study, studies, study.select(response))
     for path in paths:
         with locked(path, "run"):
-            batch = Batch(path, study, responses, simulator_digest(study), measured_outputs(study))
-            reread(batch, [batch.row(int(i)) for i in batch.of_source(source).nonzero()[0]], overwrite)
+            batch = Batch(path, study, responses, simulator_digest(study), measured, gives)
+            rows = (batch.row(int(i)) for i in batch.of_source(source).nonzero()[0])
+            reread(batch, [row for row in rows if row.source in gives], overwrite)
         tally.add(batch)
     return tally.conclude("The run folders have nothing that the sheet lacks.")

@@ -3,10 +3,12 @@
 import contextlib
 import os
 import shlex
+from collections.abc import Mapping
 from pathlib import Path
 
 from designkit.files.access import open_like
 from designkit.files.storage import PathLike, beside, make_folder
+from designkit.points import TARGET
 from designkit.running.batch import Batch, Row
 from designkit.running.options import RunOptions
 from designkit.running.short_runs import ShortRuns
@@ -22,13 +24,15 @@ def run_folders(sheet: PathLike) -> Path:
 
 
 class Jobs:
-    def __init__(self, batch: Batch, simulator: Simulator, options: RunOptions, tickets: Tickets) -> None:
-        self.batch, self.simulator, self.options, self.tickets = batch, simulator, options, tickets
-        self.folders = run_folders(batch.path) if simulator.has_folders else None
+    def __init__(
+        self, batch: Batch, simulators: Mapping[int, Simulator], options: RunOptions, tickets: Tickets
+    ) -> None:
+        self.batch, self.simulators, self.options, self.tickets = batch, simulators, options, tickets
+        self.folders = run_folders(batch.path) if any(each.has_folders for each in simulators.values()) else None
         self.logs = Path(options.logs) if options.logs else None if self.folders else beside(batch.path, ".logs")
         self.short_runs = ShortRuns(run_folders(batch.path), batch.path)
-        if self.folders:
-            simulator.check_folders(self.folders)
+        for simulator in simulators.values():
+            simulator.check_folders(run_folders(batch.path))
 
     def make_folders(self) -> None:
         self.tickets.open()
@@ -36,7 +40,8 @@ class Jobs:
             make_folder(folder, like=self.batch.path)
 
     def of(self, row: Row) -> Job:
-        simulator, name = self.simulator, row.file_name
+        simulator, name = self.simulators[row.source], row.file_name
+        own = self.batch.study.sources[row.source] if self.batch.study.sources else None
         folder = self.folders / name if self.folders else None
         log = self.logs / f"{'' if name.startswith('row-') else 'run-'}{name}.log" if self.logs else None
         arguments = simulator.command.arguments(row.values)
@@ -55,18 +60,19 @@ class Jobs:
             output_logs=logs(OUTPUT_LOG),
             error_logs=logs(ERROR_LOG),
             sheet=os.path.abspath(self.batch.path),
-            timeout=self.options.timeout,
+            timeout=(own and own.timeout) or self.options.timeout,
             grace=self.options.grace,
             about={
                 "row": row.key,
                 "place": row.place,
                 "command": shlex.join(arguments),
-                "responses": [response.name for response in self.batch.responses],
+                "responses": [response.name for response in self.batch.given_by(row.source)],
                 "lacking": row.lacking,
                 "folder": name if folder else None,
                 "log": str(log or ""),
                 "working_folder": os.getcwd(),
                 "files": simulator.output_files,
+                **({"source": own.name} if own else {}),
             },
         )
 
@@ -82,6 +88,12 @@ class Jobs:
             for path in (place, outcome.about["working_folder"] / place, beside(self.batch.path, ".logs") / place.name)
         )
 
+    def _source(self, outcome: Outcome) -> int:
+        """By its name, or else by its row if the config has named its sources anew since."""
+        if (name := outcome.about.get("source")) in (names := self.batch.study.source_names):
+            return names.index(name)
+        return next((int(self.batch.runs.sources[i]) for i in self.batch.positions([outcome.about["row"]])), TARGET)
+
     def read(self, outcome: Outcome) -> Reading:
         """The outcome may be of an earlier command, which was run in another way or for other responses."""
         study, about = self.batch.sheet.study, outcome.about
@@ -93,7 +105,7 @@ class Jobs:
             with contextlib.suppress(OSError), open(open_like(self.batch.path, about["log"]), "wb") as file:
                 file.write(f"$ {about['command']}\n{outcome.output}\n{outcome.errors}\n".encode("utf-8", "replace"))
         folder = Path(self.where_to_look(outcome)) if about["folder"] else None
-        reading = read_results(outcome, folder, responses, self.batch.sheet)
+        reading = read_results(outcome, folder, responses, self.batch.sheet, self._source(outcome))
         if folder:
             self.short_runs.note(folder, about["place"], reading.extents)
         return reading._replace(results=reading.entered(self.batch.path, about["folder"], about["place"]))

@@ -13,6 +13,7 @@ from concurrent.futures import Future
 
 import numpy as np
 
+from designkit.errors import InputError
 from designkit.files.group_columns import with_batch_columns
 from designkit.files.sheets.cells import read_runs
 from designkit.files.sheets.edit import Edit
@@ -23,11 +24,12 @@ from designkit.numerics import Array
 from designkit.planning.labels import Labels
 from designkit.planning.pending import nearest_rows
 from designkit.points import SIMULATOR, TARGET
-from designkit.running.rounds import Rounds
+from designkit.running.budget import Budget
+from designkit.running.rounds import Proposal, Rounds
 from designkit.running.runner import Runner
 from designkit.study.copies import without_copies
+from designkit.study.costs import design_source
 from designkit.study.measured import ready_to_fit
-from designkit.study.response import PENDING
 from designkit.study.runs import Runs
 
 _ROWS_PER_RUN_OF_A_ROUND = 20  # a result that adds a twentieth or less to the runs is not worth a fit of its own
@@ -37,26 +39,48 @@ _FIRST_GUESS, _POLL_SECONDS = 4.0, 0.02  # the first is of a round's seconds
 
 
 class Loop:
-    def __init__(self, runner: Runner, rounds: Rounds, budget: int, per_round: int | None, among_pending: bool) -> None:
-        """With `among_pending` the sheet's pending rows are the candidates, and count only once they are chosen."""
-        self.runner, self.batch, self.rounds = runner, runner.batch, rounds
+    def __init__(
+        self,
+        runner: Runner,
+        rounds: Rounds,
+        budget: Budget,
+        per_round: int | None,
+        among_pending: bool,
+        by_cost: bool = False,
+        history: Runs | None = None,
+    ) -> None:
+        """With `among_pending` the sheet's pending rows are the candidates, and count only once they are chosen.
+
+        `history` has the runs of old campaigns that are in other sheets.
+        """
+        self.runner, self.batch, self.rounds, self.history = runner, runner.batch, rounds, history
         self.budget, self.per_round, self.among_pending = budget, per_round, among_pending
         self.labels = Labels(rounds.candidates)
         self.given: set[str] = set()  # the keys of the rows that the runner has had
-        self.reserve: deque[Array] = deque()
+        self.reserve: deque[Proposal] = deque()
         self.seconds_per_round: float | None = None
-        source, runs = runner.source, self.batch.runs
-        usual = rounds.criterion.default_source(runs) if runs.is_target.any() else SIMULATOR
-        self.source = TARGET if runs.source is None else source_number(self.batch.study, source) if source else usual
+        self.source = None if by_cost else self._only_source()  # of the new runs
+        if budget.costs and self.batch.runs.source is None:
+            raise InputError("--cost needs a sheet with a 'source' column.")
         # A whole plot enters the sheet at once, and is finished before the next is chosen.
-        self.overlaps = runner.is_parallel and not (self.batch.study.hard_to_change and self.source == TARGET)
+        self.overlaps = runner.is_parallel and not (self.batch.study.hard_to_change and self.source in (TARGET, None))
+
+    def _only_source(self) -> int:
+        study, runs = self.batch.study, self.batch.runs
+        if runs.source is None:
+            return TARGET
+        if self.runner.source:
+            return source_number(study, self.runner.source)
+        if study.sources:
+            return design_source(study)
+        return self.rounds.criterion.default_source(runs) if runs.is_target.any() else SIMULATOR
 
     def run(self) -> None:
         self.batch.check_it_can_be_saved(
             self.batch.due(self.runner.source, self.runner.options.retry_failed),
             0 if self.among_pending else self._room,
         )
-        self.rounds.rehearse(self._runs(), self.source)
+        self.rounds.rehearse(self._runs(), self.source or TARGET)
         if not self._start_due_rows(self.runner.options.retry_failed):
             self.rounds.judge(self._runs())
         while True:
@@ -70,23 +94,32 @@ class Loop:
                 continue
             if self._is_over:
                 return
-            self.reserve += list(
-                self.rounds.propose(runs, min(self._room, self._round_size), self.source, self._on_offer())
-            )
+            count, left = min(self._room, self._round_size), self.budget.left(self.sources)
+            self.reserve += self.rounds.propose(runs, count, self.source, left, self._on_offer())
             self._start_proposals(self.runner.slots if self.overlaps else len(self.reserve))
 
     @property
     def spent(self) -> int:
         """The rows that count against the budget."""
-        return len(self.batch.runs) - len(self._unchosen)
+        return len(self.budget.counted(self.sources))
+
+    @property
+    def sources(self) -> Array:
+        """Of the sheet's rows, apart from those that wait to be chosen."""
+        return np.delete(self.batch.runs.sources, self._unchosen)
+
+    @property
+    def awaited(self) -> Array:
+        """A mask of the pending rows that a person has to fill in, before any more can be chosen by cost."""
+        others = [k for k in self.budget.costs if not self.runner.can_run(k)] if self.source is None else []
+        return self.batch.unstarted & np.isin(self.batch.runs.sources, others)
 
     @property
     def _unchosen(self) -> Array:
         """The positions of the pending rows that wait to be chosen."""
         if not self.among_pending:
             return np.zeros(0, int)
-        runs = self.batch.runs
-        waits = np.all([runs.results[each.name].status == PENDING for each in self.batch.wanted], axis=0)
+        runs, waits = self.batch.runs, self.batch.unstarted
         waits[list(self.batch.positions(self.given))] = False
         return np.flatnonzero(waits & (runs.sources == self.source))
 
@@ -95,12 +128,16 @@ class Loop:
         if not self.among_pending:
             return None
         values = self.batch.runs.values[self._unchosen]
-        reserved = nearest_rows(self.batch.study, values, np.array(self.reserve)) if self.reserve else []
+        reserved = (
+            nearest_rows(self.batch.study, values, np.array([each.values for each in self.reserve]))
+            if self.reserve
+            else []
+        )
         return np.delete(values, reserved, axis=0)
 
     @property
     def _room(self) -> int:
-        return max(self.budget - self.spent, 0)
+        return 0 if self.awaited.any() else self.budget.room(self.sources, self.source)
 
     @property
     def _is_over(self) -> bool:
@@ -114,7 +151,9 @@ class Loop:
         """The sheet as it is now, with the config's limits and scales applied."""
         self.batch.refresh()
         runs = read_runs(parse_sheet(self.batch.sheet.data, str(self.batch.path), self.batch.study, announce=False))
-        runs = without_copies(self.batch.study, ready_to_fit(self.batch.study, runs), [len(runs)])[0]
+        parts = [runs] if self.history is None else [runs, self.history]
+        runs = ready_to_fit(self.batch.study, runs if self.history is None else Runs.joined(parts))
+        runs = without_copies(self.batch.study, runs, [len(part) for part in parts])[0]
         return runs.only(~np.isin(np.arange(len(runs)), self._unchosen))
 
     def _start_due_rows(self, retry_failed: bool = False) -> bool:
@@ -122,29 +161,38 @@ class Loop:
         self.batch.refresh()
         had = self.batch.positions(self.given) | self.batch.positions(self.runner.running) | {*self._unchosen.tolist()}
         rows = [row for row in self.batch.due(self.runner.source, retry_failed) if row.position not in had]
+        rows = self.budget.admitted(rows, self.sources)
         self.given |= {row.key for row in rows}
         self.runner.add(rows)
         return bool(rows)
 
     def _start_proposals(self, count: int) -> None:
-        values = np.array([self.reserve.popleft() for _ in range(min(count, len(self.reserve), self._room))])
+        if not (taken := self._from_the_reserve(count)):
+            return
+        values, sources = map(np.array, zip(*taken, strict=True))
         runs = self.batch.runs
 
         def add(edit: Edit) -> None:
-            sources = runs.source_cells([self.source] * len(values))
-            is_physical = np.full(len(values), self.source == TARGET)
-            edit.add_runs(
-                values, sources, with_batch_columns(self.labels.of(values), edit, is_physical, self.rounds.blocks)
-            )
+            labels = with_batch_columns(self.labels.of(values), edit, sources == TARGET, self.rounds.blocks)
+            edit.add_runs(values, runs.source_cells(sources), labels)
 
-        if len(values) and self.among_pending:
+        if self.among_pending:
             chosen = self._unchosen[nearest_rows(self.batch.study, runs.values[self._unchosen], values)]
             self.given |= {self.batch.finder.keys[i] for i in chosen}
             self.runner.add([row for row in self.batch.due(self.runner.source) if row.position in chosen])
-        elif len(values):
+        else:
             with locked(self.batch.path):
                 self.batch.recorder.file.update(add)
             self._start_due_rows()
+
+    def _from_the_reserve(self, count: int) -> list[Proposal]:
+        """One that can no longer be paid for, since someone has added rows, is dropped."""
+        taken, left = list[Proposal](), self.budget.left(self.sources)
+        while self.reserve and len(taken) < count:
+            proposal = self.reserve.popleft()
+            if left.covers(cost := self.budget.costs.get(proposal.source, 0.0)):
+                taken, left = [*taken, proposal], left.after(cost)
+        return taken
 
     def _overlap(self) -> None:
         """Until no more runs are to be proposed."""
@@ -173,15 +221,17 @@ class Loop:
         return max(min(max(missing, self._round_size), self._room - len(self.reserve)), 0)
 
     def _thought(self, count: int) -> Callable[[], None]:
-        runs, on_offer = self._runs(), self._on_offer()
-        planned = runs.with_planned(np.array(self.reserve), self.source) if self.reserve else runs
+        planned = runs = self._runs()
+        on_offer, left = self._on_offer(), self.budget.left(self.sources)
+        for values, source in self.reserve:
+            planned, left = planned.with_planned(values[None], source), left.after(self.budget.costs.get(source, 0.0))
 
         def think() -> None:
             started = time.monotonic()
             if self.rounds.requirements:
                 self.rounds.judge(runs)
             if not self.rounds.is_met:
-                self.reserve.extend(self.rounds.propose(planned, count, self.source, on_offer))
+                self.reserve.extend(self.rounds.propose(planned, count, self.source, left, on_offer))
             self.rounds.judge(runs)
             self.seconds_per_round = time.monotonic() - started
 

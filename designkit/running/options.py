@@ -35,7 +35,7 @@ class RunOptions:
     def check(self, study: Study) -> None:
         if self.command is not None and self.function is not None:
             raise InputError("give either --command or --function.")
-        if self.command is None and self.function is None and study.simulator is None:
+        if self.command is None and self.function is None and not study.simulators:
             raise InputError("give either --command or --function, or describe the simulator in the config.")
         if self.function is not None and (not self.is_local or self.timeout or self.logs):
             raise InputError(
@@ -45,7 +45,7 @@ class RunOptions:
             raise InputError("--noise is for --function.")
         if self.cluster and self.scheduler:
             raise InputError("give either --cluster, which starts workers, or --scheduler, which has its own.")
-        if self.cluster and study.cluster is None:
+        if self.cluster and not any(each.cluster for each in study.sources or [study]):
             raise InputError("--cluster needs a section in the config, such as cluster: {kind: slurm, jobs: 20}.")
         if self.scheduler and self.jobs != 1:
             log.warning("--jobs has no effect with --scheduler: the cluster's threads decide how many run at once.")

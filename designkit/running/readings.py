@@ -20,7 +20,7 @@ def readings(
 ) -> dict[int, RowResults]:
     """The cells of these rows. A row's noise depends on the seed and its position, not on which rows run with it."""
     physical = runs.is_target[rows]
-    results = function(runs.values[rows], physical)
+    results = function(runs.values[rows], runs.sources[rows])
     noise = function.builtin.noise if noise is None else noise
     if noise and physical.any():
         seed = choose_seed(seed, function.study)

@@ -25,7 +25,7 @@ def reread(batch: Batch, rows: list[Row], overwrite: bool) -> None:
         raise InputError(f"no folder in {folders} holds a finished run with the name and settings of a row.")
     for row, folder, outcome in attempts:
         from_logs = outcome._replace(is_whole=False, output="", errors="")
-        reading = read_results(from_logs, folder, list(batch.responses), batch.sheet)
+        reading = read_results(from_logs, folder, batch.given_by(row.source), batch.sheet, row.source)
         results = reading.entered(batch.path, outcome.about.get("folder") or row.file_name, row.place)
         problem = reading.problem
         short_runs.note(folder, row.place, reading.extents)

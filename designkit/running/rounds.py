@@ -3,7 +3,7 @@
 import contextlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,12 +18,20 @@ from designkit.planning.choosing import NothingLeft, build_or_fill_space, choose
 from designkit.planning.criterion import Criterion
 from designkit.planning.in_use.conditions import Conditions
 from designkit.planning.plan import CriterionOptions, Plan
+from designkit.planning.sources import choose_by_cost
+from designkit.points import TARGET
+from designkit.study.costs import Allowance, Costs
 from designkit.study.measured import as_run
 from designkit.study.problem import Problem
 from designkit.study.runs import Runs
 from designkit.study.study import Study
 
 _GROWTH = 1.1
+
+
+class Proposal(NamedTuple):
+    values: Array
+    source: int
 
 
 @dataclass
@@ -40,6 +48,7 @@ class Rounds:
     seed: int
     show: Callable[[dict[str, Any]], None]  # is given each line of the history
     blocks: Mapping[str, str] = field(default_factory=dict)  # the labels of new rows, by header
+    costs: Costs = field(default_factory=dict)
     history: list[dict[str, Any]] = field(default_factory=list)
     unmet: list[str] = field(default_factory=list)  # by the latest model
     is_exhausted: bool = False  # of settings to propose
@@ -60,22 +69,32 @@ class Rounds:
         if self.candidates is not None:
             read_candidates(plan, self.candidates)
 
-    def propose(self, runs: Runs, count: int, source: int, pending: Array | None = None) -> Array:
-        """Up to `count` new runs' values. Given the values of `pending` rows that `runs` lacks, they are of those."""
+    def propose(
+        self, runs: Runs, count: int, source: int | None, left: Allowance, pending: Array | None = None
+    ) -> list[Proposal]:
+        """Up to `count` new runs of the `source`, or of those that are worth most for what is `left` to spend.
+
+        Given the values of `pending` rows that `runs` lacks, they are of those.
+        """
         self.study = as_run(self.study, runs)
         model = self._fit(runs) if self.criterion.uses_the_model else None
         given = model if model and model.fits else None
         plan = Plan(
-            self.study, runs, source, self.response, self.seed, given, self.options, self.shared
-        ).in_whole_plots()
-        candidates = pending if self.candidates is None else read_candidates(plan, self.candidates)
-        values = np.zeros((0, len(self.study.factors)))
+            self.study, runs, source or TARGET, self.response, self.seed, given, self.options, self.shared, self.costs
+        )
+        plan, found = plan if source is None else plan.in_whole_plots(), []
         with contextlib.suppress(NothingLeft):
             criterion = build_or_fill_space(self.criterion, plan)
-            values = choose_batch(plan, criterion, candidates, count, self.replicates, once=pending is not None)
-            criterion.has_converged(self.study.points(values[:1], source))
-        self.is_exhausted = len(values) < count
-        return values
+            if source is None:
+                values, sources = choose_by_cost(plan, criterion, self.candidates, count, self.replicates, left)
+            else:
+                candidates = pending if self.candidates is None else read_candidates(plan, self.candidates)
+                values = choose_batch(plan, criterion, candidates, count, self.replicates, once=pending is not None)
+                sources = np.full(len(values), source)
+            criterion.has_converged(self.study.points(values[:1], sources[:1]))
+            found = list(map(Proposal, values, sources.tolist()))
+        self.is_exhausted = len(found) < count
+        return found
 
     def judge(self, runs: Runs, may_be_last: bool = False) -> None:
         """Validation costs many fits, so unless something hangs on it, it waits until there is much that is new."""

@@ -7,6 +7,7 @@ from types import TracebackType
 
 import numpy as np
 
+from designkit.files.source_names import source_number
 from designkit.running.batch import Batch, Row
 from designkit.running.options import RunOptions
 from designkit.running.readings import readings
@@ -29,6 +30,10 @@ class Runner(ABC):
     @property
     def load(self) -> int:
         return len(self.queue) + len(self.running)
+
+    def can_run(self, source: int) -> bool:
+        is_named = not self.source or source_number(self.batch.study, self.source) == source
+        return is_named and bool(self.batch.given_by(source))
 
     def add(self, rows: Sequence[Row]) -> None:
         self.queue += rows

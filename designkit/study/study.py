@@ -191,10 +191,20 @@ class Study:
             raise InputError(f"there is no response '{name}'. {suggest(str(name), [r.name for r in every])}")
         return chosen
 
+    def for_source(self, source: int) -> "Study":
+        """With the simulator and the cluster that run this source."""
+        own = self.sources[source] if self.sources else self
+        return self if own is self else replace(self, simulator=own.simulator, cluster=own.cluster)
+
+    @property
+    def simulators(self) -> list[SimulatorOptions]:
+        """Each different one, of the study or of its sources."""
+        every = [each.simulator for each in self.sources] or [self.simulator]
+        return [each for k, each in enumerate(every) if each and each not in every[:k]]
+
     def keeps(self, response: str) -> bool:
         """Whether the simulator's output for it is to be kept as a file."""
-        simulators = (self.simulator, *(source.simulator for source in self.sources))
-        return any(each and (output := each.outputs.get(response)) and output.keep for each in simulators)
+        return any((output := each.outputs.get(response)) and output.keep for each in self.simulators)
 
     def measured_for(self, name: Names) -> tuple[Response, ...]:
         """The measured responses of these names, and those that formulas of these names rest on. There may be none."""

@@ -27,6 +27,12 @@ class Builtin:
     noise: float = 0.0  # sd on physical runs
     censor_above: float | None = None
     outer: Callable[[Array], Array] | None = None  # of the outputs, for a study that lists one more response
+    cruder: Callable[..., Array] | None = None  # a third level, below the simulator
+
+    @property
+    def levels(self) -> list[Callable[..., Array]]:
+        """By source. Any further source has the last of them."""
+        return [each for each in (self.physical, self.simulator, self.cruder) if each]
 
 
 def _unit(d: int) -> dict[str, tuple[float, float]]:
@@ -64,6 +70,9 @@ BUILTINS = {
     "cantilever": Builtin(_CANTILEVER, formulas.cantilever, outputs=2),
     "four-branch": Builtin(dict.fromkeys(_unit(2), (-8, 8)), formulas.four_branch),
     "hwang": Builtin(_unit(3), formulas.hwang_high, formulas.hwang_low),
+    "hartmann": Builtin(
+        _unit(3), formulas.hartmann, partial(formulas.hartmann, level=1), cruder=partial(formulas.hartmann, level=2)
+    ),
     "chen-1d": Builtin(_unit(1), formulas.chen_1d, formulas.chen_1d_simulator, noise=0.1, censor_above=0.55),
     "chen-2d": Builtin(_unit(2), formulas.chen_2d, formulas.chen_2d_simulator, noise=1.0, censor_above=10.0),
     "wang-1": Builtin(_unit(2), formulas.wang_1, outputs=2, outer=formulas.wang_branin),
@@ -130,13 +139,13 @@ class BoundFunction:
             log.info(f"The factors' ranges are mapped on to those of {self.name}.")
         return low + (high - low) * self.study.space.encode(values)[:, order]
 
-    def __call__(self, values: Array, physical: Array) -> dict[str, Array]:
-        """Noise-free results (n, times or 1) by response."""
+    def __call__(self, values: Array, sources: Array) -> dict[str, Array]:
+        """Noise-free results (n, times or 1) by response. `sources` are numbers, or a mask of the physical runs."""
         inputs, times = self._inputs(values[:, self.given]), self.study.responses[0].times
         results = np.empty((len(values), len(times) or self.builtin.outputs))
-        functions = self.builtin.physical, self.builtin.simulator or self.builtin.physical
-        for rows, function in zip((physical, ~physical), functions, strict=True):
-            if rows.any():
+        levels = np.minimum(~sources if sources.dtype == bool else sources, len(self.builtin.levels) - 1)
+        for level, function in enumerate(self.builtin.levels):
+            if (rows := levels == level).any():
                 with np.errstate(all="ignore"):
                     bound = partial(function, times=np.array(times)) if times else function
                     results[rows] = bound(inputs[rows]).reshape(rows.sum(), -1)

@@ -177,3 +177,11 @@ def fermentation(x: Array) -> Array:
     """A made-up titre. Of twelve factors, glucose and the inducer raise it, and it peaks at 34.5 °C, at 147."""
     heat, sugar, inducer = (x[:, 0] - 34.5) / 5, (x[:, 2] - 25) / 15, (x[:, 7] - 0.5) / 0.4
     return 120 - 25 * heat**2 + 14 * sugar + 10 * inducer + 3 * sugar * inducer
+
+
+def hartmann(x: Array, level: int = 0) -> Array:
+    """Hartmann's function of three factors; its least is −3.86278. Each `level` down moves its four weights a step."""
+    weights = np.array([1.0, 1.2, 3.0, 3.2]) + level * np.array([0.01, -0.01, -0.1, 0.1])
+    widths = np.array([[3, 10, 30], [0.1, 10, 35], [3, 10, 30], [0.1, 10, 35]])
+    centres = np.array([[3689, 1170, 2673], [4699, 4387, 7470], [1091, 8732, 5547], [381, 5743, 8828]]) / 1e4
+    return -np.exp(-np.sum(widths * (x[:, None] - centres) ** 2, axis=2)) @ weights

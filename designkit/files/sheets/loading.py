@@ -12,6 +12,7 @@ from designkit.files.sheets.other_columns import other_columns
 from designkit.files.sheets.sheet import Sheet
 from designkit.files.sheets.unused import unused_column_settings, unused_file_settings, unused_flag_settings
 from designkit.messages import log
+from designkit.points import TARGET
 from designkit.study.copies import without_copies
 from designkit.study.groups import set_apart
 from designkit.study.measured import as_run, ready_to_fit
@@ -33,6 +34,11 @@ def load_runs(sheets: Sequence[Sheet], test: bool = False, to_run: bool = False)
         notices += unused_flag_settings(sheets, {name for name, results in runs.results.items() if results.done.any()})
     if not (test or to_run):
         notices += check_blocks(sheets, parts)
+    if not test and (costs := study.costs) and costs.get(TARGET, np.inf) < max(costs.values()):
+        notices.append(
+            f"Predictions are for {study.sources[TARGET].name}, the last of the config's sources, though another costs "
+            "more. If they should be for that one, put it last."
+        )
     for notice in notices:
         log.warning(notice)
     failed = np.any([results.status == FAILED for results in runs.results.values()], axis=0)

@@ -10,8 +10,8 @@ from designkit.study.problem import Problem
 
 def aim_of(plan: Plan) -> Problem:
     """A loop that runs one response only cannot follow the limits of the others."""
-    if plan.source != TARGET:
-        raise InputError("ei improves the physical response, so it proposes physical runs only.")
+    if plan.source != TARGET and not plan.study.sources:
+        raise InputError("ei improves the physical response, so it proposes physical runs only, or uses --source auto.")
     problem = Problem.of(plan.study, plan.response, plan.options.direction, default=MINIMIZE)
     if plan.response is None:
         return problem

@@ -2,10 +2,11 @@
 
 For one goal and a normal forecast it is sd × (z Φ(z) + φ(z)). For several it is the expected gain in hypervolume.
 Either is multiplied by the chance of meeting the limits, and until some run meets them, that chance is all there is.
+All of this is of the last source; `screening_run.py` says what a run of another is worth.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,12 +20,14 @@ from designkit.objectives.outcome import OutcomeModel
 from designkit.planning.criteria.aim import aim_of
 from designkit.planning.criteria.ei_in_use import ImprovementInUse
 from designkit.planning.criteria.past_the_limit import PastTheLimit
+from designkit.planning.criteria.screening_run import Forecasts, log_share, on_the_target, relative_cost
 from designkit.planning.criterion import Criterion
 from designkit.planning.far_ends import far_ends
 from designkit.planning.in_use.conditions import Conditions, say_what_varies
 from designkit.planning.incumbents import Incumbents
 from designkit.planning.plan import Plan
 from designkit.points import Points
+from designkit.study.costs import Costs
 from designkit.study.response import Response
 from designkit.study.study import Names, Study
 from designkit.surrogates.forecast import Forecast
@@ -50,6 +53,7 @@ class ExpectedImprovement(Criterion):
     gained: Array | None  # by goal, from a middling run to the best; None if it is too early to say
     model: Model | None = None
     names: Names = None
+    costs: Costs = field(default_factory=dict)
 
     has_ridges = True
 
@@ -81,7 +85,7 @@ class ExpectedImprovement(Criterion):
             others = Objectives(tuple(each for each in objectives.constrained if each is not only))
             return replace(PastTheLimit.build(replace(plan, response=only.name, given_model=model)), limits=others)
         gained = None if plan.pending(problem.names).any() else _gained(study, objectives)
-        return cls(objectives, objectives, best, best, -np.inf, gained, model, problem.names).informed(
+        return cls(objectives, objectives, best, best, -np.inf, gained, model, problem.names, plan.costs).informed(
             plan, problem.names
         )
 
@@ -90,15 +94,30 @@ class ExpectedImprovement(Criterion):
         aim_of(plan)
 
     def score(self, points: Points) -> Array:
-        with_goals, forecasts = self.objectives.with_goals, self.objectives.forecasts(points)
-        own = [forecasts[each.name] for each in with_goals]
+        if points.is_target.all():
+            return self._score(points, self.objectives.forecasts(points))
+        forecasts = self.objectives.forecasts(twins := self._twins(points))
+        cost = relative_cost(self.costs, int(points.source[0]))
+        return self._score(twins, forecasts) - log_share(
+            self.objectives, points, twins, forecasts, self._log_gain, cost
+        )
+
+    def _twins(self, points: Points) -> Points:
+        return points if points.is_target.all() else on_the_target(points, self.objectives.fits[0].study.calibration)
+
+    def _log_gain(self, forecasts: Forecasts, points: Points | None = None) -> Array:
+        """If the planned runs give what is expected."""
+        with_goals = self.objectives.with_goals
         limits = [each for each in self.objectives.constrained if not each.objective.goal]
         log_odds = OutcomeModel.log_hope if self.lucky.utilities.size else OutcomeModel.log_chance
-        lucky = self.lucky.log_gain(with_goals, points, own) + sum(
-            log_odds(each, forecasts[each.name]) for each in limits
-        )
+        gain = self.lucky.log_gain(with_goals, points, [forecasts[each.name] for each in with_goals])
+        return gain + sum(log_odds(each, forecasts[each.name]) for each in limits)
+
+    def _score(self, points: Points, forecasts: Forecasts) -> Array:
+        with_goals, lucky = self.objectives.with_goals, self._log_gain(forecasts, points)
         if self.log_risk == -np.inf:
             return -lucky
+        own = [forecasts[each.name] for each in with_goals]
         unlucky = self.unlucky.log_gain(with_goals, points, own) + self._log_chance_if_unlucky(points, forecasts)
         return -np.logaddexp(np.log1p(-np.exp(self.log_risk)) + lucky, self.log_risk + unlucky)
 
@@ -140,7 +159,7 @@ class ExpectedImprovement(Criterion):
             return False
         noise = _OF_THE_NOISE * np.array([each.fit.noise_sd for each in self.objectives.with_goals])
         share = max(_NEGLIGIBLE / len(self.gained) ** 2, np.max(noise / self.gained))
-        if self.value(first)[0] > share * np.prod(self.gained):
+        if self.value(self._twins(first))[0] > share * np.prod(self.gained):
             return False
         what = self.objectives.with_goals[0].name if len(self.gained) == 1 else "the trade-off"
         log.info(f"ei has converged: no run on offer is expected to improve {what} noticeably. See `best`.")

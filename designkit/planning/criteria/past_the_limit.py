@@ -11,6 +11,7 @@ from designkit.modelling.model import Model
 from designkit.numerics import Array
 from designkit.objectives.objectives import Objectives
 from designkit.planning.criteria.icmse import Icmse
+from designkit.planning.criteria.screening_run import on_the_target
 from designkit.planning.criterion import Criterion
 from designkit.planning.plan import Plan
 from designkit.points import Points
@@ -36,6 +37,8 @@ class PastTheLimit(Criterion):
         return self._within_limits(self.learning.score(points), points)
 
     def _within_limits(self, scores: Array, points: Points) -> Array:
+        if self.model and not points.is_target.all():
+            points = on_the_target(points, self.model.study.calibration)
         return -self.learning.log_worth(scores) - (self.limits.prospects(points).log_chance if self.limits else 0)
 
     def value(self, points: Points) -> Array:

@@ -65,7 +65,8 @@ class MixedDistance(Criterion):
         if plan.given_model is not None:
             log.warning("smmd fits its own models of the components, so those in -m are not used.")
         if len(set(plan.runs.sources)) > 1 or plan.study.calibration.any():
-            raise InputError("smmd is for one simulator's outputs; this study has two sources.")
+            sources = "several" if plan.study.sources else "two"
+            raise InputError(f"smmd is for one simulator's outputs; this study has {sources} sources.")
         if fields := [response.name for response in responses if response.is_field]:
             raise InputError(f"smmd cannot fill the outputs of a field, as {fields[0]} is. Use imspe or maxpro.")
         if any(plan.runs.results[response.name].side.any() for response in responses):

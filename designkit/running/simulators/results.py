@@ -15,6 +15,7 @@ from designkit.files.sheets.sheet import Sheet
 from designkit.files.storage import PathLike, read_bytes
 from designkit.files.text import decode
 from designkit.messages import log
+from designkit.points import TARGET
 from designkit.running.simulators.collected import Collected, store
 from designkit.running.simulators.completion import shortfall
 from designkit.running.simulators.outputs import Extent, NotFound, find_columns, find_with_extent
@@ -41,9 +42,11 @@ class Reading(NamedTuple):
         return self.results | store(self.files, sheet, run)
 
 
-def read_results(outcome: Outcome, folder: Path | None, responses: list[Response], sheet: Sheet) -> Reading:
+def read_results(
+    outcome: Outcome, folder: Path | None, responses: list[Response], sheet: Sheet, source: int = TARGET
+) -> Reading:
     """`folder` is the run's own, if it has one. A response that cannot be read does not cost the others."""
-    options, markers = sheet.study.simulator if folder else None, sheet.markers
+    options, markers = sheet.study.for_source(source).simulator if folder else None, sheet.markers
     results, problems = {r.name: [FAILED_CELL] * len(r.columns()) for r in responses}, []
     if outcome.end != EXITED:
         return Reading(results, outcome.reason)
