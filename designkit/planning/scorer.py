@@ -24,6 +24,10 @@ class Scorer(ABC):
     def screen(self, points: Points) -> Array:
         return self.score(points)
 
+    def bound(self, points: Points) -> Array | None:
+        """No more than the score of each, if that is much quicker to find. Most candidates then need no score."""
+        return None
+
     def leads(self) -> Points | None:
         """Where to look closely, since a spread of settings could miss a narrow peak there."""
         return None

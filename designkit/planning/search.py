@@ -20,7 +20,7 @@ SCORED_IN_FULL = 5000  # so few settings cost no more to score than to search
 _POOL_PER_FACTOR, _SMALLEST_POOL, _LARGEST_POOL = 150, 400, 1200  # enough to put a start in each promising basin
 _STARTS, _FINALISTS = 5, 2  # settings that get the coarse polish, and the fine one
 _FEWER_STARTS, _RESCORED_AT_ONCE = 3, 128
-_NEAR_LEADS = 256
+_NEAR_LEADS, _BOUNDED_AT_ONCE = 256, 32
 _FALL = 1.0  # a score that is worse by this much has gone over the edge of a ridge
 _BRANCH_STARTS = 10  # the most promising branches, whose best settings get the coarse polish too
 _SWAPS = 6  # trials per round that exchange two factors' values, which leads from one branch to another
@@ -62,11 +62,22 @@ class Search:
     def among(self, criterion: Scorer, candidates: Array) -> int | None:
         """The best candidate that is still new."""
         rows = np.flatnonzero(self.is_new(candidates))
+        if len(rows) > _BOUNDED_AT_ONCE and criterion.bound(self.lift(candidates[:1])) is not None:
+            return int(rows[self._best_by_bounds(criterion, candidates[rows])])
         if criterion.screens and len(rows) > _RESCORED_CANDIDATES:
             rows = rows[
                 np.argsort(self._apply(criterion.screen, candidates[rows]), kind="stable")[:_RESCORED_CANDIDATES]
             ]
         return int(rows[np.argmin(self._apply(criterion.score, candidates[rows]))]) if len(rows) else None
+
+    def _best_by_bounds(self, criterion: Scorer, settings: Array) -> int:
+        """They are scored in the order of their bounds, until no other can beat the best."""
+        bounds = self._apply(lambda points: np.asarray(criterion.bound(points)), settings)
+        left, scores, size = np.argsort(bounds, kind="stable"), np.full(len(settings), np.inf), _BOUNDED_AT_ONCE
+        while len(left := left[bounds[left] < scores.min()]):
+            scores[left[:size]] = self._apply(criterion.score, settings[left[:size]])
+            left, size = left[size:], 2 * size
+        return int(np.argmin(scores))
 
     def anywhere(self, criterion: Scorer) -> Array | None:
         """The best new setting in the region, or None if none is left."""

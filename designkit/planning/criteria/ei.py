@@ -20,7 +20,7 @@ from designkit.objectives.outcome import OutcomeModel
 from designkit.planning.criteria.aim import aim_of
 from designkit.planning.criteria.ei_in_use import ImprovementInUse
 from designkit.planning.criteria.past_the_limit import PastTheLimit
-from designkit.planning.criteria.screening_run import Forecasts, log_share, on_the_target, relative_cost
+from designkit.planning.criteria.screening_run import Forecasts, correlations, log_share, on_the_target, relative_cost
 from designkit.planning.criterion import Criterion
 from designkit.planning.far_ends import far_ends
 from designkit.planning.in_use.conditions import Conditions, say_what_varies
@@ -33,6 +33,7 @@ from designkit.study.study import Names, Study
 from designkit.surrogates.forecast import Forecast
 
 _CLEARANCE = 1e-4  # closing in on an optimum takes runs that are close together
+_SLACK = 0.1  # in the logarithm of a bound, for the error of its quadrature
 _NEGLIGIBLE, _OF_THE_NOISE = 1e-3, 0.02  # shares of what has been gained so far, and of the noise sd
 _RUNS_PER_FACTOR, _FEWEST_RUNS = 5, 10  # with fewer, a model's confidence is no sign of convergence
 
@@ -97,10 +98,20 @@ class ExpectedImprovement(Criterion):
         if points.is_target.all():
             return self._score(points, self.objectives.forecasts(points))
         forecasts = self.objectives.forecasts(twins := self._twins(points))
-        cost = relative_cost(self.costs, int(points.source[0]))
-        return self._score(twins, forecasts) - log_share(
-            self.objectives, points, twins, forecasts, self._log_gain, cost
-        )
+        told = correlations(self.objectives, points, twins)
+        return self._score(twins, forecasts) - self._log_share(told, forecasts, points)
+
+    def bound(self, points: Points) -> Array | None:
+        """As if there were no noise, and another source told all."""
+        if not self.costs or self.log_risk > -np.inf:
+            return None
+        forecasts = self.objectives.forecasts(self._twins(points))
+        told = dict.fromkeys(forecasts, np.full(len(points), 0.999))
+        share = 0.0 if points.is_target.all() else self._log_share(told, forecasts, points) + _SLACK
+        return -self._log_gain(forecasts) - share
+
+    def _log_share(self, told: dict[str, Array], forecasts: Forecasts, points: Points) -> Array:
+        return log_share(told, forecasts, self._log_gain, relative_cost(self.costs, int(points.source[0])))
 
     def _twins(self, points: Points) -> Points:
         return points if points.is_target.all() else on_the_target(points, self.objectives.fits[0].study.calibration)

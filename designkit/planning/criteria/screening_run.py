@@ -33,19 +33,18 @@ def on_the_target(points: Points, calibration: Array) -> Points:
     return Points.of(np.where(calibration, np.nan, points.settings))
 
 
-def log_share(
-    objectives: Objectives,
-    points: Points,
-    twins: Points,
-    forecasts: Forecasts,
-    log_gain: Callable[[Forecasts], Array],
-    relative_cost: float | None,
-) -> Array:
-    """ln of the worth of runs at the `points`, over that of their `twins` on the last source, which have `forecasts`.
+def correlations(objectives: Objectives, points: Points, twins: Points) -> dict[str, Array]:
+    """By response: how much runs at the `points` tell about their `twins` on the last source, from 0 to 1."""
+    return {each.name: _correlation(each.surrogate, points, twins) for each in objectives.responses}
 
-    `relative_cost` is c / C. Without it nothing can be confirmed, and the share is the correlation of the two runs.
+
+def log_share(
+    told: dict[str, Array], forecasts: Forecasts, log_gain: Callable[[Forecasts], Array], relative_cost: float | None
+) -> Array:
+    """ln of the worth of runs with these `correlations`, over that of their twins, which have the `forecasts`.
+
+    `relative_cost` is c / C. Without it nothing can be confirmed, and the share is the correlation itself.
     """
-    told = {each.name: _correlation(each.surrogate, points, twins) for each in objectives.responses}
     if relative_cost is None:
         return np.log(np.max([*told.values()], axis=0) + 1e-300)
     signals, chances = _signals(len(told))
