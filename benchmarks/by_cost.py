@@ -5,6 +5,7 @@ frameworks, each with a cheap and a costly estimate of its selectivity. The data
 Atinary-technologies/chem-MFBO, MIT.
 """
 
+import logging
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -29,6 +30,7 @@ def campaign(task: Task, first: pd.DataFrame, seed: int, most_cost: float) -> pd
     """The runs until the goal is met. Each round is as large as one of `loop`'s: a twentieth of the rows, or one."""
     sources = {name: {"cost": cost} for name, cost in task.costs.items()}
     config = {"factors": task.factors, "responses": {"y": {"goal": "maximize"}}, "sources": sources}
+    logging.disable(logging.WARNING)
     study, last = designkit.load_study(config), [*task.costs][-1]
     runs, new = None, first.assign(source=last)
     while True:

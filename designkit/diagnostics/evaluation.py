@@ -99,7 +99,10 @@ def _runs_of(model: Model) -> Runs:
 
 def _add_imspe(result: dict[str, Any], study: Study, runs: Runs, assumptions: dict[str, Any]) -> None:
     asked = any(value is not None for value in assumptions.values())
-    if asked or (runs.source is not None and len(runs) <= capacity.COMBINED_RUNS):
+    if (runs.sources > SIMULATOR).any():
+        if asked:
+            raise InputError("IMSPE* and its assumptions are for two sources, and these runs are of more.")
+    elif asked or (runs.source is not None and len(runs) <= capacity.COMBINED_RUNS):
         capacity.check(len(runs), capacity.COMBINED_RUNS, "runs for IMSPE*")
         criterion = combined_model(study, **assumptions).criterion(study.points_of(runs), study.domain)
         result["design"]["imspe"] = criterion.current

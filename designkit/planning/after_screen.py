@@ -16,6 +16,7 @@ from designkit.linear.estimates import LEVEL
 from designkit.linear.mixed import span
 from designkit.linear.terms import INTERACTIONS, MAIN, Term
 from designkit.planning.screen_holds import Holds, choose_holds, does_little
+from designkit.points import TARGET
 from designkit.study.runs import Runs
 from designkit.study.study import Study
 
@@ -53,7 +54,7 @@ def next_step(study: Study, runs: Runs, analyses: Sequence[Analysis], called: In
         reason = f"These runs cannot tell apart {listing(tangles, 4)}. Add runs that can. {then}"
         words = _augmenting(called, INTERACTIONS, _runs_to_add(study, analyses, INTERACTIONS, held)) + holds
     else:
-        reason, words = _going_on(analyses, called, holds)
+        reason, words = _going_on(study, analyses, called, holds)
     join = subprocess.list2cmdline if os.name == "nt" else shlex.join
     return {
         "hold": held,
@@ -91,14 +92,19 @@ def _none_active(analyses: Sequence[Analysis]) -> str:
     )
 
 
-def _going_on(analyses: Sequence[Analysis], called: Invocation, holds: list[str]) -> tuple[str, list[str]]:
+def _going_on(
+    study: Study, analyses: Sequence[Analysis], called: Invocation, holds: list[str]
+) -> tuple[str, list[str]]:
     has_goal = any(each.reading.response.objective.goal for each in analyses)
     rest = "the other factors" if holds else "all the factors"
     reason = f"Seek the goal with {rest}." if has_goal else f"Map the response over {rest}."
     if any(each.curvature is not None and each.curvature.p_value < LEVEL for each in analyses):
         reason += " Runs between the ends will show which of them curves."
     words = ["next-point", "ei" if has_goal else "imspe", *_reading(called)]
-    words += ["--source", "simulator"] * (not any(each.reading.is_target for each in analyses))
+    if (source := min(each.reading.source for each in analyses)) != TARGET and not study.sources:
+        words += ["--source", "simulator"]
+    elif source != TARGET and study.costs:
+        words += ["--source", "auto"]
     return reason, [*words, *holds, "-n", str(_BATCH), *["--append"] * (len(called.worksheets) < 2)]
 
 

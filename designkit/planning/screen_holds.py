@@ -36,7 +36,7 @@ class Holds:
 
 def choose_holds(study: Study, runs: Runs, analyses: Sequence[Analysis]) -> Holds:
     """None until some factor is active and every one is judged."""
-    runs = runs.only(~is_copy(runs) & (runs.is_target == any(each.reading.is_target for each in analyses)))
+    runs = runs.only(~is_copy(runs) & (runs.sources == min(each.reading.source for each in analyses)))
     risks, earlier, idle = troubles(study, runs), _held_so_far(study, runs), []
     if any(each.active for each in analyses) and not any(each.lacks_mains for each in analyses):
         idle = [f for f in study.factors if _is_free(study, f) and all(_shows_nothing(each, f) for each in analyses)]

@@ -18,8 +18,8 @@ def simulator_digest(study: Study, options: RunOptions | None = None) -> str:
     """Of the command or function, the files that it names, the decks and what is copied."""
     given, function, noise = (options.command, options.function, options.noise) if options else (None, None, None)
     simulators = study.simulators if given is None and function is None else []
-    parts = [part for each in simulators or [None] for part in _parts(each, given, function, noise)]
-    return digest(b"\0".join(parts))[:12]
+    parts = [part for each in simulators for part in _parts(each, given, function, noise)]
+    return digest(b"\0".join(parts or _parts(None, given, function, noise)))[:12]
 
 
 def _parts(

@@ -83,7 +83,7 @@ def test_the_source_follows_the_cost(dk):
     assert set(dk.table(f"{command} --cost 1")["source"]) == {"high"}
     assert set(dk.table(f"{command} --cost 1000 --append")["source"]) == {"low"}
     assert len(np.unique(cube(pd.read_csv("runs.csv")), axis=0)) == 21
-    assert "--cost" in dk.refusal(command) and "imspe" in dk.refusal(f"{command} --cost 2".replace("imspe", "ei"))
+    assert "--cost" in dk.refusal(command) and "imspe" in dk.refusal(f"{command} --cost 2".replace("imspe", "maxpro"))
 
 
 @pytest.mark.parametrize("is_related", [True, False])

@@ -14,6 +14,7 @@ from designkit.modelling.kinds import as_recorded
 from designkit.modelling.specs import TooFewResults
 from designkit.modelling.training import Training
 from designkit.numerics import Array
+from designkit.points import TARGET
 from designkit.study.factor import Factor
 from designkit.study.formula_response import FormulaResponse
 from designkit.study.groups import BLOCK, WHOLE_PLOT, group_number
@@ -40,7 +41,7 @@ class Reading:
     notes: list[str]  # what the figures mean
     warnings: list[str]
     pending: int
-    is_target: bool  # whether the runs are of the source that answers are for
+    source: int  # of the runs: the one that answers are for, or until it has results the nearest to it
     is_exact: bool  # whether they are said to have no noise
 
 
@@ -51,7 +52,7 @@ def read_screen(study: Study, runs: Runs, response: Response) -> Reading:
     every = Training.of(runs, replace(response, inputs=()))
     if not isinstance(response, FormulaResponse):
         response = as_recorded(study, response, every)
-    training = every[every.of_best_source]
+    training = every[every.source == (source := int(min(every.source, default=TARGET)))]
     varied = [k for k, u in enumerate(study.space.encode(training.settings).T) if len(u) and np.ptp(u) > 1e-9]
     if len(training) < _FEWEST_RUNS or not varied:
         raise TooFewResults(
@@ -70,14 +71,16 @@ def read_screen(study: Study, runs: Runs, response: Response) -> Reading:
             f"{listing([training.places[i] for i in np.flatnonzero(training.side)])}. So effects may be too small, and "
             "interactions false, and the intervals do not allow for it. `sensitivity` does."
         )
-    own = runs.sources == training.source[0]
+    own = runs.sources == source
     pending = int(np.sum(own & (runs.results[response.name].status == PENDING)))
-    is_target, is_exact = bool(training.is_target.all()), bool((training.known_sd(response) == 0).all())
+    is_exact = bool((training.known_sd(response) == 0).all())
     is_exact |= isinstance(response, FormulaResponse) and all(
         each.noise == 0 for each in study.measured_for(response.name)
     )
     notes = _notes(study, response, screen, every) + [_WITHOUT_NOISE] * is_exact
-    return Reading(response, screen, training.places, notes, warnings, pending, is_target, is_exact)
+    if study.sources and source != TARGET:
+        notes.append(f"These are the effects in {study.sources[source].name}: {study.sources[0].name} has no results.")
+    return Reading(response, screen, training.places, notes, warnings, pending, source, is_exact)
 
 
 def _as_tried(factor: Factor, values: Array) -> tuple[Factor, Array]:

@@ -72,8 +72,8 @@ def _source(name: str, node: Node, top: Mapping[str, Node], outputs: Sequence[Re
         name.strip(),
         cost=keys["cost"].number(positive=True) if "cost" in keys else None,
         sheets=tuple(item.text() for item in keys["sheet"].items()) if "sheet" in keys else (),
-        simulator=simulator and read_simulator(simulator, outputs, home),
-        cluster=cluster and read_cluster(cluster),
+        simulator=read_simulator(simulator, outputs, home) if simulator else None,
+        cluster=read_cluster(cluster) if cluster else None,
         timeout=keys["timeout"].number(positive=True) if "timeout" in keys else None,
     )
 

@@ -20,14 +20,13 @@ from designkit.objectives.outcome import OutcomeModel
 from designkit.planning.criteria.aim import aim_of
 from designkit.planning.criteria.ei_in_use import ImprovementInUse
 from designkit.planning.criteria.past_the_limit import PastTheLimit
-from designkit.planning.criteria.screening_run import Forecasts, correlations, log_share, on_the_target, relative_cost
+from designkit.planning.criteria.screening_run import Forecasts, Screening, correlations, on_the_target
 from designkit.planning.criterion import Criterion
 from designkit.planning.far_ends import far_ends
 from designkit.planning.in_use.conditions import Conditions, say_what_varies
 from designkit.planning.incumbents import Incumbents
 from designkit.planning.plan import Plan
 from designkit.points import Points
-from designkit.study.costs import Costs
 from designkit.study.response import Response
 from designkit.study.study import Names, Study
 from designkit.surrogates.forecast import Forecast
@@ -54,7 +53,7 @@ class ExpectedImprovement(Criterion):
     gained: Array | None  # by goal, from a middling run to the best; None if it is too early to say
     model: Model | None = None
     names: Names = None
-    costs: Costs = field(default_factory=dict)
+    screening: Screening = field(default_factory=Screening)
 
     has_ridges = True
 
@@ -86,7 +85,8 @@ class ExpectedImprovement(Criterion):
             others = Objectives(tuple(each for each in objectives.constrained if each is not only))
             return replace(PastTheLimit.build(replace(plan, response=only.name, given_model=model)), limits=others)
         gained = None if plan.pending(problem.names).any() else _gained(study, objectives)
-        return cls(objectives, objectives, best, best, -np.inf, gained, model, problem.names, plan.costs).informed(
+        screening = Screening.of(plan, objectives, ~plan.pending(problem.names) & ~plan.failed(problem.names))
+        return cls(objectives, objectives, best, best, -np.inf, gained, model, problem.names, screening).informed(
             plan, problem.names
         )
 
@@ -103,7 +103,7 @@ class ExpectedImprovement(Criterion):
 
     def bound(self, points: Points) -> Array | None:
         """As if there were no noise, and another source told all."""
-        if not self.costs or self.log_risk > -np.inf:
+        if not self.screening.costs or self.log_risk > -np.inf:
             return None
         forecasts = self.objectives.forecasts(self._twins(points))
         told = dict.fromkeys(forecasts, np.full(len(points), 0.999))
@@ -111,7 +111,7 @@ class ExpectedImprovement(Criterion):
         return -self._log_gain(forecasts) - share
 
     def _log_share(self, told: dict[str, Array], forecasts: Forecasts, points: Points) -> Array:
-        return log_share(told, forecasts, self._log_gain, relative_cost(self.costs, int(points.source[0])))
+        return self.screening.log_share(int(points.source[0]), told, forecasts, self._log_gain)
 
     def _twins(self, points: Points) -> Points:
         return points if points.is_target.all() else on_the_target(points, self.objectives.fits[0].study.calibration)
@@ -147,7 +147,10 @@ class ExpectedImprovement(Criterion):
         return self.lucky.leaders() if self.lucky.utilities.size else None
 
     def condition_on(self, points: Points, failed: bool = False) -> "ExpectedImprovement":
-        later, study = replace(self, objectives=self.objectives.condition_on(points)), self.objectives.fits[0].study
+        later = replace(
+            self, objectives=self.objectives.condition_on(points), screening=self.screening.after(points.source)
+        )
+        study = self.objectives.fits[0].study
         points = points[points.is_target & ~study.is_outside(study.space.decode(np.nan_to_num(points.settings)))]
         if failed or not len(points):
             return later

@@ -8,9 +8,13 @@ plan's gain for its cost is
 
 with the bar for "looks good" put where this is greatest. A direct run has EI / C. A source that tells nothing gives
 EI / (c + C), and so does a setting that would be confirmed anyway: then the direct run wins.
+
+That looks one step ahead, but a setting that is confirmed early is soon beaten. So a run that tells much gets a head
+start, until as much has been spent on the cheaper sources as on the last. At worst that doubles the cost.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 import numpy as np
@@ -18,11 +22,18 @@ from scipy.special import logsumexp, softmax
 
 from designkit.numerics import Array, blocks
 from designkit.objectives.objectives import Objectives
+from designkit.planning.candidates import spread_candidates
+from designkit.planning.plan import Plan
 from designkit.points import TARGET, Points
+from designkit.study.costs import Costs, total_cost
 from designkit.surrogates.forecast import Forecast
 from designkit.surrogates.surrogate import Surrogate
 
 Forecasts = dict[str, Forecast]
+LogGain = Callable[[Forecasts], Array]
+# The head start grows to this between these correlations. On two seeds of the frameworks in benchmarks/by_cost.py,
+# finding the best cost 14 without it.
+_LOG_HEAD_START, _CLOSE, _PROBES = np.log(100), (0.5, 0.8), 16
 _PAIRS_AT_ONCE = 64  # each block's whole covariance is worked out, for its diagonal
 _GRID, _REACH = 19, 4.5  # what a run may show of one response, in standard deviations
 _DRAWS, _WIDENING = 64, 1.5  # and of several. They are spread wider than a normal, since gains are in its tails
@@ -33,20 +44,48 @@ def on_the_target(points: Points, calibration: Array) -> Points:
     return Points.of(np.where(calibration, np.nan, points.settings))
 
 
+@dataclass(frozen=True)
+class Screening:
+    """The sources that `ei` may screen with, and what has been spent."""
+
+    costs: Costs = field(default_factory=dict)
+    related: frozenset[int] = frozenset()  # the sources that follow the last one closely enough for a head start
+    lead: float = 0.0  # by how much more has gone on the last source than on the others
+
+    @classmethod
+    def of(cls, plan: Plan, objectives: Objectives, counted: Array) -> "Screening":
+        """After the rows that the mask `counted` picks."""
+        related = []
+        for source in plan.costs.keys() - {TARGET}:
+            points = plan.study.points(spread_candidates(replace(plan, source=source), _PROBES), source)
+            told = correlations(objectives, points, on_the_target(points, plan.study.calibration))
+            related += [source] * bool(np.median(_greatest(told)) > _CLOSE[0])
+        return cls(plan.costs, frozenset(related)).after(plan.runs.sources[counted])
+
+    def after(self, sources: Array) -> "Screening":
+        spent = total_cost(self.costs, sources[sources == TARGET]) - total_cost(self.costs, sources[sources != TARGET])
+        return replace(self, lead=self.lead + spent)
+
+    def log_share(self, source: int, told: dict[str, Array], forecasts: Forecasts, log_gain: LogGain) -> Array:
+        ratio = self.costs[source] / self.costs[TARGET] if self.costs.keys() >= {source, TARGET} else None
+        share = log_share(told, forecasts, log_gain, ratio)
+        if source in self.related and self.lead > 0:
+            share += np.interp(_greatest(told), _CLOSE, [0, _LOG_HEAD_START])
+        return share
+
+
 def correlations(objectives: Objectives, points: Points, twins: Points) -> dict[str, Array]:
     """By response: how much runs at the `points` tell about their `twins` on the last source, from 0 to 1."""
     return {each.name: _correlation(each.surrogate, points, twins) for each in objectives.responses}
 
 
-def log_share(
-    told: dict[str, Array], forecasts: Forecasts, log_gain: Callable[[Forecasts], Array], relative_cost: float | None
-) -> Array:
+def log_share(told: dict[str, Array], forecasts: Forecasts, log_gain: LogGain, relative_cost: float | None) -> Array:
     """ln of the worth of runs with these `correlations`, over that of their twins, which have the `forecasts`.
 
     `relative_cost` is c / C. Without it nothing can be confirmed, and the share is the correlation itself.
     """
     if relative_cost is None:
-        return np.log(np.max([*told.values()], axis=0) + 1e-300)
+        return np.log(_greatest(told) + 1e-300)
     signals, chances = _signals(len(told))
     gains = np.array([log_gain(_after(forecasts, told, signal)) for signal in signals])
     order = np.argsort(-gains, axis=0, kind="stable")
@@ -55,8 +94,8 @@ def log_share(
     return np.max(kept - np.log1p(np.cumsum(chances[order], axis=0) / relative_cost), axis=0)
 
 
-def relative_cost(costs: Mapping[int, float], source: int) -> float | None:
-    return costs[source] / costs[TARGET] if costs.keys() >= {source, TARGET} else None
+def _greatest(told: dict[str, Array]) -> Array:
+    return np.asarray(np.max([*told.values()], axis=0))
 
 
 def _after(forecasts: Forecasts, correlations: dict[str, Array], signal: Array) -> Forecasts:
