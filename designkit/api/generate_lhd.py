@@ -179,13 +179,16 @@ def _shares(
         return {}
     else:
         at_least(1 if runs is None else runs, 1, "-n")
-        left = Allowance(money(max_cost), capacity.SHEET_ROWS + 1 if runs is None else runs)
+        capacity.check(runs or 0, capacity.SHEET_ROWS, "runs")
+        left = Allowance(money(max_cost), capacity.OPTIMISED_RUNS + 1 if runs is None else runs)
         if source or option or len(costs) < 2:
             check_proposed(study, only := source_number(study, source) if source else design_source(study))
             if option and not source and len(costs) > 1:
                 log.info(f"With {option} the design is for one source, {study.sources[only].name}. See --source.")
             costs = {only: costs.get(only, 0.0)}
         shares = counts_within(costs, left)
+        if runs is None:
+            capacity.check(sum(shares.values()), capacity.OPTIMISED_RUNS, "runs for this --max-cost", "Give -n too.")
     if study.costs and not option:
         sources = [each for each, count in shares.items() for _ in range(count)]
         log.info(f"{described({k: study.costs[k] for k in shares}, sources, study.source_names)}.")

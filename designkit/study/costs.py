@@ -82,7 +82,8 @@ def fits(cost: float, money: float) -> bool:
 
 def described(costs: Costs, sources: Sequence[int], names: Sequence[str]) -> str:
     """As in "2 fine and 5 coarse, at a cost of 125"."""
-    *first, last = (f"{np.sum(np.equal(sources, source))} {names[source]}" for source in sorted(costs))
+    counts = {source: int(np.sum(np.equal(sources, source))) for source in sorted(costs)}
+    *first, last = [f"{n} {names[source]}" for source, n in counts.items() if n or len(costs) == 2] or ["none"]
     return f"{', '.join(first)}{' and ' * bool(first)}{last}, at a cost of {total_cost(costs, sources):.10g}"
 
 

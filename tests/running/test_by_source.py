@@ -51,11 +51,11 @@ def test_a_cluster_takes_what_a_source_does_not_change():
 
 def test_a_loop_keeps_to_its_cost_ends_on_the_last_source_and_resumes(dk):
     dk.write("study.yaml", config(3, sources=MESHES, model=QUICK))
-    command = f"loop {STUDY} --function hartmann --criterion ei --source auto --method random --batch 4 --max-cost"
-    said = dk(f"{command} 5.5").stderr
-    assert 4.5 < spent() <= 5.5 and column("source")[-1] == "fine" and f"at a cost of {spent():g}, of 5.5" in said
+    command = f"loop {STUDY} --function hartmann --criterion ei --source auto --method random --batch 9 --max-cost"
+    said = dk(f"{command} 5.3").stderr
+    assert 4.3 < spent() <= 5.3 and column("source")[-1] == "fine" and f"at a cost of {spent():g}, of 5.3" in said
     before = column()
-    dk(f"{command} 5.5")
+    dk(f"{command} 5.3")
     assert column() == before
 
 

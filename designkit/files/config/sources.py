@@ -32,21 +32,26 @@ def read_sources(top: Mapping[str, Node], outputs: Sequence[Response], home: Pat
 
 
 def _entries(node: Node) -> dict[str, Node]:
-    if isinstance(node.value, list):
-        pairs = [
-            pair
-            for item in node.value
-            for pair in (
-                item.value if isinstance(item.value, dict) else {item.text(): replace(item, value=None)}
-            ).items()
-        ]
-        if len(dict(pairs)) < len(pairs) or dict(pairs).keys() & {"name", "cost"}:
-            raise node.error(f"give each source once, by its name, as in {_EXAMPLE}.")
-        return dict(pairs)
-    if isinstance(node.value, str):
-        raise node.error(f"give each source by its name, with the one to predict last, as in {_EXAMPLE}.")
-    capacity.check(len(node.mapping()), capacity.SOURCES, f"sources in {node.where}")
-    return node.mapping()
+    """Each source's own node, by name. In a list, a bare name is a source with no keys."""
+    pairs: list[tuple[str, Node]] = []
+    for item in [node] if isinstance(node.value, dict) else [] if _is_null(node) else node.items():
+        pairs += item.value.items() if isinstance(item.value, dict) else [(item.text(), replace(item, value=None))]
+    capacity.check(len(pairs), capacity.SOURCES, f"sources in {node.where}")
+    if len(dict(pairs)) < len(pairs) or "cost" in dict(pairs) or (pairs and isinstance(node.value, str)):
+        raise node.error(f"give each source once, by its name, with the one to predict last, as in {_EXAMPLE}.")
+    return {name: _checked(each) for name, each in pairs}
+
+
+def _checked(source: Node) -> Node:
+    """Without the keys that are left empty."""
+    if source.is_number:
+        raise source.error(f"if that is its cost, write {{cost: {source.text()}}}.")
+    keys = {} if _is_null(source) else source.mapping(_KEYS)
+    return replace(source, value={key: each for key, each in keys.items() if not _is_null(each)})
+
+
+def _is_null(node: Node) -> bool:
+    return node.value in (None, "null")
 
 
 def _check_names(entries: Mapping[str, Node]) -> None:
@@ -64,9 +69,7 @@ def _check_names(entries: Mapping[str, Node]) -> None:
 
 
 def _source(name: str, node: Node, top: Mapping[str, Node], outputs: Sequence[Response], home: Path) -> Source:
-    if node.is_number:
-        raise node.error(f"if that is its cost, write {{cost: {node.text()}}}.")
-    keys = {key: each for key, each in node.mapping(_KEYS).items() if each.value is not None}
+    keys = node.mapping()
     simulator, cluster = (_over(top.get(key), keys.get(key)) for key in ("simulator", "cluster"))
     return Source(
         name.strip(),
@@ -110,7 +113,7 @@ def with_source_noises(
 
 
 def _stated_noises(source: Node, responses: Sequence[Response]) -> dict[str, Node]:
-    if source.is_number or (node := source.mapping().get("noise")) is None or node.value is None:
+    if (node := source.mapping().get("noise")) is None:
         return {}
     numbers = [each.name for each in responses if each.kind not in NOUNS]
     if not numbers:

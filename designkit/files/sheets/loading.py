@@ -14,6 +14,7 @@ from designkit.files.sheets.unused import unused_column_settings, unused_file_se
 from designkit.messages import log
 from designkit.points import TARGET
 from designkit.study.copies import without_copies
+from designkit.study.costs import is_history
 from designkit.study.groups import set_apart
 from designkit.study.measured import as_run, ready_to_fit
 from designkit.study.repeated_sheets import without_repeated_sheets
@@ -77,7 +78,8 @@ def _counted_once(study: Study, runs: Runs, sheets: Sequence[Sheet]) -> Runs:
 def _warn_outside(study: Study, runs: Runs) -> None:
     for factor, column in zip(study.factors, study.space.encode(runs.values).T, strict=True):
         if factor.has_range and (outside := np.abs(column - 0.5) > 0.5 + 1e-6).any():
-            log.warning(
+            is_expected = is_history(study, runs.sources[outside])  # an old campaign had ranges of its own
+            (log.info if is_expected else log.warning)(
                 f"{factor.name} is outside {factor.low:g} to {factor.high:g} in {runs.name(outside)}; used as is."
             )
         elif factor.levels and (between := np.abs(factor.encode(factor.decode(column)) - column) > 1e-9).any():
