@@ -93,7 +93,7 @@ class _Folds:
         order = order[self.fit.training.is_target[rows[order]] == self.on_target]
         about: dict[str, str | int] = {"method": REFITTED, "folds": len(made)} if self.refits else {"method": FIXED}
         if not self.on_target:
-            about["source"] = "simulator"
+            about["source"] = "others" if self.fit.sources else "simulator"
         if leaves_plots_out(self.fit):
             about["left_out"] = "whole plots"
         predicted = Predicted.joined([part for _, part in made])[order]

@@ -1,7 +1,7 @@
 """All that `evaluate` finds out about a design and its model."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,7 +27,7 @@ from designkit.modelling.formulas import FormulaFit, undefined_part
 from designkit.modelling.inner_outputs import InnerOutputs
 from designkit.modelling.model import Fit, Model
 from designkit.modelling.training import Training
-from designkit.points import SIMULATOR, TARGET
+from designkit.points import SIMULATOR
 from designkit.study.copies import is_copy
 from designkit.study.response import Response
 from designkit.study.runs import Runs
@@ -94,7 +94,8 @@ def _runs_of(model: Model) -> Runs:
     """Without a sheet, the design is that of the runs in the model."""
     training = next(iter(model.fits.values())).training
     source = training.source if training.two_sources else None
-    return Runs(training.settings, source, np.zeros((len(training), 0), int), {}, [], groups=training.groups)
+    runs = Runs(training.settings, source, np.zeros((len(training), 0), int), {}, [], groups=training.groups)
+    return replace(runs, source_names=model.study.source_names or runs.source_names)
 
 
 def _add_imspe(result: dict[str, Any], study: Study, runs: Runs, assumptions: dict[str, Any]) -> None:
@@ -165,5 +166,7 @@ def _means(response: Response, runs: Runs) -> dict[str, Any]:
     if groups := slice_groups(runs):
         found["slice_means"] = {name: mean(rows) for name, rows in groups.items()}
     if runs.source is not None:
-        found["source_means"] = {runs.source_names[k]: mean(runs.source == k) for k in (SIMULATOR, TARGET)}
+        found["source_means"] = {
+            runs.source_names[k]: mean(runs.source == k) for k in reversed(range(len(runs.source_names)))
+        }
     return found

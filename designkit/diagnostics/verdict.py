@@ -229,6 +229,9 @@ def _honesty(fit: Fit, check: Check, unseen: str) -> Iterator[Finding]:
     if check.about.get("source") == "simulator":
         reason = "With fewer than 3 physical settings, only the simulator's model could be checked."
         yield Finding(ROUGH, "it could not be checked against physical results", reason)
+    if check.about.get("source") == "others":
+        reason = "With fewer than 3 settings of the last source, only the models of the others could be checked."
+        yield Finding(ROUGH, "it could not be checked against results of the last source", reason)
 
 
 def _reach(fit: Fit, size_is_judged: bool) -> Iterator[Finding]:

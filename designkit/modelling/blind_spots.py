@@ -9,7 +9,7 @@ from designkit.messages import log
 from designkit.modelling.model import Fit
 from designkit.modelling.screens import has_centre_points, two_level_ranges
 from designkit.numerics import Array, blocks, squared_distances
-from designkit.points import FEWEST_TARGET_RUNS, Points
+from designkit.points import FEWEST_TARGET_RUNS, TARGET, Points
 from designkit.study.factor import Factor
 from designkit.study.study import Study
 
@@ -68,9 +68,11 @@ def blind_spots(study: Study, points: Points) -> BlindSpots:
         )
     physical = np.unique(np.nan_to_num(points.settings[points.is_target]), axis=0)
     if not points.is_target.all() and len(physical) >= FEWEST_TARGET_RUNS:
+        own, errs = (
+            (study.source_names[TARGET], "other sources differ") if study.sources else ("physical", "simulator errs")
+        )
         found.warnings.extend(
-            f"{study.factors[k].name} was never varied in the physical runs, so they cannot tell how the simulator "
-            "errs along it."
+            f"{study.factors[k].name} was never varied in the {own} runs, so they cannot tell how the {errs} along it."
             for k in varied
             if not study.factors[k].calibration and np.ptp(physical[:, k]) < _HARDLY_VARIED * np.ptp(allowed[:, k])
         )
@@ -200,7 +202,8 @@ def share_far_from_runs(fit: Fit) -> float:
 
 
 def kind_of_run(fit: Fit) -> str:
-    return "physical run" if fit.training.two_sources and fit.training.is_target.any() else "run"
+    target = fit.study.source_names[TARGET] if fit.study.sources else "physical"
+    return f"{target} run" if fit.training.two_sources and fit.training.is_target.any() else "run"
 
 
 def warn_if_far(fit: Fit, points: Points) -> None:

@@ -125,6 +125,11 @@ def _check(study: Study, response: Response, training: Training) -> None:
     if study.model.mean is not None and study.model.trend != "constant":
         raise InputError("a pinned mean needs the constant trend.")
     training.check_repeats(study, response)
+    if study.calibration.any() and len(study.sources) > 2:
+        raise InputError(
+            f"a calibration is of one simulator against one physical system, and the config names {len(study.sources)} "
+            "sources. Keep the best simulator and the last source, or give the calibration factors fixed values."
+        )
     if study.calibration.any():
         settings = np.unique(np.nan_to_num(training.settings[training.is_target]), axis=0)
         capacity.check(len(settings), capacity.CALIBRATED_RUNS, "physical settings to calibrate with")

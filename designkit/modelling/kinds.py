@@ -52,7 +52,7 @@ def _obstacle(study: Study, response: Response, training: Training, kind: str) -
     """What the study has that this kind cannot; empty if there is nothing."""
     others = {
         "calibration factors": study.calibration.any(),
-        "two sources": training.two_sources,
+        "several sources" if study.sources else "two sources": training.two_sources,
         "censored runs": training.side.any(),
         f"a column {response.header}_sd": not np.isnan(training.sd).all(),
         "a place among another response's inputs": any(response.name in each.inputs for each in study.responses),

@@ -11,9 +11,10 @@ from designkit.gp.calibration.sampler import Calibration
 from designkit.gp.selection.members import MemberEstimate
 from designkit.modelling.bases import share_lost
 from designkit.modelling.layers import linked_surrogate
+from designkit.modelling.source_findings import source_findings
 from designkit.modelling.training import Training
 from designkit.numerics import Z95, Array
-from designkit.points import SIMULATOR, Points
+from designkit.points import SIMULATOR, TARGET, Points
 from designkit.study.groups import distinct_labels, group_number
 from designkit.study.kinds import NUMBER
 from designkit.study.response import Response
@@ -124,6 +125,16 @@ class Fit:
         sds = np.sqrt(self.surrogate.shift_variances()).tolist() if self.training.groups else []
         return dict(zip(self.training.groups, sds, strict=False))
 
+    @cached_property
+    def sources(self) -> dict[str, dict[str, Any]]:
+        """What was learnt of each named source but the last."""
+        return source_findings(self.surrogate, self.points, self.study.source_names)
+
+    @property
+    def has_a_discrepancy(self) -> bool:
+        """Whether the target is to be compared with one other source."""
+        return self.training.two_sources and len(self.study.sources) <= 2
+
     def group_count(self, grouping: str) -> int:
         return len(distinct_labels(self.training.groups[grouping]))
 
@@ -178,10 +189,11 @@ class Fit:
 
     @property
     def kind(self) -> str:
+        is_of_several = self.training.two_sources and self.estimates.calibration is None
         traits = {
             "censored": self.training.side.any(),
             "calibrated": self.estimates.calibration is not None,
-            "two-source": self.training.two_sources and self.estimates.calibration is None,
+            "multi-source" if self.study.sources else "two-source": is_of_several,
             "curve": bool(self.response.times),
             "field": self.response.is_field,
             "two-layer": bool(self.response.inputs),
@@ -202,7 +214,10 @@ class Fit:
             "kind": self.response.kind,
             "noise_sd": self.noise_sd,
         }
-        if training.two_sources:
+        if self.sources:
+            found |= {"target": self.study.source_names[TARGET], "target_runs": int(training.is_target.sum())}
+            found["sources"] = self.sources
+        elif training.two_sources:
             found["physical_runs"] = int(training.is_target.sum())
             at = self.study.points(training.settings[~training.is_target][:_RUNS_FOR_TYPICAL_NOISE], SIMULATOR)
             found["simulator_noise_sd"] = float(np.sqrt(np.median(self.surrogate.thinned().predict(at).noise)))

@@ -20,7 +20,8 @@ from designkit.surrogates.reduction import Reduction
 def fit_layers(study: Study, response: Response, training: Training, brief: bool) -> Estimates:
     """The inner models get every run that has the inner results, whether or not the outer one has come."""
     if any(each.two_sources for each in (training, *training.inner.values())):
-        raise InputError(f"{response.name} has inputs, which cannot be combined with two sources. Remove one of them.")
+        sources = "several sources" if study.sources else "two sources"
+        raise InputError(f"{response.name} has inputs, which cannot be combined with {sources}. Remove one of them.")
     coordinates = Reduction.for_inputs(inner_outputs(study, training).values)
     own, *others = layer_samples(study, response, training, coordinates)
     nominal = outer_nominal(study, response, coordinates)

@@ -50,7 +50,7 @@ def _response_columns(fit: Fit, points: Points, source: int) -> list[Columns]:
     parts = fit.summarise(forecast)
     if source == TARGET and fit.is_censored:
         parts["p_censored"] = fit.censoring_chance(forecast)
-    if source == TARGET and fit.training.two_sources and fit.kind != "formula":
+    if source == TARGET and fit.has_a_discrepancy and fit.kind != "formula":
         discrepancy = fit.surrogate.discrepancy(points)
         parts |= {"discrepancy": discrepancy.mean, "discrepancy_sd": np.sqrt(discrepancy.variance)}
     readings = _readings(fit, forecast) if source == TARGET and (fit.is_noisy or fit.response.varying_noise) else {}

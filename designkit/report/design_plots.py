@@ -15,16 +15,22 @@ from designkit.study.runs import Runs
 from designkit.study.study import Study
 
 _MOST_AXES = 8
+_NOT_RED = [colour for colour in COLOURS if colour != RED]  # which is the target's
 
 
 def _groups(runs: Runs) -> dict[str, tuple[Array, dict[str, Any]]]:
     """Rows and their look, by source, else by slice, else by whether they are done."""
     everything, hollow = np.ones(len(runs), bool), {"facecolors": "none"}
     if runs.source is not None:
-        looks: tuple[dict[str, Any], ...] = {"color": BLUE}, {"edgecolors": RED, "marker": "s", "s": 45, **hollow}
-        return {
-            runs.source_names[k]: (runs.source == k, look) for k, look in zip((SIMULATOR, TARGET), looks, strict=True)
+        others = [
+            k for k in range(len(runs.source_names) - 1, TARGET, -1) if k == SIMULATOR or (runs.source == k).any()
+        ]
+        looks: dict[int, dict[str, Any]] = {
+            k: {"color": _NOT_RED[i % len(_NOT_RED)]} | ({"marker": "^Dv<>Ph"[i % 7]} if i else {})
+            for i, k in enumerate(others)
         }
+        looks[TARGET] = {"edgecolors": RED, "marker": "s", "s": 45, **hollow}
+        return {runs.source_names[k]: (runs.source == k, look) for k, look in looks.items()}
     if slices := slice_groups(runs):
         found = {f"slice {name}": rows for name, rows in slices.items()} | {"no slice": runs.slices[:, 0] == 0}
         return {

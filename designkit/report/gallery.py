@@ -22,6 +22,7 @@ from designkit.report import (
 )
 from designkit.report.canvas import Picture
 from designkit.report.sign_plots import what_the_factors_leave
+from designkit.report.source_plots import sources_against_the_target
 from designkit.report.surface_plots import Slices
 from designkit.study.kinds import BINARY
 from designkit.study.runs import Runs
@@ -71,8 +72,9 @@ def _of_fit(evidence: Evidence, is_first: bool) -> Iterator[Picture | None]:
         return
     slices = Slices(fit, [k for k in order if k not in study.space.solved] or order)
     yield slices.prediction()
-    if fit.training.two_sources:
+    if fit.has_a_discrepancy:
         yield slices.discrepancy()
+    yield sources_against_the_target(fit)
     if not study.space.is_mixture:
         yield effect_plots.main_effects(fit, anova)
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import CenteredNorm
 
+from designkit.modelling.blind_spots import kind_of_run
 from designkit.modelling.model import Fit
 from designkit.numerics import Z95, Array, cartesian
 from designkit.points import Points
@@ -86,7 +87,9 @@ class Slices:
             self._band(axes, x, self._on_grid(self.order, [x], self._discrepancy), label)
         else:
             figure = self._maps(self._discrepancy, label, centred=True)
-        caption = "The physical (high) response less the simulator's." + self._held()
+        names = self.fit.study.source_names
+        caption = f"{names[0]} less {names[1]}." if names else "The physical (high) response less the simulator's."
+        caption += self._held()
         return finish(figure, f"{self.fit.response.name}-discrepancy", f"{self.name}: discrepancy", caption)
 
     def _band(self, axes: Any, x: Array, parts: dict[str, Array], label: str) -> None:
@@ -122,13 +125,8 @@ class Slices:
     def _runs(self, axes: Any, x: Array, y: Array) -> None:
         training = self.fit.training
         kinds = (
-            (~training.is_target, "simulator run", "s", GREY),
-            (
-                training.is_target & (training.side == 0),
-                "physical run" if training.two_sources else "run",
-                "o",
-                "white",
-            ),
+            (~training.is_target, "other source" if self.fit.study.sources else "simulator run", "s", GREY),
+            (training.is_target & (training.side == 0), kind_of_run(self.fit), "o", "white"),
             (training.side > 0, "censored above", "^", RED),
             (training.side < 0, "censored below", "v", RED),
         )

@@ -24,6 +24,7 @@ _SKILL = "The log score is the mean of -ln(the chance given to what happened). S
 
 def fit_summary(name: str, fit: dict[str, Any], calibration: dict[str, dict[str, Any]]) -> str:
     lines = [f"{name}: {_model_line(fit)}", f"  {_found(fit)}"]
+    lines += [f"  {each['found']}" for each in fit.get("sources", {}).values()]
     if "lengthscales" in fit:
         lines.append(
             "  lengthscales: " + ", ".join(f"{name} {value:.3g}" for name, value in fit["lengthscales"].items())
@@ -67,7 +68,11 @@ def _shifts(fit: dict[str, Any], grouping: str) -> str:
 def _model_line(fit: dict[str, Any]) -> str:
     parts = [
         f"{fit[key]} {word}"
-        for key, word in (("physical_runs", "physical"), ("censored_runs", "censored"))
+        for key, word in (
+            ("physical_runs", "physical"),
+            ("target_runs", fit.get("target")),
+            ("censored_runs", "censored"),
+        )
         if fit.get(key)
     ]
     runs = counted(fit["runs"], "run") + (f" ({', '.join(parts)})" if parts else "")
@@ -125,11 +130,19 @@ def _response_sections(name: str, fit: dict[str, Any]) -> list[Section]:
     if errors := fit.get("test", {}).get("eigen_errors"):
         notes.append(f"{sum(abs(e) > 2 for e in errors)} of {len(errors)} eigen errors are outside ±2.")
     found = [Section(f"Model of {name}: {_model_line(fit)}", rows, " ".join(notes))]
+    found += [_sources_section(name, fit["sources"])] if "sources" in fit else []
     means = {f"slice {key}": v for key, v in fit.get("slice_means", {}).items()}
     means |= ({"overall": fit["mean"]} if means else {}) | fit.get("source_means", {})
     if rows := [[label, f"{mean:.6g}"] for label, mean in means.items() if mean is not None]:
         found.append(Section(f"Mean of {name}", [["", "mean"], *rows]))
     return found
+
+
+def _sources_section(name: str, sources: dict[str, dict[str, Any]]) -> Section:
+    keys = ("runs", "chance", "correlation", "scale", "noise_sd")
+    rows = [[source, each["status"], *(number(each[key]) for key in keys)] for source, each in sources.items()]
+    header = ["", "status", "runs", "chance related", "correlation", "scale", "noise sd"]
+    return Section(f"Sources of {name}", [header, *rows], " ".join(each["found"] for each in sources.values()))
 
 
 def _method(scores: dict[str, Any]) -> str:
