@@ -1,6 +1,5 @@
 """loop."""
 
-import math
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -41,7 +40,8 @@ from designkit.planning.plan import CriterionOptions
 from designkit.planning.sources import check_criterion
 from designkit.points import FEWEST_TARGET_RUNS, TARGET
 from designkit.running.budget import Budget
-from designkit.running.filling import Setup, Tally, say_what_is_left
+from designkit.running.ending import say_how_it_ended
+from designkit.running.filling import Setup, Tally
 from designkit.running.loop import Loop
 from designkit.running.options import RunOptions
 from designkit.running.rounds import Rounds
@@ -50,7 +50,6 @@ from designkit.study.costs import (
     Costs,
     check_proposed,
     costs_of,
-    described,
     design_source,
     fits,
     is_history,
@@ -184,12 +183,11 @@ def loop(
             log.info(f"Started {path} with a design of {counted(runs, 'run')}{in_all}.")
         with setup.runner(path, in_a_loop=True) as runner:
             (campaign := Loop(runner, rounds, purse, batch, among_pending, by_cost, history)).run()
-    spent, tally = _say_how_it_ended(campaign), Tally()
+    spent, tally = say_how_it_ended(campaign), Tally()
     tally.add(runner.batch, runner.left_pending)
     tally.conclude("No runs were needed.")
-    return {"rounds": rounds.history, "runs": campaign.spent, "unmet": rounds.unmet} | (
-        {"cost": spent} if costs else {}
-    )
+    result = {"rounds": rounds.history, "runs": campaign.spent, "unmet": rounds.unmet}
+    return result | {"cost": spent} if costs else result
 
 
 def _own_sheet(study: Study, paths: list[PathLike]) -> tuple[PathLike, Runs | None]:
@@ -243,27 +241,6 @@ def _first_runs(
     share = budget.max_cost if is_given else min(max(budget.max_cost / 2, least), budget.max_cost)
     counts = counts_within(costs, Allowance(share, max(runs, min(len(costs), budget.rows))))
     return names[max(counts, key=counts.__getitem__)], {names[k]: count for k, count in counts.items()}
-
-
-def _say_how_it_ended(campaign: Loop) -> float:
-    """Returns the cost of the runs that have been made."""
-    budget, batch, rounds = campaign.budget, campaign.batch, campaign.rounds
-    if rounds.is_met:
-        cause = "The requirement holds"
-    elif campaign.awaited.any():
-        say_what_is_left(batch, campaign.awaited)
-        cause = "Type in those results, and the same command goes on"
-    else:
-        cause = "No settings remain" if budget.room(campaign.sources, campaign.source) else "The budget is spent"
-    apart = ", apart from those not chosen" if campaign.among_pending else ""
-    apart += " besides the old campaigns'" * (campaign.spent < len(campaign.sources))
-    log.info(f"{cause}: {batch.path} has {counted(campaign.spent, 'row')}{apart}.")
-    made = batch.runs.sources[~batch.unstarted]
-    if budget.costs:
-        again = f", and {budget.retried:.10g} for failed runs made again" * bool(budget.retried)
-        limit = f", of {budget.max_cost:.10g} allowed" * (budget.max_cost < math.inf)
-        log.info(f"Runs made: {described(budget.costs, made.tolist(), batch.runs.source_names)}{again}{limit}.")
-    return budget.cost(made)
 
 
 def _check_outputs(setup: Setup, responses: Sequence[Response], only: int | None) -> None:

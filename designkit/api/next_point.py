@@ -124,6 +124,7 @@ def next_point(
         to_run = source_number(study, source) if source and not by_cost else usual
         if not (by_cost or among_pending):
             check_proposed(study, to_run)
+        costs = costs if by_cost or to_run != TARGET else {}
         plan = Plan(study, so_far, to_run, response, seed, model, options, shared_factors(study, shared), costs)
         plan = plan if by_cost else plan.in_whole_plots()
         pending = PendingRows(plan) if among_pending else None

@@ -94,6 +94,12 @@ class Batch:
         unserved = [k for k in set(self.runs.sources.tolist()) if not self.given_by(k)]
         return self.unstarted & np.isin(self.runs.sources, unserved) & self.of_source(source)
 
+    def say_what_is_left(self, rows: Array) -> None:
+        """Of the pending rows that a mask picks."""
+        for source in sorted(set(self.runs.sources[rows].tolist()), reverse=True):
+            name, own = self.runs.source_names[source], rows & (self.runs.sources == source)
+            log.info(f"Left for you, as the source {name} has no simulator: {self.runs.name(own)}.")
+
     @property
     def unstarted(self) -> Array:
         return np.all([self.runs.results[each.name].status == PENDING for each in self.wanted], axis=0)

@@ -27,9 +27,9 @@ class Budget:
 
     def counted(self, sources: Array) -> Array:
         """Of rows of these sources, all but an old campaign's."""
-        return (
-            sources[np.isin(sources, [*self.costs] or proposed_sources(self.study))] if self.study.sources else sources
-        )
+        if not self.study.sources:
+            return sources
+        return sources[np.isin(sources, [*self.costs] or proposed_sources(self.study))]
 
     def cost(self, sources: Array) -> float:
         return total_cost(self.costs, sources) + self.retried

@@ -121,14 +121,15 @@ class SimulatorRunner(Runner):
             self.pools.of(row.source).submit(self.jobs.of(row))
 
     def _next_in_line(self) -> Row | None:
+        if not self.pools.are_several:
+            return self.queue[0] if self.queue and len(self.running) < self._capacity(self.queue[0].source) else None
         busy = Counter(self.pools.of(row.source) for row in self.running.values())
-        full: set[int] = set()
-        for row in (row for row in self.queue if row.source not in full):
-            workers = self.pools.of(row.source)
-            if busy[workers] < max(workers.slots + (workers.backlog if self.guard.is_at_ease else 0), 1):
-                return row
-            full.add(row.source)
-        return None
+        free = {k for k in {row.source for row in self.queue} if busy[self.pools.of(k)] < self._capacity(k)}
+        return next((row for row in self.queue if row.source in free), None)
+
+    def _capacity(self, source: int) -> int:
+        workers = self.pools.of(source)
+        return max(workers.slots + (workers.backlog if self.guard.is_at_ease else 0), 1)
 
     def _follow_the_sheet(self) -> None:
         """A row that was deleted meanwhile is not run, and one that was changed is run as it is now."""

@@ -7,7 +7,6 @@ from designkit.errors import ComputationError, InputError, counted
 from designkit.files.source_names import source_number
 from designkit.files.storage import PathLike, locked
 from designkit.messages import each_message_once, log, progress
-from designkit.numerics import Array
 from designkit.running.batch import Batch, inner_results
 from designkit.running.dispatch import SimulatorRunner
 from designkit.running.identity import simulator_digest
@@ -48,10 +47,6 @@ class Setup:
         if study.sources and only is None:
             self.giver = told_apart(study, self.giver)
         self.gives = {k: self.gives[k] if self.gives else [*self.responses] for k in self.giver}
-        if options.cluster and (lacking := [k for k in self.giver if not study.for_source(k).cluster]):
-            raise InputError(
-                f"--cluster needs a section `cluster` for the source {study.sources[lacking[0]].name} too."
-            )
 
     def runner(self, path: PathLike, in_a_loop: bool = False) -> Runner:
         digest = simulator_digest(self.study, self.options)
@@ -76,15 +71,6 @@ def _check_fields(responses: Sequence[Response], outputs: Collection[str]) -> No
         raise InputError(
             f"{fields[0]} is a field, so each run needs a folder to write it in. Give the command in the "
             f"config, as in simulator: {{command: ..., outputs: {{{fields[0]}: {{file: out.npy}}}}}}."
-        )
-
-
-def say_what_is_left(batch: Batch, rows: Array) -> None:
-    """Of the pending rows that a mask picks."""
-    for source in sorted(set(batch.runs.sources[rows].tolist()), reverse=True):
-        own = rows & (batch.runs.sources == source)
-        log.info(
-            f"Left for you, as the source {batch.runs.source_names[source]} has no simulator: {batch.runs.name(own)}."
         )
 
 
@@ -129,7 +115,7 @@ def run_pending(paths: Sequence[PathLike], setup: Setup) -> int:
             with progress(len(rows), "Running") as bar:
                 while runner.load:
                     bar.update(runner.step())
-            say_what_is_left(runner.batch, runner.batch.left_to_a_person(runner.source))
+            runner.batch.say_what_is_left(runner.batch.left_to_a_person(runner.source))
         tally.add(runner.batch, runner.left_pending)
     return tally.conclude("No runs are pending.")
 

@@ -79,8 +79,9 @@ class Rounds:
         self.study = as_run(self.study, runs)
         model = self._fit(runs) if self.criterion.uses_the_model else None
         given = model if model and model.fits else None
+        costs = {} if source == TARGET else self.costs
         plan = Plan(
-            self.study, runs, source or TARGET, self.response, self.seed, given, self.options, self.shared, self.costs
+            self.study, runs, source or TARGET, self.response, self.seed, given, self.options, self.shared, costs
         )
         plan, found = plan if source is None else plan.in_whole_plots(), []
         with contextlib.suppress(NothingLeft):

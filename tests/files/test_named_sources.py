@@ -12,7 +12,9 @@ MESHES = {"2023": {}, "coarse": {"cost": 1}, "medium": {"cost": 4}, "Fine": {"co
 
 
 def test_sources_are_numbered_from_the_last_in_yaml_and_toml(dk):
-    dk.write("a.yaml", "factors: {x: [0, 1]}\nsources:\n  2023: null\n  coarse: {cost: 1, noise: none}\n  fine: {noise: .5}")
+    dk.write(
+        "a.yaml", "factors: {x: [0, 1]}\nsources:\n  2023: null\n  coarse: {cost: 1, noise: none}\n  fine: {noise: .5}"
+    )
     dk.write("a.toml", "factors.x = [0, 1]\n[sources]\n2023 = {}\ncoarse = {cost=1, noise='none'}\nfine.noise = 0.5")
     for study in map(designkit.load_study, ("a.yaml", "a.toml")):
         assert [(each.name, each.cost) for each in study.sources] == [("fine", None), ("coarse", 1), ("2023", None)]

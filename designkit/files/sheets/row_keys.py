@@ -12,6 +12,7 @@ import numpy as np
 from designkit.files.numbers import PLAIN, format_number
 from designkit.files.sheets.sheet import Sheet
 from designkit.numerics import Array
+from designkit.options import SOURCES
 from designkit.points import SIMULATOR, TARGET
 from designkit.study.factor import Factor
 from designkit.study.runs import Runs
@@ -117,8 +118,11 @@ class RowFinder:
     @cached_property
     def _sources(self) -> dict[str | None, int]:
         """By the end of a key."""
-        named: dict[str | None, int] = {f" source='{name}'": k for k, name in enumerate(self.study.source_names)}
-        return named or {None: TARGET, " simulator": SIMULATOR}
+        ends, names = {TARGET: None, SIMULATOR: " simulator"}, self.study.source_names
+        if not names:
+            return {end: source for source, end in ends.items()}
+        from_before = {ends[SOURCES[name]]: k for k, name in enumerate(names) if name in SOURCES}
+        return from_before | {f" source='{name}'": k for k, name in enumerate(names)}
 
     def has_run(self, name: str) -> bool:
         return bool((self._labels == _label(name)).any())

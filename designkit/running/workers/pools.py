@@ -21,6 +21,7 @@ class Pools:
         self.batch, self.options, self.tickets = batch, options, tickets
         self.started: dict[ClusterOptions | None, Workers] = {}
         self._by_source: dict[int, Workers] = {}
+        self.are_several = options.cluster and len({each.cluster for each in batch.study.sources}) > 1
 
     @property
     def slots(self) -> int:
@@ -58,7 +59,7 @@ class Pools:
 
             return SchedulerWorkers(connect(options.scheduler))
         if cluster is None:
-            return LocalWorkers(options.jobs)
+            return LocalWorkers(1 if options.cluster else options.jobs)
         from designkit.running.workers.queue import QueueWorkers
 
         cluster = replace(cluster, jobs=options.jobs) if options.jobs > 1 else cluster
