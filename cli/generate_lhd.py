@@ -7,6 +7,18 @@ import designkit
 from designkit.options import AUGMENTATIONS, EFFORTS, LATIN_METHODS, PLACEMENTS
 
 
+class _Size(click.Option):
+    """Required, unless another option gives the size of the design."""
+
+    def process_value(self, ctx: click.Context, value: Any) -> Any:
+        try:
+            return super().process_value(ctx, value)
+        except click.MissingParameter:
+            if any(ctx.params.get(name) or name in (ctx.default_map or {}) for name in ("counts", "max_cost")):
+                return None
+            raise
+
+
 @click.command(
     "generate-lhd",
     epilog=shared.example(
@@ -21,8 +33,11 @@ from designkit.options import AUGMENTATIONS, EFFORTS, LATIN_METHODS, PLACEMENTS
 @click.option(
     "-n",
     "--runs",
+    cls=_Size,
     type=int,
-    help="Settings, before replicates and centre points; with --augment, the number added. Sources share them.",
+    required=True,
+    help="Settings, before replicates and centre points; with --augment, the number added. Sources share them; "
+    "--counts or --max-cost can take its place.",
 )
 @shared.choice("--method", among=LATIN_METHODS + AUGMENTATIONS, help="[default: maximin; optimal with --augment]")
 @shared.choice("--effort", among=EFFORTS, default="normal", help="How long to search.")

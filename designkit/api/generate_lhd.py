@@ -43,7 +43,7 @@ from designkit.study.study import Study
 
 def generate_lhd(
     study: StudyLike,
-    runs: int | None = None,
+    runs: int | None,
     *,
     method: str | None = None,
     effort: str = "normal",
@@ -71,6 +71,7 @@ def generate_lhd(
     Each of `blocks` fills the space by itself. Hard-to-change factors are set once in each of `whole_plots`.
     Each setting is run `replicates` times, `center_points` are added, and `plate` is the number of wells on a plate.
     If the config's sources have costs, they share `runs`, or what `max_cost` pays for, or have their `counts`.
+    With either of those two, `runs` may be None.
     """
     study = as_study(study, sheet)
     method = choice("--method", method or ("maximin" if augment is None else "optimal"), LATIN_METHODS + AUGMENTATIONS)

@@ -176,7 +176,9 @@ def loop(
                 size = batch if rounds.shared or plots else None
                 _start_by_batches(study, path, runs := max(counts.values()), size, shared, blocks, method, name, seed)
             elif by_cost:
-                runs = len(generate_lhd(_named(study, costs), counts=counts, method=method, seed=seed, output=path))
+                runs = len(
+                    generate_lhd(_named(study, costs), None, counts=counts, method=method, seed=seed, output=path)
+                )
             else:
                 generate_lhd(study, runs, method=method, source=name, seed=seed, output=path, whole_plots=plots)
             in_all = f", of {rows} in all" if max_cost is None else ""

@@ -34,6 +34,7 @@ LogGain = Callable[[Forecasts], Array]
 # The head start grows to this between these correlations. On two seeds of the frameworks in benchmarks/by_cost.py,
 # finding the best cost 14 without it.
 _LOG_HEAD_START, _CLOSE, _PROBES = np.log(100), (0.5, 0.8), 16
+_LEAST_SHARE = 0.05  # of the last source's cost, that any run counts for there. Or it would last for hundreds of fits
 _PAIRS_AT_ONCE = 64  # each block's whole covariance is worked out, for its diagonal
 _GRID, _REACH = 19, 4.5  # what a run may show of one response, in standard deviations
 _DRAWS, _WIDENING = 64, 1.5  # and of several. They are spread wider than a normal, since gains are in its tails
@@ -63,8 +64,9 @@ class Screening:
         return cls(plan.costs, frozenset(related)).after(plan.runs.sources[counted])
 
     def after(self, sources: Array) -> "Screening":
-        spent = total_cost(self.costs, sources[sources == TARGET]) - total_cost(self.costs, sources[sources != TARGET])
-        return replace(self, lead=self.lead + spent)
+        last = self.costs.get(TARGET, 0.0)
+        signed = {k: last if k == TARGET else -max(cost, _LEAST_SHARE * last) for k, cost in self.costs.items()}
+        return replace(self, lead=self.lead + total_cost(signed, sources))
 
     def log_share(self, source: int, told: dict[str, Array], forecasts: Forecasts, log_gain: LogGain) -> Array:
         ratio = self.costs[source] / self.costs[TARGET] if self.costs.keys() >= {source, TARGET} else None
