@@ -1,6 +1,7 @@
 """Choosing each run's source as well as its setting: the one that is worth most for its cost."""
 
 import contextlib
+import copy
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -86,7 +87,7 @@ def _next_run(
             if _is_on_trial(plan, criterion):
                 offers.append(_Offer(np.inf, plan.source, _trial(plan, listed)))
             elif _can_be_judged(plan, criterion):
-                values = choose_batch(plan, criterion, listed, 1, replicates)
+                values = choose_batch(plan, _for_search(criterion, plan.source), listed, 1, replicates)
                 offers.append(_Offer(_log_rate(plan, criterion, values), plan.source, values))
         if offers and offers[-1].log_rate == np.inf:
             return offers[-1]
@@ -95,6 +96,14 @@ def _next_run(
         useful = [each for each in offers[1:] if each.log_rate > best.log_rate + _LOG_OF_SOME_USE]
         return max(useful, key=lambda offer: offer.log_rate, default=best)
     return best
+
+
+def _for_search(criterion: Criterion, source: int) -> Criterion:
+    """A cheaper source only shows the way, so a setting near its best does as well, and the search is briefer."""
+    if source != TARGET:
+        criterion = copy.copy(criterion)
+        criterion.needs_precision = criterion.has_ridges = False
+    return criterion
 
 
 def _log_rate(plan: Plan, criterion: Criterion, values: Array) -> float:
