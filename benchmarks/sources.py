@@ -34,11 +34,11 @@ def latin(d: int, n: int, rng: np.random.Generator) -> np.ndarray:
     return max(tried, key=lambda x: (np.sum((x[:, None] - x) ** 2, axis=2) + np.eye(n)).min())
 
 
-def scores(runs: dict[str, tuple[np.ndarray, np.ndarray]], truth: Function, named: bool = True) -> list[float]:
+def scores(runs: dict[str, tuple[np.ndarray, np.ndarray]], truth: Function) -> list[float]:
     """For the last source: the RMSE over the response's sd, and the coverage."""
     d = next(iter(runs.values()))[0].shape[1]
     config = {"factors": {f"x{k + 1}": [0, 1] for k in range(d)}, "responses": ["y"]}
-    if named and len(runs) > 1:
+    if len(runs) > 1:
         config["sources"] = {name: {} for name in runs}
     table = pd.concat([sheet(x, y=y, source=name) for name, (x, y) in runs.items()])
     model = designkit.fit_gp(config, table if len(runs) > 1 else table.drop(columns="source"))
@@ -50,21 +50,21 @@ def scores(runs: dict[str, tuple[np.ndarray, np.ndarray]], truth: Function, name
 
 def allocations(d: int) -> list[tuple[int, int, int]]:
     """Runs of each level, the finest first, all at about one cost: of the three, and then two ways for each pair."""
-    three = (d + 2, 7 * d, 30 * d)
+    three = (d + 2, 10 * d, 70 * d)
     budget = int(np.dot(three, COSTS))
     pairs = [(n, left // 8, 0) for n in (d + 2, 2 * d + 2) for left in [budget - 60 * n]]
     return [three, *pairs, *((n, 0, budget - 60 * n) for n in (d + 2, 2 * d + 2))]
 
 
-def at_levels(name: str, counts: tuple[int, ...], seed: int, named: bool = True) -> list[float]:
+def at_levels(name: str, counts: tuple[int, ...], seed: int) -> list[float]:
     d, function = THREE_LEVELS[name]
-    names = ("fine", "medium", "coarse") if named else ("high", "low", "low")
+    names = ("fine", "medium", "coarse")
     designs = {level: latin(d, n, np.random.default_rng([seed, level])) for level, n in enumerate(counts) if n}
     runs = {names[level]: (x, function(x, level)) for level, x in reversed(designs.items())}
-    return scores(runs, lambda x: function(x, 0), named)
+    return scores(runs, lambda x: function(x, 0))
 
 
-def levels(count: int = 10) -> None:
+def levels(count: int = 5) -> None:
     rows = []
     for name, (d, _) in THREE_LEVELS.items():
         cases = [(name, counts, seed) for counts in allocations(d) for seed in seeds(count)]
@@ -115,12 +115,12 @@ def beside_old(kind: str, seed: int, with_old: bool) -> list[float]:
 
 KINDS = {
     "useless": 40,
-    "useless, but matches at the new runs": 20,
-    "right in half the range": 20,
-    "covers only a corner": 20,
-    "noisy": 20,
-    "other units and sign": 20,
-    "much alike": 20,
+    "useless, but matches at the new runs": 12,
+    "right in half the range": 12,
+    "covers only a corner": 12,
+    "noisy": 12,
+    "other units and sign": 12,
+    "much alike": 12,
 }
 
 
@@ -176,7 +176,7 @@ def measured_fit(name: str, way: str, seed: int) -> list[float]:
 MEASURED = ("suzuki_i", "suzuki_ii", "arylation at 90", "arylation at 105", "arylation at 120")
 
 
-def measured(count: int = 20) -> None:
+def measured(count: int = 12) -> None:
     rows = []
     for name in MEASURED:
         cases = [(name, way, seed) for way in ("sources", "factor", "cold") for seed in seeds(count)]
@@ -204,7 +204,7 @@ def replayed(name: str, is_cold: bool, seed: int, batches: int) -> float:
     return float(np.mean((merit.max() - best) / (merit.max() - np.median(merit))))
 
 
-def regret(count: int = 10, batches: int = 3) -> None:
+def regret(count: int = 6, batches: int = 2) -> None:
     cases = [(name, cold, seed, batches) for name in MEASURED for cold in (False, True) for seed in seeds(count)]
     found = np.reshape(in_parallel(replayed, cases), (len(MEASURED), 2, count))
     named = [*zip(MEASURED, found, strict=True), ("all", found.swapaxes(0, 1).reshape(2, -1))]

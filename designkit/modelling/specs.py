@@ -27,6 +27,12 @@ def spec_of(study: Study, response: Response, data: Observations) -> Spec:
     settings = len(data.points.ungrouped.distinct_rows()) if data.points.groupings else len(data)
     if settings < 2 and not (options.variance and options.lengthscales):
         raise TooFewResults(f"{response.name} has results at only one setting; a model needs at least two.")
+    if (
+        study.sources
+        and settings > 1
+        and np.bincount(data.points.source[data.points.ungrouped.distinct_rows()]).max() < 2
+    ):
+        raise TooFewResults(f"{response.name} has results at only one setting of each source; a model needs two.")
     powers = polynomial_powers(TRENDS.index(options.trend), ~nominal)
     if options.mean is not None:
         powers = powers[:0]

@@ -22,6 +22,7 @@ from designkit.surrogates.named_sources import NamedSources
 from designkit.surrogates.source_member import SourceMember
 
 _MANY_SIMULATOR_RUNS = 200
+_UNKNOWN_DIFFERENCE = 0.5  # the variance by which an untried source differs from the target, over the results'
 
 
 def ensemble_of(members: list[MemberEstimate], sample: Sample, bounds: Bounds) -> Ensemble:
@@ -75,7 +76,8 @@ def _extended(hyper: Hyperparameters, count: int, untried: tuple[int, ...]) -> H
     """To all `count` sources. An untried one has the target's noise."""
     noises = [*hyper.noises, *[0.0] * count][:count]
     hyper = replace(hyper, noises=tuple(hyper.noise if k in untried else noise for k, noise in enumerate(noises)))
-    terms = tuple(UntriedKernel(term, untried) if untried else term for term in hyper.prior.terms)
+    share = _UNKNOWN_DIFFERENCE / max(hyper.prior.main.core.variance, 1.0)  # a smooth term's is far over the results'
+    terms = tuple(UntriedKernel(term, untried, share) if untried else term for term in hyper.prior.terms)
     return replace(hyper, prior=replace(hyper.prior, terms=terms))
 
 

@@ -178,7 +178,7 @@ class Parameters:
         if data.points.groupings:
             features.append(GroupShifts(data.points.groupings))
         if structure.relation:
-            features.append(Links(structure.relation, structure.family, spec.nominal, spec.powers))
+            features.append(Links(structure.relation, structure.family, spec.nominal, spec.powers, structure.cautious))
         return features + self._noise_features(data)
 
     def _noise_features(self, data: Observations) -> list[Feature]:

@@ -59,7 +59,7 @@ class Relation(NamedTuple):
 class Links(Feature):
     """Its parameters are the v of each ρ, row by row; each later source's ln c, and then its log variance; and any lengthscales."""
 
-    def __init__(self, relation: Relation, family: Family, nominal: Array, powers: Array) -> None:
+    def __init__(self, relation: Relation, family: Family, nominal: Array, powers: Array, cautious: bool) -> None:
         self.relation, self.family, self.nominal = relation, family, nominal
         self.powers = powers if len(powers) else np.zeros((1, len(nominal)), int)
         count, d = len(relation.order), len(nominal)
@@ -70,6 +70,7 @@ class Links(Feature):
             1.0 * (self.later - self.earlier == 1) if relation.smooth else alike / (1 + (self.later - 1) * alike)
         )
         ratio, scale, difference = _SIBLINGS_PRIORS if relation.kind == SIBLINGS else (_V, _LOG_SCALE, _DIFFERENCE)
+        ratio = _V if cautious else ratio  # it ranks the sets of sources, so it has to see a link of any sign
         self.priors = [ratio] * len(self.later) + [scale] * (count - 1) + [difference] * (count - 1)
         positions = [self.later, np.arange(1, count), np.arange(1, count)]
         if relation.smooth:

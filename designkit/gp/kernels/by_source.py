@@ -11,8 +11,6 @@ from designkit.gp.trend import monomials
 from designkit.numerics import Array
 from designkit.points import TARGET, Points
 
-_UNKNOWN_DIFFERENCE = 0.3  # the variance by which an untried source differs from the target, over the target's own
-
 
 @dataclass(frozen=True)
 class SharedKernel(Kernel):
@@ -89,6 +87,7 @@ class UntriedKernel(Kernel):
 
     inner: Kernel
     untried: tuple[int, ...]
+    difference: float  # its variance, over the term's
 
     def _as_target(self, points: Points) -> tuple[Points, Array]:
         rows = np.isin(points.source, self.untried)
@@ -97,11 +96,11 @@ class UntriedKernel(Kernel):
     def __call__(self, a: Points, b: Points) -> Array:
         (one, rows), (other, _) = self._as_target(a), self._as_target(b)
         covariance = self.inner(one, other)
-        return covariance * (1 + _UNKNOWN_DIFFERENCE * (rows[:, None] & (a.source[:, None] == b.source)))
+        return covariance * (1 + self.difference * (rows[:, None] & (a.source[:, None] == b.source)))
 
     def diagonal(self, points: Points) -> Array:
         moved, rows = self._as_target(points)
-        return self.inner.diagonal(moved) * (1 + _UNKNOWN_DIFFERENCE * rows)
+        return self.inner.diagonal(moved) * (1 + self.difference * rows)
 
     def gram(self, points: Points, jitter: float, kept: dict[str, Any]) -> Gram:
         return _FixedGram(self(points, points) + jitter * np.diag(self.diagonal(points)))

@@ -114,9 +114,9 @@ class Linker:
         if not candidate or not (rest := self.without_target.fit(candidate.structure, candidate, steps=REFIT_STEPS)):
             return None
         own = of_the_target(candidate.estimate.parameters)
-        moved = np.abs(rest.estimate.vector - candidate.estimate.vector)[~own].max(initial=0) > _FAR
-        if moved and len(rest.estimate.vector) == len(own):
-            keep = partial(_set, own, candidate.estimate.vector[own])
+        before, after = candidate.estimate.vector, rest.estimate.vector
+        if len(after) == len(before) and np.abs(after - before)[~own].max(initial=0) > _FAR:
+            keep = partial(_set, own, before[own])
             candidate = self.joint.fit(candidate.structure, rest, keep, REFIT_STEPS) or candidate
         cost = overshoot_penalty(candidate.process()) if candidate.structure.warp else 0.0
         gain = candidate.log_evidence - rest.log_evidence + _surprise(candidate.data)
@@ -193,7 +193,8 @@ def _surprise(data: Observations) -> float:
 
 def _regression(x: Array, y: Array) -> tuple[Array, float]:
     """Ridge coefficients, and the variance that is left. The less that is, the less they are shrunk."""
-    x, y, left = x - x.mean(axis=0), y - y.mean(), float(y.var())
+    x, y = x - x.mean(axis=0), y - y.mean()
+    left = 0.0 if len(y) > x.shape[1] + 2 else float(y.var())
     for _ in range(3):
         coefficients = np.linalg.solve(x.T @ x + (_RIDGE * left + 1e-9) * np.eye(x.shape[1]), x.T @ y)
         left = float(np.sum((y - x @ coefficients) ** 2) / max(len(y) - 1 - x.shape[1], 1))

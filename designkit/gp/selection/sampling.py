@@ -42,8 +42,20 @@ def posterior_draws(candidate: Candidate, count: int, free: Array | None = None)
 
     strata = ndtri((np.arange(count) + 0.5) / count)
     starts = rng.permuted(np.tile(strata / (strata.std() or 1) / _WIDTH, (len(values), 1)), axis=1).T
+    if candidate.structure.relation:  # an all but exact link is far from normal, and a chain may not get back to it
+        starts = np.array([_drawn_in(log_ratio, start) for start in starts])
     ends = (vector_at(_chain(log_ratio, start, rng)) for start in starts)
     return [parameters.unpack(end, units[end.tobytes()]) if end.tobytes() in units else estimate.hyper for end in ends]
+
+
+def _drawn_in(log_ratio: Callable[[Array], float], scores: Array) -> Array:
+    """Halved until the posterior there is as high as a draw's should be, which is within about 1 for each parameter."""
+    least = log_ratio(0 * scores) - len(scores) - 2
+    for _ in range(_MOST_SHRINKS):
+        if log_ratio(scores) - scores @ scores / 2 > least:
+            return scores
+        scores = scores / 2
+    return 0 * scores
 
 
 def _chain(log_ratio: Callable[[Array], float], scores: Array, rng: Rng) -> Array:
