@@ -4,7 +4,7 @@ BIN = $(abspath $(VENV))/bin
 DESIGNKIT = $(BIN)/designkit
 PEERS = .venv-peers
 
-.PHONY: install demo test check lint pytest reference samples bench bench-model bench-measured bench-papers bench-running bench-flyer-plate bench-by-cost bench-data clean
+.PHONY: install demo test check lint pytest reference samples bench bench-model bench-measured bench-papers bench-running bench-flyer-plate bench-sources bench-by-cost bench-data clean
 
 install: $(VENV)/.installed
 
@@ -87,6 +87,10 @@ bench-running: install
 bench-flyer-plate: install
 	$(if $(DATA),,$(error Give the folder of the flyer plate's files, as in make bench-flyer-plate DATA=folder))
 	$(BIN)/python benchmarks/flyer_plate.py $(DATA)
+
+bench-sources: install
+	$(if $(TABLES),,$(error Give the folder of measured tables, as in make bench-sources TABLES=folder))
+	TABLES=$(TABLES) $(BIN)/python benchmarks/sources.py
 
 bench-by-cost: install
 	$(if $(DATA),,$(error Give the folder of the frameworks' table.csv, as in make bench-by-cost DATA=folder))

@@ -1,5 +1,7 @@
 """A picture of how named sources bear on the last one."""
 
+import numpy as np
+
 from designkit.modelling.model import Fit
 from designkit.points import TARGET, Points
 from designkit.report.canvas import BLUE, Picture, finish, panels
@@ -11,7 +13,7 @@ def sources_against_the_target(fit: Fit) -> Picture | None:
     """None unless the response is one number, with results of the target and of a source that has been judged."""
     training, names = fit.training, fit.study.source_names
     judged = {name: found for name, found in fit.sources.items() if found["chance"] is not None}
-    own = training[training.is_target & (training.side == 0)][slice(_MOST_RUNS)]
+    own = training[np.flatnonzero(training.is_target & (training.side == 0))[:_MOST_RUNS]]
     if not judged or not len(own) or fit.response.has_many_outputs:
         return None
     figure, grid = panels(len(judged), columns=3)

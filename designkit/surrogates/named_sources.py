@@ -132,7 +132,7 @@ class NamedSources(Ensemble):
             if source == TARGET:
                 noise[rows] = super()._noise(points[rows], level[rows])
             else:
-                noise[rows] = self.thinned(1)._predict(points, source).noise[:, 0]
+                noise[rows] = self.thinned(1).predict(points[rows]).noise[:, 0]
         return noise
 
     def integrated_with(self, domain: Domain, censoring: Bounds, noise: NewNoise) -> IntegratedVariance:

@@ -40,6 +40,14 @@ class SourceMember(Member):
     def _leader(self, source: int) -> Member:
         return self.apart[source].members[0]
 
+    def _view_apart(self, source: int, points: Points) -> View:
+        """With the mean and variance of that source's own ensemble, and the correlations of its first member."""
+        leader, forecast = self._leader(source), self.apart[source].predict(points)
+        at = leader.view(points)
+        rounding = at.slope**2 * leader.process.nugget + 1e-300
+        widening = (forecast.variance[:, 0] + rounding) / (leader.variance(at) + rounding)
+        return View(at.located, forecast.mean[:, 0], at.slope * np.sqrt(widening))
+
     def view(self, points: Points) -> View:
         if (covered := self.covers(points.source)).all():
             return super().view(points)
@@ -47,7 +55,7 @@ class SourceMember(Member):
         mean, apart = own.mean.copy(), {}
         for source in np.unique(points.source[~covered]).tolist():
             rows = np.flatnonzero(points.source == source)
-            apart[source] = rows, self._leader(source).view(points.of_source(source))
+            apart[source] = rows, self._view_apart(source, points.of_source(source))
             mean[rows] = apart[source][1].mean
         return _PartialView(own.located, mean, own.slope * covered, apart)
 

@@ -125,7 +125,7 @@ class Parameters:
         indirect, few_direct = bool(data.indirect.any()), np.sum(~data.indirect) <= len(spec.powers)
         self.trend_precision = _TREND_PRECISION_FOR_BOUNDS if indirect and few_direct else 0.0
         has_a_size = data.least_noise or np.nan_to_num(data.known_noise).any() or data.points.groupings
-        has_a_size = has_a_size or structure.relation
+        has_a_size = has_a_size or bool(structure.relation)
         # Where every variance is a multiple of one unknown, that one is worked out, not searched for.
         self.profiled = not (indirect or spec.two_sources or spec.variance or has_a_size or structure.cautious)
         self.spreads = structure.link.spreads(data)

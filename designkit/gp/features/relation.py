@@ -57,7 +57,7 @@ class Relation(NamedTuple):
 
 
 class Links(Feature):
-    """Its parameters are the v of each ρ, row by row; each later source's ln c, and then its log variance; and any lengthscales."""
+    """Its parameters are each ρ's v, row by row; each later source's ln c; their log variances; any lengthscales."""
 
     def __init__(self, relation: Relation, family: Family, nominal: Array, powers: Array, cautious: bool) -> None:
         self.relation, self.family, self.nominal = relation, family, nominal
@@ -88,7 +88,7 @@ class Links(Feature):
         return values
 
     def _loadings(self, v: Array) -> tuple[Array, Array]:
-        """(source numbers, differences): diag(c) (I − R)⁻¹ for the matrix R of the ρ. And its slopes by each v and ln c."""
+        """(source numbers, differences): diag(c) (I − R)⁻¹ for the matrix R of the ρ; and its slopes by v and ln c."""
         order, (of_ratios, of_scales) = list(self.relation.order), np.split(v, [len(self.later)])
         ratios = np.zeros((len(order), len(order)))
         ratios[self.later, self.earlier] = self.centres + self.widths * np.sinh(of_ratios)

@@ -107,7 +107,8 @@ def _of_the_target(spec: Spec, sample: Sample, others: list[int], lone: dict[int
                 replace(each, sources=(TARGET,)) for each in lone[TARGET].members(max(round(_DRAWS * weight / 2), 1))
             ]
         else:
-            own = _linked_members(*models[k], 0 if is_costly else min(round(_DRAWS * weight), _MOST_DRAWS))
+            linker, candidate = models[k]
+            own = _linked_members(linker, candidate, 0 if is_costly else min(round(_DRAWS * weight), _MOST_DRAWS))
         members += [replace(each, weight=float(weight * each.weight)) for each in own]
     return members
 

@@ -39,7 +39,7 @@ def weighed(linkers: list[Linker], unrelated: Evidence, runs: int) -> tuple[list
     if among_flexible.any():
         rival = max([unrelated.cautious, *(model.of_target for _, model, _ in cautious)])
         alone = cautious_share(unrelated.flexible - rival, runs) if among_flexible[-1] else 0.0
-        share = among_flexible @ [*(_share_beside(each, model) for each, model, _ in flexible), alone]
+        share = float(among_flexible @ [*(_share_beside(each, model) for each, model, _ in flexible), alone])
     parts = share * among_cautious, (1 - share) * among_flexible
     models = [(each, model.candidate) for each, model, _ in cautious + flexible]
     return models, np.r_[parts[0][:-1], parts[1][:-1], parts[0][-1] + parts[1][-1]]
