@@ -50,7 +50,7 @@ def scores(runs: dict[str, tuple[np.ndarray, np.ndarray]], truth: Function) -> l
 
 def allocations(d: int) -> list[tuple[int, int, int]]:
     """Runs of each level, the finest first, all at about one cost: of the three, and then two ways for each pair."""
-    three = (d + 2, 10 * d, 70 * d)
+    three = (d + 2, 10 * d, 60 * d)
     budget = int(np.dot(three, COSTS))
     pairs = [(n, left // 8, 0) for n in (d + 2, 2 * d + 2) for left in [budget - 60 * n]]
     return [three, *pairs, *((n, 0, budget - 60 * n) for n in (d + 2, 2 * d + 2))]
@@ -64,7 +64,7 @@ def at_levels(name: str, counts: tuple[int, ...], seed: int) -> list[float]:
     return scores(runs, lambda x: function(x, 0))
 
 
-def levels(count: int = 5) -> None:
+def levels(count: int = 3) -> None:
     rows = []
     for name, (d, _) in THREE_LEVELS.items():
         cases = [(name, counts, seed) for counts in allocations(d) for seed in seeds(count)]
@@ -176,7 +176,7 @@ def measured_fit(name: str, way: str, seed: int) -> list[float]:
 MEASURED = ("suzuki_i", "suzuki_ii", "arylation at 90", "arylation at 105", "arylation at 120")
 
 
-def measured(count: int = 12) -> None:
+def measured(count: int = 8) -> None:
     rows = []
     for name in MEASURED:
         cases = [(name, way, seed) for way in ("sources", "factor", "cold") for seed in seeds(count)]
@@ -204,7 +204,7 @@ def replayed(name: str, is_cold: bool, seed: int, batches: int) -> float:
     return float(np.mean((merit.max() - best) / (merit.max() - np.median(merit))))
 
 
-def regret(count: int = 6, batches: int = 2) -> None:
+def regret(count: int = 4, batches: int = 2) -> None:
     cases = [(name, cold, seed, batches) for name in MEASURED for cold in (False, True) for seed in seeds(count)]
     found = np.reshape(in_parallel(replayed, cases), (len(MEASURED), 2, count))
     named = [*zip(MEASURED, found, strict=True), ("all", found.swapaxes(0, 1).reshape(2, -1))]
