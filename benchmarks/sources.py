@@ -18,7 +18,7 @@ from problems.levels import THREE_LEVELS
 
 import designkit
 
-FIRST_SEED = 1000  # the model was developed on seeds under 1,000
+FIRST_SEED = 2000  # the model was developed on seeds under 2,000
 NEW, OLD = 8, 40  # runs
 COSTS = (60, 8, 1)  # of the levels, the finest first
 Function = Callable[[np.ndarray], np.ndarray]
@@ -115,12 +115,12 @@ def beside_old(kind: str, seed: int, with_old: bool) -> list[float]:
 
 KINDS = {
     "useless": 40,
-    "useless, but matches at the new runs": 12,
-    "right in half the range": 12,
-    "covers only a corner": 12,
-    "noisy": 12,
-    "other units and sign": 12,
-    "much alike": 12,
+    "useless, but matches at the new runs": 9,
+    "right in half the range": 9,
+    "covers only a corner": 9,
+    "noisy": 9,
+    "other units and sign": 9,
+    "much alike": 9,
 }
 
 

@@ -16,8 +16,9 @@ WIDE_RANGE = 5.0
 # Log odds against each unknown of a link between sources, over the noisy runs of the target that it leaves spare.
 LUCK = 3.0
 
-# The chance, before any run, that the target of named sources is unrelated to them all.
-UNRELATED = 0.3
+# The chance, before any run, that the target of named sources is unrelated to them all. At 0.3, useless old
+# campaigns added 14% to the error.
+UNRELATED = 0.55
 
 # The cautious model's weight where it explains the results as well as any, and the lag in log evidence per run at
 # which that has fallen by a factor of e.

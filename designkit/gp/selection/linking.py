@@ -188,7 +188,7 @@ def _surprise(data: Observations) -> float:
         return 0.0
     of_level = (own.mean() - others.mean()) ** 2 / (2 * LEVEL_VARIANCE + own.var())
     of_spread = np.log(own.std(ddof=1) / others.std()) ** 2 / _LOG_SPREAD_VARIANCE
-    return float(min((of_level + of_spread) / 2, _MOST_SURPRISE))
+    return float(np.clip((of_level + of_spread) / 2 - 1, 0, _MOST_SURPRISE))  # 1 is what chance alone gives
 
 
 def _regression(x: Array, y: Array) -> tuple[Array, float]:

@@ -23,7 +23,6 @@ from designkit.points import TARGET, Points
 _LOG_VARIANCE_SD = 4.0  # of the main term's prior, which a profiled variance does without
 _NOISY = 1e-3  # of the results' variance
 _RIVALS = 5
-_LUCK = 2.0  # log evidence that the best of many models gains by chance, which the few joint ones do not
 
 
 class Evidence(NamedTuple):
@@ -85,8 +84,7 @@ class LoneSource:
         cautious = None if self.spec.effort == "quick" else fitter.fit(CAUTIOUS)
         costs = [overshoot_penalty(each.process()) if each.structure.warp else 0.0 for each in self.ranked[:_RIVALS]]
         flexible = max(self._with_proper_priors(c, spread) - cost for c, cost in zip(self.ranked, costs, strict=False))
-        firm = self._with_proper_priors(cautious, spread) if cautious else -np.inf
-        return Evidence(firm, flexible - float(np.clip(flexible - firm, 0, _LUCK)))
+        return Evidence(self._with_proper_priors(cautious, spread) if cautious else -np.inf, flexible)
 
     def _with_proper_priors(self, candidate: Candidate, spread: float) -> float:
         """A flat prior on the trend, and a variance that is worked out, cost nothing. In a joint model they do."""
