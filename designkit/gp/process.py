@@ -42,7 +42,7 @@ class Process(ABC, Generic[At]):
     def predict(self, points: Points) -> tuple[Array, Array]:
         """Mean and variance, worked out in blocks so that memory does not grow with the number of points."""
         mean, variance = np.empty((2, len(points)))
-        for rows in blocks(len(points), len(self.runs) or len(self.points)):
+        for rows in blocks(len(points), len(self.data.row_of_run) or len(self.points)):
             at = self.locate(points[rows])
             mean[rows], variance[rows] = at.mean, self.variance(at)
         return mean, variance

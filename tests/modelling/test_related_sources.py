@@ -190,3 +190,11 @@ def test_an_archive_is_thinned_to_runs_that_include_those_beside_the_new_ones():
     rows = informative_rows(Points.of(settings, np.repeat([0, 2, 1], [5, 5, 2000])), 300)
     nearest = 10 + np.linalg.norm(settings[:5, None] - settings[10:], axis=2).argmin(axis=1)
     assert len(rows) == 300 and {*range(10), *nearest} <= set(rows)
+
+
+def test_a_warped_model_of_more_runs_than_the_links_are_judged_on(monkeypatch):
+    monkeypatch.setattr("designkit.gp.selection.linking.SCREENING_RUNS", 30)
+    table = runs(old=(36, lambda x: np.exp(2 * truth(x))), new=(6, lambda x: 1.1 * np.exp(2 * truth(x))))
+    fitted = designkit.fit_gp(config("old", "new"), table)
+    assert any(member.scale.warp for member in fitted.fits["y"].surrogate.members)
+    assert error(designkit.predict(fitted, AT), lambda x: 1.1 * np.exp(2 * truth(x))) < 0.15
