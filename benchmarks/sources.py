@@ -64,18 +64,28 @@ def at_levels(name: str, counts: tuple[int, ...], seed: int) -> list[float]:
     return scores(runs, lambda x: function(x, 0))
 
 
+def against_pairs(name: str, splits: list[tuple[int, int, int]], count: int) -> list:
+    """A row of the table, for the first of the `splits` against the best of the others."""
+    cases = [(name, counts, seed) for counts in splits for seed in seeds(count)]
+    three, *pairs = np.reshape(in_parallel(at_levels, cases), (-1, count, 2))
+    best = int(np.argmin([np.log(each[:, 0]).mean() for each in pairs]))
+    errors = [float(np.exp(np.log(each[:, 0]).mean())) for each in (three, pairs[best])]
+    runs = [", ".join(map(str, splits[k][::-1])) for k in (0, best + 1)]
+    ratio = paired_ratio(three[:, 0], pairs[best][:, 0])
+    return [name, runs[0], errors[0], runs[1], errors[1], ratio, mean_and_error(three[:, 1], 2)]
+
+
+_OF_LEVELS = ["problem", "runs, coarse to fine", "error", "the best pair's runs", "its error", "ratio", "coverage"]
+
+
 def levels(count: int = 3) -> None:
-    rows = []
-    for name, (d, _) in THREE_LEVELS.items():
-        cases = [(name, counts, seed) for counts in allocations(d) for seed in seeds(count)]
-        three, *pairs = np.reshape(in_parallel(at_levels, cases), (-1, count, 2))
-        best = int(np.argmin([np.log(each[:, 0]).mean() for each in pairs]))
-        errors = [float(np.exp(np.log(each[:, 0]).mean())) for each in (three, pairs[best])]
-        runs = [", ".join(map(str, allocations(d)[k][::-1])) for k in (0, best + 1)]
-        ratio = paired_ratio(three[:, 0], pairs[best][:, 0])
-        rows.append([name, runs[0], errors[0], runs[1], errors[1], ratio, mean_and_error(three[:, 1], 2)])
-    header = ["problem", "runs, coarse to fine", "error", "the best pair's runs", "its error", "ratio", "coverage"]
-    publish("three-levels", header, rows)
+    rows = [against_pairs(name, allocations(d), count) for name, (d, _) in THREE_LEVELS.items()]
+    publish("three-levels", _OF_LEVELS, rows)
+
+
+def richer(count: int = 3) -> None:
+    splits = [(8, 40, 400), (8, 90, 0), (13, 52, 0), (8, 0, 720), (13, 0, 420)]
+    publish("three-levels-richer", _OF_LEVELS, [against_pairs("Hartmann 3", splits, count)])
 
 
 def random_surface(d: int, rng: np.random.Generator) -> Function:
@@ -224,4 +234,4 @@ def times() -> None:
 
 if __name__ == "__main__":
     has_tables = Path(os.environ.get("TABLES", ""), "protocol.py").exists()
-    run_parts(levels, misleading, times, *((measured, regret) if has_tables else ()))
+    run_parts(levels, richer, misleading, times, *((measured, regret) if has_tables else ()))
