@@ -4,7 +4,6 @@ import click
 from designkit_cli import shared
 
 import designkit
-from designkit.options import SOURCES
 
 _EXAMPLE = "-c study.yaml -d runs.csv -n 3 --append"
 choices = shared.options(
@@ -32,6 +31,9 @@ _of_ei = shared.options(
     click.option("--readings", is_flag=True, help="Aim at goals and limits for a new result, noise included."),
 )
 criterion_options = shared.options(_of_ei, _of_imspe, _of_smmd)
+cost = click.option(
+    "--cost", type=float, metavar="RATIO", help="Without `sources`: a physical run's over a simulator's."
+)
 _common = shared.options(
     shared.study,
     shared.data,
@@ -40,12 +42,8 @@ _common = shared.options(
     click.option("--append/--no-append", help="Add the new rows to the sheet as well."),
     choices,
     click.option("--scores", type=shared.FILE, help="Write each candidate's criterion as the first new run."),
-    shared.choice(
-        "--source",
-        among=(*SOURCES, "auto"),
-        help="With two sources, the one to run; auto goes by --cost.  [default: physical]",
-    ),
-    click.option("--cost", type=float, metavar="RATIO", help="Of a physical run over a simulator run."),
+    shared.source("auto", help="The source to run; auto chooses by cost.  [default: the config's last, or physical]"),
+    cost,
     shared.output,
 )
 

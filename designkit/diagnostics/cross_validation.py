@@ -100,7 +100,7 @@ class _Folds:
         if self.sampled_from:
             about["sampled_from"] = self.sampled_from
         if not self.on_target:
-            about["source"] = "simulator"
+            about["source"] = "others" if self.fit.sources else "simulator"
         if leaves_plots_out(self.fit):
             about["left_out"] = "whole plots"
         predicted = Predicted.joined([part for _, part in made])[order]

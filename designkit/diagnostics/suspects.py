@@ -63,10 +63,8 @@ def find_suspects(fit: Fit, check: Check | None) -> list[Suspect]:
         return []
     if check is None or check.rows is None or np.sum(training.side == 0) < _FEWEST_RUNS:
         return []
-    if len(training) > capacity.DENSE_RUNS and len(doubtful := fit.surrogate.most_missed(_MOST_LOOKED_AT)):
-        return _among_very_many(fit, check, doubtful)
-    if "sampled_from" in check.about:
-        return []
+    if len(training) > capacity.DENSE_RUNS and (training.two_sources or "sampled_from" in check.about):
+        return _among_very_many(fit, check, check.rows)
     most, values = max(1, int(_MOST_SHARE * len(training))), fit.response.modelled(training.values)
     missed = np.full(len(training), np.inf)  # by the ordinary check, which leaves the other doubtful results in
     missed[check.rows] = np.abs(check.errors).max(axis=1)
@@ -92,13 +90,16 @@ def find_suspects(fit: Fit, check: Check | None) -> list[Suspect]:
     return sorted(named, key=lambda each: each.row)
 
 
-def _among_very_many(fit: Fit, check: Check, doubtful: Array) -> list[Suspect]:
+def _among_very_many(fit: Fit, check: Check, checked: Array) -> list[Suspect]:
     """A few of so many runs hardly move the model, so it is not fitted again. Their rarest true errors are large."""
+    doubtful = checked[np.argsort(-np.abs(check.errors).max(axis=1), kind="stable")[:_MOST_LOOKED_AT]]
+    if not fit.training.two_sources and len(missed := fit.surrogate.most_missed(_MOST_LOOKED_AT)):
+        doubtful = missed
     runs = fit.training[doubtful]
     left_out = Check(fit.response, runs, Predicted.of(fit, fit.surrogate.leave_out(list(doubtful[:, None])), runs))
     usual = np.quantile(np.abs(check.errors), _USUAL_SHARE)
     least = max(_TIMES_THE_USUAL * usual, _WORTH_NAMING * fit.response.modelled(check.runs.values).std())
-    named = (np.abs(left_out.errors[:, 0]) > least) & (np.abs(left_out.surprises[:, 0]) > _SURPRISE)
+    named = ((np.abs(left_out.errors) > least) & (np.abs(left_out.surprises) > _SURPRISE)).any(axis=1)
     return sorted(
         (_suspect(left_out, i, doubtful[i]) for i in np.flatnonzero(named).tolist()), key=lambda each: each.row
     )

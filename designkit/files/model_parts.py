@@ -9,6 +9,7 @@ from designkit.errors import choice
 from designkit.gp.approximation import SMOOTHNESSES, Approximation, LocalModel
 from designkit.gp.kernels import FAMILIES
 from designkit.gp.kernels.beyond import BeyondKernel
+from designkit.gp.kernels.by_source import OwnTrendKernel, SharedKernel
 from designkit.gp.kernels.curvature import CurvatureKernel
 from designkit.gp.kernels.input_warped import InputWarpedKernel
 from designkit.gp.kernels.linear import LinearKernel
@@ -25,6 +26,7 @@ from designkit.gp.random_field import RandomField
 from designkit.gp.selection.members import MemberEstimate
 from designkit.gp.shifts import Shifts
 from designkit.gp.ties import NO_PLATEAUS
+from designkit.gp.units import Units
 from designkit.numerics import Array
 from designkit.points import SIMULATOR, TARGET
 
@@ -43,6 +45,8 @@ KINDS: dict[str, Any] = {
     "curvature": CurvatureKernel,
     "beyond": BeyondKernel,
     "probit": Probit,
+    "shared": SharedKernel,
+    "own_trend": OwnTrendKernel,
 }
 _NAMES = {kind: name for name, kind in KINDS.items()}
 _FROM_THE_STUDY = ("nominal", "ordered")
@@ -53,7 +57,7 @@ _PER_FACTOR = ("lengthscales", "weights", "bends", "rates", "growths")
 
 def member_data(member: MemberEstimate) -> dict[str, Any]:
     hyper, prior, scale = member.hyper, member.hyper.prior, member.scale
-    return {
+    data = {
         "weight": member.weight,
         "warp": _part_data(scale.warp),
         "shift": scale.shift,
@@ -71,7 +75,10 @@ def member_data(member: MemberEstimate) -> dict[str, Any]:
         "simulator_noise": hyper.noises[SIMULATOR],
         "plateaus": member.plateaus,
         "source": None if member.source is None else member.source == TARGET,
-    } | _optional_parts(hyper)
+    }
+    if member.units is not None:
+        data |= {"sources": member.sources, "noises": hyper.noises, "units": [member.units.shifts, member.units.sizes]}
+    return data | _optional_parts(hyper)
 
 
 def _optional_parts(hyper: Hyperparameters) -> dict[str, Any]:
@@ -111,12 +118,21 @@ def _member(data: dict[str, Any], nominal: Array) -> MemberEstimate:
     noises = size["noise"], _positive(data.get("simulator_noise", 0))
     hyper = Hyperparameters(prior, noises, size["jitter"], size["inflation"], noise_field, size["misfit"])
     if "approximation" in data:
-        hyper = replace(hyper, approximation=_approximation(data["approximation"], d, len(noises)))
+        hyper = replace(hyper, approximation=_approximation(data["approximation"], d, len(data.get("noises", noises))))
     scale = Scale(float(numbers(data["shift"])), size["size"], _part(data["warp"], nominal))
     source = None if data.get("source") is None else int(not data["source"])
     ends = numbers(data.get("plateaus", [None, None]), 2, gaps=True)
     floor, ceiling = np.where(np.isnan(ends), NO_PLATEAUS, ends).tolist()
-    return MemberEstimate(hyper, scale, size["weight"], source, (floor, ceiling))
+    member = MemberEstimate(hyper, scale, size["weight"], source, (floor, ceiling))
+    return _of_named_sources(member, data) if "sources" in data else member
+
+
+def _of_named_sources(member: MemberEstimate, data: dict[str, Any]) -> MemberEstimate:
+    units, sources = Units(*numbers(data["units"], 2, -1)), tuple(numbers(data["sources"], -1).astype(int).tolist())
+    if not sources or not set(sources) <= set(range(len(units))) or (units.sizes <= 0).any():
+        raise ValueError("its sources do not fit together")
+    hyper = replace(member.hyper, noises=tuple(_positive(each) for each in data["noises"]))
+    return replace(member, hyper=hyper, source=None if TARGET in sources else sources[0], sources=sources, units=units)
 
 
 def _approximation(data: dict[str, Any], factors: int, sources: int) -> Approximation:

@@ -1,14 +1,14 @@
 """One sheet while it is being filled in: which rows are due, and recording what they give."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from designkit import capacity
-from designkit.errors import InputError, choice, listing
+from designkit.errors import InputError, listing
 from designkit.files.numbers import format_number
 from designkit.files.sheets.cells import as_typed, read_runs
 from designkit.files.sheets.edit import Edit
@@ -17,13 +17,13 @@ from designkit.files.sheets.loading import load_runs
 from designkit.files.sheets.opening import open_sheet
 from designkit.files.sheets.row_keys import RowFinder, run_names
 from designkit.files.sheets.sheet import parse_sheet
+from designkit.files.source_names import source_number
 from designkit.files.storage import PathLike, read_bytes
 from designkit.messages import log
 from designkit.numerics import Array
-from designkit.options import SOURCES
 from designkit.running.simulators.placeholders import LABELS
 from designkit.running.simulators.printed import FAILED_CELL
-from designkit.study.response import FAILED, PENDING, Response
+from designkit.study.response import DONE, FAILED, PENDING, Response
 from designkit.study.study import Study
 
 # Not a name that Windows keeps for a device, nor one of those that other rows are given.
@@ -38,6 +38,7 @@ class Row(NamedTuple):
     values: dict[str, str]  # for placeholders
     lacking: list[str]  # the responses that it has no result for
     has_failed: bool
+    source: int
 
 
 def inner_results(study: Study, responses: Sequence[Response]) -> list[Response]:
@@ -56,11 +57,14 @@ class Batch:
         responses: Sequence[Response],
         simulator: str = "",
         measured: Sequence[Response] = (),
+        gives: Mapping[int, Sequence[Response]] | None = None,
     ) -> None:
         """`simulator` is a digest of what is to give the results.
 
         It gives the `measured` factors too. They are stored as results are, but no row is run for their sake.
+        `gives` has those of either kind that each source's simulator gives, unless all sources give all.
         """
+        self.gives = gives
         self.path, self.study, self.responses, self.wanted = path, study, [*responses, *measured], responses
         self.sheet = open_sheet(path, as_typed(replace(study, responses=(*study.responses, *measured))))
         self.runs = load_runs([self.sheet], to_run=True)
@@ -81,17 +85,38 @@ class Batch:
     def positions(self, keys: Iterable[str]) -> set[int]:
         return {i for key in keys for i in self.finder.rows(key)[:1]}
 
+    def given_by(self, source: int) -> list[Response]:
+        """None if the source has no simulator."""
+        return list(self.responses if self.gives is None else self.gives.get(source, ()))
+
+    def left_to_a_person(self, source: str | None = None) -> Array:
+        """A mask of the pending rows, of this source or of any, that no simulator is there for."""
+        unserved = [k for k in set(self.runs.sources.tolist()) if not self.given_by(k)]
+        return self.unstarted & np.isin(self.runs.sources, unserved) & self.of_source(source)
+
+    def say_what_is_left(self, rows: Array) -> None:
+        """Of the pending rows that a mask picks."""
+        for source in sorted(set(self.runs.sources[rows].tolist()), reverse=True):
+            name, own = self.runs.source_names[source], rows & (self.runs.sources == source)
+            log.info(f"Left for you, as the source {name} has no simulator: {self.runs.name(own)}.")
+
+    @property
+    def unstarted(self) -> Array:
+        return np.all([self.runs.results[each.name].status == PENDING for each in self.wanted], axis=0)
+
     def of_source(self, source: str | None) -> Array:
         """A mask; of all the runs for None."""
         if not source:
             return np.ones(len(self.runs), bool)
         if self.runs.source is None:
             raise InputError("--source needs a sheet with a 'source' column.")
-        return self.runs.source == SOURCES[choice("--source", source, [*SOURCES])]
+        return self.runs.source == source_number(self.study, source)
 
     def due(self, source: str | None, retry_failed: bool = False) -> list[Row]:
         """The pending rows. One with any failed result is left alone unless it is to be retried."""
         status = np.array([self.runs.results[response.name].status for response in self.wanted])
+        for own in set(self.runs.sources.tolist()):
+            status[np.ix_([each not in self.given_by(own) for each in self.wanted], self.runs.sources == own)] = DONE
         wanted = np.where((status == FAILED).any(axis=0), retry_failed, (status == PENDING).any(axis=0))
         wanted &= self.of_source(source)
         for inner in inner_results(self.study, self.responses):
@@ -107,7 +132,7 @@ class Batch:
         values = {label: sheet.cell(sheet.rows[i], sheet.header.find(label)).strip() for label in LABELS} | {
             "run": name
         }
-        if not values["source"] and runs.source is not None:
+        if runs.source is not None and (sheet.study.sources or not values["source"]):
             values["source"] = runs.source_names[runs.sources[i]]
         for factor, value in zip(sheet.study.factors, runs.values[i], strict=True):
             values[factor.name] = (
@@ -117,14 +142,16 @@ class Batch:
             values |= zip(
                 inner.columns(inner.name), map(format_number, runs.results[inner.name].values[i]), strict=True
             )
+        given = self.given_by(source := int(runs.sources[i]))
         return Row(
             i,
             self.finder.keys[i],
             runs.places[i],
             name if _FIT_FOR_A_FILE_NAME.fullmatch(name) else f"row-{sheet.rows[i] + 1}",
             values,
-            lacking=[each.name for each in self.responses if not runs.results[each.name].done[i]],
-            has_failed=any(runs.results[each.name].status[i] == FAILED for each in self.responses),
+            lacking=[each.name for each in given if not runs.results[each.name].done[i]],
+            has_failed=any(runs.results[each.name].status[i] == FAILED for each in given),
+            source=source,
         )
 
     def as_it_is_now(self, row: Row) -> Row | None:

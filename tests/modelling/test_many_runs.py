@@ -88,14 +88,20 @@ def test_every_command_works_with_levels_noise_a_warp_a_formula_and_slips(dk, sm
     assert first == pytest.approx(parts[0].var() * (mean / parts[0].mean()) ** 2 / (square - mean**2), abs=0.03)
 
 
-def test_a_large_archive_helps_a_few_runs_of_the_target(small_limits):
+@pytest.mark.parametrize("named", [{}, {"sources": {"unused": {"cost": 1}, "low": {}, "high": {"cost": 5}}}])
+def test_a_large_archive_helps_a_few_runs_of_the_target(dk, small_limits, named):
     x, few, new = uniform(2000), uniform(8, 1), uniform(300, 2)
 
     def target(x):
         return 2 * np.sin(5 * x[:, 0]) * x[:, 1] + 1
 
     runs = [sheet(x, source="low", y=np.sin(5 * x[:, 0]) * x[:, 1]), sheet(few, source="high", y=target(few))]
-    assert scores(designkit.fit_gp(config(2), runs), new, target(new))[0] < 0.02
+    model = designkit.fit_gp(config(2, **named), runs, output="model.json")
+    assert scores(model, new, target(new))[0] < 0.02
+    assert scores(designkit.load_model("model.json"), new, target(new)) == pytest.approx(
+        scores(model, new, target(new))
+    )
+    assert dk.json("evaluate -m model.json")["responses"]["y"]["loo"]["nse"] > 0.99
 
 
 def test_the_solver_changes_by_itself_and_the_number_of_cores_does_not_matter(dk, monkeypatch):

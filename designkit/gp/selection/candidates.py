@@ -62,8 +62,12 @@ def find_candidates(
     """The fitted models, by falling evidence. `add_starts` may fit others before the search among flexible ones."""
     data = sample.standardised()
     order = mixed_order(data)
-    if spec.is_a_part:  # its extremes were picked for being so, and would mislead
-        order = order[~np.isin(order, data.row_of_run[[np.argmin(sample.y), np.argmax(sample.y)]])]
+    if (
+        spec.is_a_part and len(order) >= tuning.FEWEST_SEARCHED / 2
+    ):  # its extremes were picked for being so, and would mislead
+        extremes = data.row_of_run[[np.argmin(sample.y), np.argmax(sample.y)]]
+        is_plentiful = np.bincount(data.points.source)[data.points.source[extremes]] > len(order) / 4
+        order = order[~np.isin(order, extremes[is_plentiful])]
     is_frugal = searches_frugally(spec, data)
     sizes = [min(len(order), tuning.MOST_SEARCHED) if is_frugal and spec.effort != "thorough" else len(order)]
     while sizes[0] > max(SCREENING_RUNS, 5 * len(spec.nominal)):
@@ -91,7 +95,7 @@ def searches_frugally(spec: Spec, data: Observations) -> bool:
     With bounds, groups or another source, the runs that decide a parameter may still be few.
     """
     is_simple = not (spec.two_sources or data.indirect.any() or data.points.groupings)
-    return spec.is_a_part or (is_simple and len(data) > _MANY_RUNS)
+    return (spec.is_a_part or is_simple) and len(data) > _MANY_RUNS
 
 
 def mixed_order(data: Observations) -> Array:

@@ -10,6 +10,7 @@ from designkit.gp import tuning
 from designkit.gp.features.parameters import Spec
 from designkit.gp.observations import Observations, Sample
 from designkit.gp.selection.candidates import mixed_order
+from designkit.gp.selection.lone_source import for_part
 from designkit.gp.selection.members import MemberEstimate
 
 Task = tuple[Spec, Sample]
@@ -29,22 +30,29 @@ def _part_of(spec: Spec, sample: Sample, data: Observations) -> Task:
     count = max(tuning.MOST_SEARCHED * capacity.DENSE_RUNS // len(data), tuning.FEWEST_SEARCHED)
     extremes = data.row_of_run[[np.argmin(sample.y), np.argmax(sample.y)]]
     part = sample[np.isin(data.row_of_run, np.r_[mixed_order(data)[:count], extremes])]
-    if spec.variance:  # it is relative to the results' own
-        spec = replace(
-            spec, variance=spec.variance * (sample.standardised().scale.size / part.standardised().scale.size) ** 2
-        )
-    return replace(spec, is_a_part=True), part
+    return replace(for_part(spec, sample, part), is_a_part=True, may_tie=False), part
 
 
 def _completed(members: Members, sample: Sample) -> Members:
-    """One model for the sources together, or for each that is fitted alone: so many runs leave no doubt of the best."""
+    """Of the models of the same very many runs only the best is kept, unless few of those runs are the target's."""
     from designkit.gp.selection.local_fit import with_approximation  # which loads numba
 
     completed = []
-    for source in dict.fromkeys(member.source for member in members):
-        own = [member for member in members if member.source == source]
-        best = max(own, key=lambda member: member.weight)
-        data = (sample if source is None else sample.of_source(source)).on(best.scale)
-        is_large = len(data) > capacity.DENSE_RUNS
-        completed += [replace(best, hyper=with_approximation(best.hyper, data), weight=1.0)] if is_large else own
+    for member in members:
+        rivals = [each for each in members if (each.source, each.sources) == (member.source, member.sources)]
+        data = _runs_of(member, sample).on(member.scale)
+        if len(data) <= capacity.DENSE_RUNS:
+            completed.append(member)
+        elif data.points.is_target.sum() < tuning.FEWEST_SEARCHED:
+            completed.append(replace(member, hyper=with_approximation(member.hyper, data)))
+        elif member is max(rivals, key=lambda each: each.weight):
+            weight = sum(each.weight for each in rivals)
+            completed.append(replace(member, hyper=with_approximation(member.hyper, data), weight=weight))
     return completed
+
+
+def _runs_of(member: MemberEstimate, sample: Sample) -> Sample:
+    sample = sample if member.units is None else member.units.aligned(sample)
+    if member.source is not None:
+        return sample.of_source(member.source)
+    return sample[np.isin(sample.points.source, member.sources)] if member.sources else sample

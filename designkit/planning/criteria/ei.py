@@ -2,10 +2,11 @@
 
 For one goal and a normal forecast it is sd × (z Φ(z) + φ(z)). For several it is the expected gain in hypervolume.
 Either is multiplied by the chance of meeting the limits, and until some run meets them, that chance is all there is.
+All of this is of the last source; `screening_run.py` says what a run of another is worth.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from designkit.objectives.outcome import OutcomeModel
 from designkit.planning.criteria.aim import aim_of
 from designkit.planning.criteria.ei_in_use import ImprovementInUse
 from designkit.planning.criteria.past_the_limit import PastTheLimit
+from designkit.planning.criteria.screening_run import Forecasts, Screening, correlations, on_the_target
 from designkit.planning.criterion import Criterion
 from designkit.planning.far_ends import far_ends
 from designkit.planning.in_use.conditions import Conditions, say_what_varies
@@ -30,6 +32,7 @@ from designkit.study.study import Names, Study
 from designkit.surrogates.forecast import Forecast
 
 _CLEARANCE = 1e-4  # closing in on an optimum takes runs that are close together
+_SLACK = 0.1  # in the logarithm of a bound, for the error of its quadrature
 _NEGLIGIBLE, _OF_THE_NOISE = 1e-3, 0.02  # shares of what has been gained so far, and of the noise sd
 _RUNS_PER_FACTOR, _FEWEST_RUNS = 5, 10  # with fewer, a model's confidence is no sign of convergence
 
@@ -50,6 +53,7 @@ class ExpectedImprovement(Criterion):
     gained: Array | None  # by goal, from a middling run to the best; None if it is too early to say
     model: Model | None = None
     names: Names = None
+    screening: Screening = field(default_factory=Screening)
 
     has_ridges = True
 
@@ -81,7 +85,8 @@ class ExpectedImprovement(Criterion):
             others = Objectives(tuple(each for each in objectives.constrained if each is not only))
             return replace(PastTheLimit.build(replace(plan, response=only.name, given_model=model)), limits=others)
         gained = None if plan.pending(problem.names).any() else _gained(study, objectives)
-        return cls(objectives, objectives, best, best, -np.inf, gained, model, problem.names).informed(
+        screening = Screening.of(plan, objectives, ~plan.pending(problem.names) & ~plan.failed(problem.names))
+        return cls(objectives, objectives, best, best, -np.inf, gained, model, problem.names, screening).informed(
             plan, problem.names
         )
 
@@ -90,15 +95,40 @@ class ExpectedImprovement(Criterion):
         aim_of(plan)
 
     def score(self, points: Points) -> Array:
-        with_goals, forecasts = self.objectives.with_goals, self.objectives.forecasts(points)
-        own = [forecasts[each.name] for each in with_goals]
+        if points.is_target.all():
+            return self._score(points, self.objectives.forecasts(points))
+        forecasts = self.objectives.forecasts(twins := self._twins(points))
+        told = correlations(self.objectives, points, twins)
+        return self._score(twins, forecasts) - self._log_share(told, forecasts, points)
+
+    def bound(self, points: Points) -> Array | None:
+        """As if there were no noise, and another source told all."""
+        if not self.screening.costs or self.log_risk > -np.inf:
+            return None
+        forecasts = self.objectives.forecasts(self._twins(points))
+        told = dict.fromkeys(forecasts, np.full(len(points), 0.999))
+        share = 0.0 if points.is_target.all() else self._log_share(told, forecasts, points) + _SLACK
+        return -self._log_gain(forecasts) - share
+
+    def _log_share(self, told: dict[str, Array], forecasts: Forecasts, points: Points) -> Array:
+        return self.screening.log_share(int(points.source[0]), told, forecasts, self._log_gain)
+
+    def _twins(self, points: Points) -> Points:
+        return points if points.is_target.all() else on_the_target(points, self.objectives.fits[0].study.calibration)
+
+    def _log_gain(self, forecasts: Forecasts, points: Points | None = None) -> Array:
+        """If the planned runs give what is expected."""
+        with_goals = self.objectives.with_goals
         limits = [each for each in self.objectives.constrained if not each.objective.goal]
         log_odds = OutcomeModel.log_hope if self.lucky.utilities.size else OutcomeModel.log_chance
-        lucky = self.lucky.log_gain(with_goals, points, own) + sum(
-            log_odds(each, forecasts[each.name]) for each in limits
-        )
+        gain = self.lucky.log_gain(with_goals, points, [forecasts[each.name] for each in with_goals])
+        return gain + sum(log_odds(each, forecasts[each.name]) for each in limits)
+
+    def _score(self, points: Points, forecasts: Forecasts) -> Array:
+        with_goals, lucky = self.objectives.with_goals, self._log_gain(forecasts, points)
         if self.log_risk == -np.inf:
             return -lucky
+        own = [forecasts[each.name] for each in with_goals]
         unlucky = self.unlucky.log_gain(with_goals, points, own) + self._log_chance_if_unlucky(points, forecasts)
         return -np.logaddexp(np.log1p(-np.exp(self.log_risk)) + lucky, self.log_risk + unlucky)
 
@@ -117,7 +147,10 @@ class ExpectedImprovement(Criterion):
         return self.lucky.leaders() if self.lucky.utilities.size else None
 
     def condition_on(self, points: Points, failed: bool = False) -> "ExpectedImprovement":
-        later, study = replace(self, objectives=self.objectives.condition_on(points)), self.objectives.fits[0].study
+        later = replace(
+            self, objectives=self.objectives.condition_on(points), screening=self.screening.after(points.source)
+        )
+        study = self.objectives.fits[0].study
         points = points[points.is_target & ~study.is_outside(study.space.decode(np.nan_to_num(points.settings)))]
         if failed or not len(points):
             return later
@@ -140,7 +173,7 @@ class ExpectedImprovement(Criterion):
             return False
         noise = _OF_THE_NOISE * np.array([each.fit.noise_sd for each in self.objectives.with_goals])
         share = max(_NEGLIGIBLE / len(self.gained) ** 2, np.max(noise / self.gained))
-        if self.value(first)[0] > share * np.prod(self.gained):
+        if self.value(self._twins(first))[0] > share * np.prod(self.gained):
             return False
         what = self.objectives.with_goals[0].name if len(self.gained) == 1 else "the trade-off"
         log.info(f"ei has converged: no run on offer is expected to improve {what} noticeably. See `best`.")
