@@ -34,15 +34,14 @@ def table_2_5(rng: np.random.Generator) -> None:
         "SU, any 9 of the array's 21 columns": (lambda: sliced_u(rng, 20), 2.16, 0.436),
         "SU, the columns that designkit picks": (lambda: sliced_u(rng), None, None),
     }
-    rows = []
-    for name, (make, one, whole) in methods.items():
+    rows, papers_means = [], ["77.60", "77.62", "77.64", "77.66", "77.65", None]
+    for (name, (make, one, whole)), theirs in zip(methods.items(), papers_means, strict=True):
         means = np.array(
             [formulas.borehole(low + make() * (high - low)).reshape(4, 16).mean(axis=1) for _ in range(REPEATS)]
         )
-        rows.append(
-            [name, f"{means.mean():.2f}", means.std(axis=0, ddof=1).mean(), one, means.mean(axis=1).std(ddof=1), whole]
-        )
-    publish("hwang-2.5", ["design", "mean", "sd of one slice", "paper", "sd of the whole", "paper"], rows)
+        of_one, of_whole = means.std(axis=0, ddof=1).mean(), means.mean(axis=1).std(ddof=1)
+        rows.append([name, f"{means.mean():.2f}", theirs, of_one, one, of_whole, whole])
+    publish("hwang-2.5", ["design", "mean", "paper", "sd of one slice", "paper", "sd of the whole", "paper"], rows)
 
 
 def table_3_6(rng: np.random.Generator) -> None:
@@ -56,13 +55,18 @@ def table_3_6(rng: np.random.Generator) -> None:
         "ANLS": (lambda: anls(1), 0.282, 1.41),
         "ANLS, procedure 2": (lambda: anls(2), None, None),
     }
-    rows = []
-    for name, (make, low, high) in methods.items():
+    rows, papers_means = (
+        [],
+        [("-146.02", "-158.82"), ("-145.90", "-159.57"), ("-145.87", "-159.44"), ("-145.85", "-159.40")],
+    )
+    for (name, (make, low, high)), (of_l, of_h) in zip(methods.items(), [*papers_means, (None, None)], strict=True):
         designs = (make() for _ in range(REPEATS))
         means = np.array([(formulas.hwang_low(x[:256]).mean(), formulas.hwang_high(x[256:]).mean()) for x in designs])
         sds = means.std(axis=0, ddof=1)
-        rows.append([name, f"{means[:, 0].mean():.2f}", sds[0], low, f"{means[:, 1].mean():.2f}", sds[1], high])
-    publish("hwang-3.6", ["design", "mean of l", "sd", "paper", "mean of h", "sd", "paper"], rows)
+        rows.append(
+            [name, f"{means[:, 0].mean():.2f}", of_l, sds[0], low, f"{means[:, 1].mean():.2f}", of_h, sds[1], high]
+        )
+    publish("hwang-3.6", ["design", "mean of l", "paper", "sd", "paper", "mean of h", "paper", "sd", "paper"], rows)
 
 
 def slider_crank() -> None:
