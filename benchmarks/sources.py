@@ -17,11 +17,13 @@ from problems import DEVELOPMENT, HELD_OUT
 from problems.levels import THREE_LEVELS
 
 import designkit
+from designkit.modelling.source_warnings import unchecked_links
 
 FIRST_SEED = 2000  # the model was developed on seeds under 2,000
 NEW, OLD = 8, 40  # runs
 COSTS = (60, 8, 1)  # of the levels, the finest first
 Function = Callable[[np.ndarray], np.ndarray]
+Results = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
 def seeds(count: int) -> range:
@@ -34,15 +36,22 @@ def latin(d: int, n: int, rng: np.random.Generator) -> np.ndarray:
     return max(tried, key=lambda x: (np.sum((x[:, None] - x) ** 2, axis=2) + np.eye(n)).min())
 
 
-def scores(runs: dict[str, tuple[np.ndarray, np.ndarray]], truth: Function) -> list[float]:
-    """For the last source: the RMSE over the response's sd, and the coverage."""
+def fitted(runs: Results) -> designkit.Model:
     d = next(iter(runs.values()))[0].shape[1]
     config = {"factors": {f"x{k + 1}": [0, 1] for k in range(d)}, "responses": ["y"]}
     if len(runs) > 1:
         config["sources"] = {name: {} for name in runs}
     table = pd.concat([sheet(x, y=y, source=name) for name, (x, y) in runs.items()])
-    model = designkit.fit_gp(config, table if len(runs) > 1 else table.drop(columns="source"))
-    at = np.random.default_rng(9).random((400, d))
+    return designkit.fit_gp(config, table if len(runs) > 1 else table.drop(columns="source"))
+
+
+def scores(runs: Results, truth: Function) -> list[float]:
+    return scores_of(fitted(runs), truth)
+
+
+def scores_of(model: designkit.Model, truth: Function) -> list[float]:
+    """For the last source: the RMSE over the response's sd, and the coverage."""
+    at = np.random.default_rng(9).random((400, len(model.study.factors)))
     fit, y = model.fits["y"], truth(at)
     found = {key: each[:, 0] for key, each in fit.summarise(fit.surrogate.predict(model.study.points(at))).items()}
     return [rmse(found["mean"] - y) / y.std(), float(np.mean((found["lower"] <= y) & (y <= found["upper"])))]
@@ -56,12 +65,15 @@ def allocations(d: int) -> list[tuple[int, int, int]]:
     return [three, *pairs, *((n, 0, budget - 60 * n) for n in (d + 2, 2 * d + 2))]
 
 
-def at_levels(name: str, counts: tuple[int, ...], seed: int) -> list[float]:
+def runs_at_levels(name: str, counts: tuple[int, ...], seed: int) -> Results:
     d, function = THREE_LEVELS[name]
     names = ("fine", "medium", "coarse")
     designs = {level: latin(d, n, np.random.default_rng([seed, level])) for level, n in enumerate(counts) if n}
-    runs = {names[level]: (x, function(x, level)) for level, x in reversed(designs.items())}
-    return scores(runs, lambda x: function(x, 0))
+    return {names[level]: (x, function(x, level)) for level, x in reversed(designs.items())}
+
+
+def at_levels(name: str, counts: tuple[int, ...], seed: int) -> list[float]:
+    return scores(runs_at_levels(name, counts, seed), lambda x: THREE_LEVELS[name][1](x, 0))
 
 
 def against_pairs(name: str, splits: list[tuple[int, int, int]], count: int) -> list:
@@ -86,6 +98,23 @@ def levels(count: int = 3) -> None:
 def richer(count: int = 3) -> None:
     splits = [(8, 40, 400), (8, 90, 0), (13, 52, 0), (8, 0, 720), (13, 0, 420)]
     publish("three-levels-richer", _OF_LEVELS, [against_pairs("Hartmann 3", splits, count)])
+
+
+def warned_and_covered(name: str, finest: int, seed: int) -> tuple[bool, float]:
+    d, function = THREE_LEVELS[name]
+    others = ((10 * d, 0), (0, 25 * d), (6 * d, 20 * d))[seed % 3]
+    model = fitted(runs_at_levels(name, (finest, *others), seed))
+    return bool(unchecked_links(model.fits["y"])), scores_of(model, lambda x: function(x, 0))[1]
+
+
+def few(count: int = 3) -> None:
+    cases = [(name, finest, seed) for name in THREE_LEVELS for finest in (3, 4, 6, 8, 12) for seed in seeds(count)]
+    warned, coverage = np.transpose(in_parallel(warned_and_covered, cases))
+    parts = {"yes": coverage[warned == 1], "no": coverage[warned == 0]}
+    rows = [
+        [key, len(each), mean_and_error(each, 2), int(np.sum(each < 0.8)), each.min()] for key, each in parts.items()
+    ]
+    publish("few-of-the-last", ["warned", "studies", "coverage", "studies under 0.8", "worst"], rows)
 
 
 def random_surface(d: int, rng: np.random.Generator) -> Function:
@@ -234,4 +263,4 @@ def times() -> None:
 
 if __name__ == "__main__":
     has_tables = Path(os.environ.get("TABLES", ""), "protocol.py").exists()
-    run_parts(levels, richer, misleading, times, *((measured, regret) if has_tables else ()))
+    run_parts(levels, richer, few, misleading, times, *((measured, regret) if has_tables else ()))

@@ -3,7 +3,7 @@
 from designkit import capacity
 from designkit.api.arguments import Data, ModelLike, StudyLike, Worksheets, optional_runs, resolve
 from designkit.cores import one_thread
-from designkit.errors import InputError
+from designkit.errors import InputError, listing
 from designkit.files.field_folder import fields_to_write, write_field
 from designkit.files.holding import Holds, with_holds
 from designkit.files.output import guard
@@ -15,6 +15,7 @@ from designkit.files.storage import PathLike
 from designkit.files.tables import Frame, copied_columns, deliver, settable_columns
 from designkit.messages import log
 from designkit.modelling.current import current_model
+from designkit.modelling.model import Model
 from designkit.planning.in_use.rows import predicted_columns, predicted_fields, with_optional_random_factors
 from designkit.points import TARGET
 from designkit.study.grid import grid_of
@@ -57,10 +58,8 @@ def predict(
     predicted = source_number(study, source)
     model = current_model(study, optional_runs(data, study), model, response, seed)
     held = with_records(held, model.study.records)
-    if predicted != TARGET and not all((fit.training.source == predicted).any() for fit in model.fits.values()):
-        if study.sources:
-            raise InputError(f"--source {source} has no results yet, so it cannot be predicted. Run it first.")
-        raise InputError("--source simulator needs a model of two sources.")
+    if predicted != TARGET:
+        _check_results(model, predicted)
     if grid is None:
         given = open_settings(at, with_optional_random_factors(study))
         values, columns = read_settings(given), copied_columns(given)
@@ -82,3 +81,14 @@ def predict(
     taken = {name for name, _ in added}
     columns = [(f"{name}_given" if name in taken else name, cells) for name, cells in columns]
     return deliver([*columns, *added], study, output, force)
+
+
+def _check_results(model: Model, source: int) -> None:
+    if not (lacking := [name for name, fit in model.fits.items() if not (fit.training.source == source).any()]):
+        return
+    if not model.study.sources:
+        raise InputError("--source simulator needs a model of two sources.")
+    name = model.study.source_names[source]
+    if len(lacking) == len(model.fits):
+        raise InputError(f"--source {name} has no results yet, so it cannot be predicted. Run it first.")
+    raise InputError(f"--source {name} has no results for {listing(lacking)}. Name other responses with --response.")

@@ -11,6 +11,7 @@ from designkit.errors import counted
 from designkit.modelling.bases import MUCH_LOST
 from designkit.modelling.model import Fit
 from designkit.modelling.screens import FEWEST_PER_FACTOR
+from designkit.modelling.source_findings import SET_ASIDE, UNTRIED
 
 _ADVISED_PER_FACTOR = 10
 _FEWEST_FOR_NOISE, _WAVES, _FALSE_ALARMS = 20, 3, 0.005  # runs; cosines along a factor; the test's level
@@ -19,10 +20,12 @@ _DECADES_FOR_LOG = 30  # the largest result over the smallest
 
 
 def _settings(fit: Fit) -> int:
-    """Those of the simulator too, which may differ in the calibration factors alone."""
+    """Those of the simulator too, which may differ in the calibration factors alone; not of a source set aside."""
     if fit.study.calibration.any():
         return len(np.unique(np.nan_to_num(fit.training.settings), axis=0))
-    return len(setting_groups(fit.study, fit.training.settings))
+    ignored = [name for name, each in fit.sources.items() if each["status"] in (SET_ASIDE, UNTRIED)]
+    has_a_say = ~np.isin(fit.training.source, [fit.study.source_names.index(name) for name in ignored])
+    return len(setting_groups(fit.study, fit.training.settings[has_a_say]))
 
 
 def _possible(fit: Fit, wanted: int) -> int:
@@ -31,7 +34,10 @@ def _possible(fit: Fit, wanted: int) -> int:
 
 
 def _all_were_run(fit: Fit) -> bool:
-    return _possible(fit, (settings := _settings(fit)) + 1) <= settings
+    """Of named sources, on the last."""
+    training = fit.training
+    settings = len(np.unique(training.settings[training.is_target], axis=0)) if fit.sources else _settings(fit)
+    return _possible(fit, settings + 1) <= settings
 
 
 def more_runs(fit: Fit, check: Check) -> str:

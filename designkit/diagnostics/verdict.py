@@ -19,6 +19,8 @@ from designkit.modelling.blind_spots import MUCH_FAR, blind_spots, far_from, kin
 from designkit.modelling.confounding import confounded
 from designkit.modelling.fit_warnings import fit_warnings
 from designkit.modelling.model import Fit
+from designkit.modelling.source_warnings import unchecked_links
+from designkit.points import TARGET
 from designkit.study.kinds import NUMBER
 
 GOOD, ROUGH, POOR = LEVELS = "good", "rough", "poor"
@@ -81,6 +83,8 @@ def judge(evidence: Evidence) -> dict[str, Any]:
         findings.append(
             Finding(POOR, "it cannot be checked", "There are too few different exact results to check it against.")
         )
+    if not tested and unchecked_links(fit):  # the fit's own warning gives the reason
+        findings.append(Finding(ROUGH, f"there are too few runs of {fit.study.source_names[TARGET]} to check it", ""))
     findings += _reach(fit, tested or is_a_screen)
     is_number = fit.response.kind == NUMBER
     if is_number and not tested and checks and all(finding.level == GOOD for finding in findings):
@@ -123,8 +127,10 @@ def _headline(level: str, fault: str) -> str:
 
 
 def _sentence(warning: str, fit: Fit) -> str:
-    """A factor's name keeps its case."""
-    names = tuple(factor.name + after for factor in fit.study.factors for after in " ,")
+    """The name of a factor or a source keeps its case."""
+    names = tuple(
+        name + after for name in (*(f.name for f in fit.study.factors), *fit.study.source_names) for after in " ,"
+    )
     return warning if warning.startswith(names) else warning[0].upper() + warning[1:]
 
 

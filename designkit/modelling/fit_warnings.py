@@ -9,9 +9,8 @@ from designkit.modelling.blind_spots import blind_spots
 from designkit.modelling.confounding import confounded
 from designkit.modelling.following import following_warnings
 from designkit.modelling.model import Fit, Model
-from designkit.modelling.source_findings import ASSUMED
+from designkit.modelling.source_warnings import about_named_sources, sheets_not_given
 from designkit.modelling.unused_settings import unused_settings
-from designkit.points import FEWEST_TARGET_RUNS, TARGET
 from designkit.study.groups import distinct_labels, label_key
 from designkit.study.kinds import NUMBER
 from designkit.surrogates.ensemble import Ensemble
@@ -34,7 +33,8 @@ def warned_about(model: Model) -> Model:
             names.setdefault(warning, []).append(name)
     for warning, about in names.items():
         log.warning(f"{listing(about)}: {warning}")
-    for notice in unused_settings(model.study, model.fits.values()):
+    fits = model.fits.values()
+    for notice in (*unused_settings(model.study, fits), *sheets_not_given(model.study, fits)):
         log.warning(notice)
     return model
 
@@ -62,7 +62,7 @@ def fit_warnings(fit: Fit) -> list[str]:
     if fit.response.inputs:
         found += _about_layers(fit)
     if fit.sources:
-        found += _about_named_sources(fit)
+        found += about_named_sources(fit)
     elif not training.is_target.any():
         guessed = "and the noise are guesses" if fit.response.noise is None else "is a guess"
         is_exact = fit.estimates.calibration is not None and not fit.response.has_discrepancy
@@ -71,17 +71,6 @@ def fit_warnings(fit: Fit) -> list[str]:
     elif fit.estimates.calibration is not None:
         found += _about_calibration(fit)
     return found
-
-
-def _about_named_sources(fit: Fit) -> list[str]:
-    if not (assumed := [name for name, each in fit.sources.items() if each["status"] == ASSUMED]):
-        return []
-    target, runs = fit.study.source_names[TARGET], int(fit.training.is_target.sum())
-    has = f"results at fewer than {FEWEST_TARGET_RUNS} settings" if runs else "no results yet"
-    return [
-        f"{target} has {has}, so it is assumed to be much like {listing(assumed)}, in the same units. If it is not, "
-        "the predictions are wrong by more than their intervals say."
-    ]
 
 
 def _about_plateaus(fit: Fit) -> list[str]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from designkit.errors import InputError
 from designkit.files.sheets.sheet import Sheet
+from designkit.messages import each_message_once
 from designkit.numerics import Array
 from designkit.planning.candidates import read_candidates
 from designkit.planning.choosing import NothingLeft, choose_batch
@@ -43,6 +44,7 @@ def open_sources(costs: Costs, left: Allowance) -> list[int]:
     return [k for k in sorted(costs) if left.covers(costs[k], *(in_hand if k != TARGET else []))]
 
 
+@each_message_once()
 def choose_by_cost(
     plan: Plan,
     criterion: Criterion,

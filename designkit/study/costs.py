@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from designkit.errors import InputError, listing
+from designkit.messages import log
 from designkit.numerics import Array
 from designkit.points import SIMULATOR, TARGET
 from designkit.study.study import Study
@@ -28,6 +29,16 @@ def costs_of(study: Study, ratio: float | None, needed_by: str = "", offers_rati
         other = "" if study.sources or not offers_ratio else "--cost, a physical run's cost over a simulator run's, or "
         raise InputError(f"{needed_by} needs {other}costs in the config, as in {_EXAMPLE}.")
     return study.costs
+
+
+def warn_if_reversed(study: Study) -> None:
+    """A list that starts with the best source would spend the money on predicting the worst."""
+    costs, names = study.costs, study.source_names
+    if TARGET in costs and (dearer := [names[k] for k in reversed(costs) if costs[k] > costs[TARGET]]):
+        log.warning(
+            f"Predictions are for the last of the config's sources, {names[TARGET]}, which costs less than "
+            f"{listing(dearer)}. If that is not meant, put the one to predict last."
+        )
 
 
 def money(max_cost: float | None) -> float:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import designkit
+from designkit.diagnostics import advice
 from designkit.errors import InputError
 from designkit.gp.features.parameters import Bases, Parameters, Spec, Structure
 from designkit.gp.features.relation import CHAIN, SIBLINGS, VERSIONS, Links, Relation
@@ -15,6 +16,7 @@ from designkit.gp.observations import Sample
 from designkit.gp.random_field import RandomField
 from designkit.gp.selection.thinning import informative_rows
 from designkit.gp.solvers import solver_for
+from designkit.modelling.source_warnings import unchecked_links
 from designkit.points import Points
 
 AT = pd.DataFrame(np.random.default_rng(1).random((60, 2)), columns=["a", "b"])
@@ -198,3 +200,63 @@ def test_a_warped_model_of_more_runs_than_the_links_are_judged_on(monkeypatch):
     fitted = designkit.fit_gp(config("old", "new"), table)
     assert any(member.scale.warp for member in fitted.fits["y"].surrogate.members)
     assert error(designkit.predict(fitted, AT), lambda x: 1.1 * np.exp(2 * truth(x))) < 0.15
+
+
+QUICK = {"model": {"effort": "quick"}}
+
+
+def plane(x):
+    return 2 * x[:, 0] + x[:, 1]
+
+
+@pytest.fixture(scope="module")
+def of_five():
+    table = runs(old=(12, lambda x: 0.9 * plane(x)), new=(5, plane))
+    return designkit.fit_gp(config("old", "new", **QUICK), table)
+
+
+def test_a_link_that_rests_on_few_runs_comes_with_a_warning(of_five, model, caplog):
+    designkit.predict(model, AT)
+    assert "too few to check" not in caplog.text
+    designkit.predict(of_five, AT)
+    assert "new has results at fewer than 8 settings, too few to check how it is related to old" in caplog.text
+
+
+def test_few_runs_cannot_vouch_for_a_link_but_test_runs_can(of_five):
+    def verdict(**more):
+        return designkit.evaluate(of_five.study, model=of_five, **more)["responses"]["y"]["verdict"]
+
+    alone = verdict()
+    assert alone["level"] == "rough" and "too few runs of new" in alone["headline"]
+    assert any(reason.startswith("new has results") and "Add runs of new" in reason for reason in alone["reasons"])
+    assert verdict(test=AT.assign(y=plane(AT.to_numpy())))["level"] == "good"
+
+
+@pytest.mark.parametrize("count", [3, 5])
+def test_only_the_last_source_can_have_run_every_setting(count):
+    study = config("old", "new", **QUICK) | {"factors": {"a": {"low": 0, "high": 4, "step": 1}}}
+    a = np.r_[0:5, [0, 2, 4, 1, 3][:count]]
+    table = pd.DataFrame({"a": a, "source": ["old"] * 5 + ["new"] * count, "y": np.sqrt(a) + (np.arange(len(a)) > 4)})
+    fit = designkit.fit_gp(study, table).fits["y"]
+    assert unchecked_links(fit) == (["old"] if count < 5 else [])
+    assert advice._all_were_run(fit) == (count == 5)
+
+
+def test_an_old_campaign_that_is_not_given_is_missed(caplog):
+    study = config(**QUICK) | {"sources": {"old": {"sheet": "old.csv"}, "new": {}}}
+    designkit.fit_gp(study, runs(new=(5, plane)))
+    assert "No result of old is used. To learn from it, give old.csv too" in caplog.text
+
+
+def test_a_response_that_a_source_lacks_is_named():
+    table = runs(old=(5, plane), new=(4, plane))
+    table["z"] = table["a"].where(table["source"] == "new")
+    fitted = designkit.fit_gp(config("old", "new", **QUICK) | {"responses": ["y", "z"]}, table)
+    with pytest.raises(InputError, match=r"old has no results for z.*--response"):
+        designkit.predict(fitted, AT, source="old")
+
+
+@pytest.mark.parametrize("names", [("fine", "coarse"), ("coarse", "fine")])
+def test_sources_in_the_wrong_order_get_a_warning(names, caplog):
+    designkit.load_study(config() | {"sources": {name: {"cost": 60 if name == "fine" else 1} for name in names}})
+    assert ("coarse, which costs less than fine" in caplog.text) == (names[-1] == "coarse")

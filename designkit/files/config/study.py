@@ -25,6 +25,7 @@ from designkit.files.storage import PathLike
 from designkit.files.text import tidy
 from designkit.options import MODEL_CHOICES
 from designkit.study.constraint import Constraint
+from designkit.study.costs import warn_if_reversed
 from designkit.study.factor import Factor
 from designkit.study.groups import WHOLE_PLOT, Block
 from designkit.study.kinds import FIELD, NUMBER, RANGES, obstacle
@@ -76,8 +77,11 @@ _RESPONSE_KEYS = (
 def load_study(config: PathLike | Mapping[str, Any]) -> Study:
     """The study in a YAML or TOML file, or in a dictionary with the same keys."""
     if isinstance(config, Mapping):
-        return build_study(from_data(config, "the config"))
-    return replace(build_study(read_document(config), Path(config).parent), path=str(config))
+        study = build_study(from_data(config, "the config"))
+    else:
+        study = replace(build_study(read_document(config), Path(config).parent), path=str(config))
+    warn_if_reversed(study)
+    return study
 
 
 def build_study(document: Node, home: PathLike = ".", samples: Stored | None = None) -> Study:

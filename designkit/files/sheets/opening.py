@@ -20,9 +20,10 @@ def open_sheet(source: Any, study: Study) -> Sheet:
     """One that is to be changed, as it is."""
     sheet, *others = _worksheets(source, study)
     if others:
+        old = " Give an old campaign as a file of its own, with a further -d." if study.sources else ""
         raise InputError(
             f"only one worksheet of {source} can be written to, but {listing(study.sheet.names)} are named. "
-            "Give --sheet once."
+            f"Give --sheet once.{old}"
         )
     return sheet
 

@@ -81,10 +81,12 @@ def _file_and_title(sheet: Sheet) -> tuple[str, str]:
 
 
 def _no_column(sheet: Sheet) -> InputError:
-    names, file = sheet.study.source_names[::-1], PurePath(_file_and_title(sheet)[0])
+    names, (path, title) = sheet.study.source_names[::-1], _file_and_title(sheet)
+    file = PurePath(path)
     remedy = f"Add one that holds {listing(names)}"
     if file.suffix:
-        remedy += f", or say in the config whose runs they all are, as in sources: {{NAME: {{sheet: {file.name}}}}}"
+        example = f"sources: {{NAME: {{sheet: {title or file.name}}}}}"
+        remedy += f", or say in the config whose runs they all are, as in {example}"
     return InputError(f"{sheet.name} has no column 'source', and the config names several sources. {remedy}.")
 
 
