@@ -35,17 +35,21 @@ def _scaled(study: Study, values: Array, tolerance: float) -> Array:
 
 def _leaders(scaled: Array) -> Array:
     """Each row in turn that has no leader yet leads all such rows within a distance of 1."""
-    if len(scaled) ** 2 <= FEW_PAIRS:
-        near = (np.flatnonzero(np.sum((scaled - row) ** 2, axis=1) < 1).tolist() for row in scaled)
-    else:
+    leader, tree = np.full(len(scaled), -1), None
+    if len(scaled) ** 2 > FEW_PAIRS:
         from scipy.spatial import KDTree
 
-        near = KDTree(scaled, balanced_tree=False).query_ball_point(scaled, 1)
-    leader: dict[int, int] = {}
-    for i, rows in enumerate(near):
-        if i not in leader:
-            leader.update({row: i for row in rows if row not in leader})
-    return np.array([leader[i] for i in range(len(scaled))], int)
+        tree = KDTree(scaled, balanced_tree=False)
+        is_alone = tree.query(scaled, [2], distance_upper_bound=1)[0][:, 0] > 1
+        leader[is_alone] = np.flatnonzero(is_alone)
+    for i in np.flatnonzero(leader < 0):
+        if leader[i] < 0:  # only leaders are looked round, since a cluster has too many pairs to list
+            if tree is None:
+                near = np.flatnonzero(np.sum((scaled - scaled[i]) ** 2, axis=1) < 1)
+            else:
+                near = np.array(tree.query_ball_point(scaled[i], 1))
+            leader[near[leader[near] < 0]] = i
+    return leader
 
 
 def setting_groups(study: Study, values: Array) -> list[Array]:

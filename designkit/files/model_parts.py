@@ -138,11 +138,13 @@ def _of_named_sources(member: MemberEstimate, data: dict[str, Any]) -> MemberEst
 def _approximation(data: dict[str, Any], factors: int, sources: int) -> Approximation:
     models = []
     for each in data["local_models"]:
-        sizes = [_positive(each[key]) for key in ("variance", "broad_gain", "multiplier")]
+        variance, gain, multiplier = (_positive(each[key]) for key in ("variance", "broad_gain", "multiplier"))
         lengthscales = numbers(each["lengthscales"], factors)
-        if each["smoothness"] not in SMOOTHNESSES or min(*sizes, *lengthscales) <= 0:
+        if each["smoothness"] not in SMOOTHNESSES or min(variance, gain, multiplier, *lengthscales) <= 0:
             raise ValueError("a parameter is out of range")
-        models.append(LocalModel(int(each["source"]), each["smoothness"], lengthscales, *sizes))
+        tested = None if each.get("tested_variance") is None else _positive(each["tested_variance"])
+        source, smoothness = int(each["source"]), each["smoothness"]
+        models.append(LocalModel(source, smoothness, lengthscales, variance, gain, multiplier, tested))
     noises = tuple(_positive(each) for each in numbers(data["broad_noises"], sources))
     rank, runs = (int(_positive(data[key])) for key in ("rank", "broad_runs"))
     return Approximation(rank, max(runs, 1), noises, tuple(models))

@@ -18,6 +18,7 @@ class LocalModel:
     variance: float
     broad_gain: float = 1.0  # this variance over the broad model's typical one, and at least 1
     multiplier: float = 1.0  # on the variances that are predicted, from the errors at runs left out
+    tested_variance: float | None = None  # the broad model's, up to which there were such runs to judge this one by
 
 
 @dataclass(frozen=True)

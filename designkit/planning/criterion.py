@@ -80,6 +80,7 @@ class Criterion(Scorer):
         planned = replace(points, groups=group_numbers(plan.runs.groups))
         for rows, failed in ((plan.pending(response), False), (plan.failed(response), True)):
             if rows.any():
-                capacity.check(rows.sum(), capacity.DENSE_RUNS, "pending or failed runs")
+                remedy = "Use a sheet with fewer of them."
+                capacity.check(rows.sum(), capacity.DENSE_RUNS, "pending or failed runs", remedy)
                 criterion = criterion.condition_on((points if failed else planned)[rows], failed)
         return criterion

@@ -19,7 +19,7 @@ from designkit.study.factor import Factor
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#555555", "#a6761d")
 MARKERS = "os^Dv<>Ph"
 BLUE, RED, GREY = COLOURS[0], COLOURS[1], "#8a94a3"
-MOST_DOTS = 2000  # runs in one panel
+MOST_DOTS, DOTS_ON_A_MAP = 2000, 300  # runs in one panel; of more than that, those drawn over a surface
 
 
 @dataclass(frozen=True)
@@ -103,8 +103,8 @@ def settings_along(factor: Factor, count: int = 41) -> Array:
     return factor.value_at(np.arange(factor.count)) if factor.levels else factor.value_of(np.linspace(0, 1, count))
 
 
-def few_enough(rows: Array) -> Array:
+def few_enough(rows: Array, drawn: int = MOST_DOTS) -> Array:
     """The mask, or a fixed sample of it if it has too many runs to draw."""
     if (count := int(rows.sum())) <= MOST_DOTS:
         return rows
-    return rows & (np.random.default_rng(0).random(len(rows)) < MOST_DOTS / count)
+    return rows & (np.random.default_rng(0).random(len(rows)) < drawn / count)

@@ -16,6 +16,7 @@ from designkit.planning.in_use.objectives import ObjectivesInUse
 from designkit.planning.recommendation import Recommendation
 from designkit.report.canvas import (
     BLUE,
+    DOTS_ON_A_MAP,
     GREY,
     RED,
     Picture,
@@ -41,9 +42,10 @@ def best_so_far(progress: Progress) -> Picture:
     with_volume = len(progress.goals) > 1 and bool(progress.is_met.any())
     figure, grid = panels(len(progress.goals) + with_volume, 3, 6.5 if len(progress.goals) == 1 else 3.4, 3.0)
     rows = np.arange(1, len(progress.results) + 1)
+    layer = 4 if len(rows) > DOTS_ON_A_MAP else 2  # so many dots would hide the line
     for k, (axes, goal) in enumerate(zip(grid, progress.goals, strict=False)):
         _runs(axes, rows, progress.results[:, k], progress.is_met)
-        axes.step(rows, progress.best_so_far(k), where="post", color=RED, label="best so far")
+        axes.step(rows, progress.best_so_far(k), where="post", color=RED, label="best so far", zorder=layer)
         if goal.objective.goal == ON_TARGET:
             axes.axhline(goal.objective.target, color="black", linestyle=":", linewidth=1, label="target")
         axes.set_ylabel(goal.label)
@@ -175,7 +177,7 @@ class Surroundings:
             self.objectives.fits[0].training,
             {"edgecolors": "black", "linewidths": 0.6, "clip_on": False},
         )
-        runs = training.settings[few_enough(training.of_best_source)]
+        runs = training.settings[few_enough(training.of_best_source, DOTS_ON_A_MAP)]
         runs = runs[~self.study.is_outside(runs)]
         axes.scatter(*runs[:, self.columns].T, 16, "white", label="run", **outline)
         if len(training.failed):

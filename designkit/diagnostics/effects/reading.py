@@ -59,7 +59,8 @@ def read_screen(study: Study, runs: Runs, response: Response) -> Reading:
             f"{response.name} has {counted(len(training), 'result')}, and effects need at least {_FEWEST_RUNS}, at "
             f"more than one setting. Fill in the column '{response.columns()[0]}'."
         )
-    capacity.check(len(training), capacity.DENSE_RUNS, f"runs of {response.name} to fit")
+    remedy = "Use sensitivity, or a sheet with fewer of the runs."
+    capacity.check(len(training), capacity.DENSE_RUNS, f"runs of {response.name} to fit", remedy)
     factors, points = zip(*(_as_tried(study.factors[k], training.settings[:, k]) for k in varied), strict=True)
     y = _values(response, training)
     screen = Screen(factors, np.column_stack(points), y, np.ones(len(y)), _least_noise(response, training, y))

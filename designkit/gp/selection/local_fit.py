@@ -23,6 +23,7 @@ from designkit.scaled_space import ScaledSpace
 _PROBES = 200  # runs at which broad models are compared
 _STEPS, _TOLERANCE = 12, 1e-3  # of Newton's method; the second is in log likelihood per run
 _ALIKE, _VISIBLE_NOISE = 1.5, 1e-7  # a ratio of two noise variances; a share of the results' variance
+_TESTED_SHARE, _TESTED_MARGIN = 0.98, 4.0  # a quantile of the broad variance at those runs, and a multiple of it
 _TINY = 1e-28  # a variance of standardised results that is nothing but rounding
 # The priors' sds, of logarithms, and how far from their centres the parameters may go.
 _LENGTHSCALE_SD, _VARIANCE_SD, _NOISE_SD, _MULTIPLIER_SD = 1.5, 2.0, 6.0, 0.7
@@ -92,7 +93,8 @@ class _LocalFit:
         at_unit = replace(hyper, noises=tuple(max(each, _TINY) for each in hyper.noises))
         self.runs: Residuals = residuals_of(broad, at_unit, source)
         self.space = ScaledSpace(self.runs.settings, core.nominal)
-        self.broad_variance = float(broad.process.predict(data.points[reserved[:_PROBES]])[1].mean()) + _TINY
+        self.probed = broad.process.predict(data.points[reserved[:_PROBES]])[1]
+        self.nugget, self.broad_variance = broad.process.nugget, float(self.probed.mean()) + _TINY
         self.lengthscales = core.effective_lengthscales / core.effective_lengthscales.min()
         self.is_estimated = bool(self.runs.estimated_noise.any())
         self.repeats = int(data.repeats[own].sum())
@@ -111,8 +113,10 @@ class _LocalFit:
         _, smoothness, vector = min(found, key=lambda each: each[:2])
         model = self._kriging(smoothness, vector).model
         noise = self.unit * float(np.exp(vector[-2])) if self.is_estimated else self.broad_noise
-        gain = model.variance / (self.broad_variance + float(detail_in(self.broad_noise, noise)))
-        return replace(model, broad_gain=max(gain, 1.0)), noise
+        detail = float(detail_in(self.broad_noise, noise))
+        gain = model.variance / (self.broad_variance + detail)
+        tested = _TESTED_MARGIN * (float(np.quantile(self.probed, _TESTED_SHARE)) + self.nugget + detail)
+        return replace(model, broad_gain=max(gain, 1.0), tested_variance=tested), noise
 
     def _priors(self) -> tuple[_NormalPriors, Array]:
         """With a start. Lengthscales are expected to be about the width of a neighbourhood."""

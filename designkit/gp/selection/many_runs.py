@@ -1,4 +1,4 @@
-"""Very many runs: the search sees a random part of them, and its best model is then completed with all the rest."""
+"""Very many runs: the search sees a part of them, and its best model is then completed with all the rest."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -9,7 +9,6 @@ from designkit import capacity
 from designkit.gp import tuning
 from designkit.gp.features.parameters import Spec
 from designkit.gp.observations import Observations, Sample
-from designkit.gp.selection.candidates import mixed_order
 from designkit.gp.selection.lone_source import for_part
 from designkit.gp.selection.members import MemberEstimate
 
@@ -27,9 +26,11 @@ def fitted_through_a_part(search: Callable[[list[Task]], list[Members]], tasks: 
 
 def _part_of(spec: Spec, sample: Sample, data: Observations) -> Task:
     """With the least and the greatest result, since a warp has to take them."""
+    from designkit.gp.selection.searched_runs import searched_rows  # which loads numba
+
     count = max(tuning.MOST_SEARCHED * capacity.DENSE_RUNS // len(data), tuning.FEWEST_SEARCHED)
     extremes = data.row_of_run[[np.argmin(sample.y), np.argmax(sample.y)]]
-    part = sample[np.isin(data.row_of_run, np.r_[mixed_order(data)[:count], extremes])]
+    part = sample[np.isin(data.row_of_run, np.r_[searched_rows(data, spec.nominal, count), extremes])]
     return replace(for_part(spec, sample, part), is_a_part=True, may_tie=False), part
 
 

@@ -49,7 +49,7 @@ class MixedDistance(Criterion):
         study, options, responses = plan.study, plan.options, plan.study.inner_responses(plan.response)
         cls.refuse(plan, responses)
         inner = InnerOutputs.of(study, plan.runs, responses)
-        capacity.check(len(inner.values), capacity.DENSE_RUNS, "runs to fit")
+        capacity.check(len(inner.values), capacity.DENSE_RUNS, "runs to fit", "Use next-point imspe or maxpro.")
         if not inner.can_be_modelled:
             raise TooFewResults(f"smmd needs every output of at least {FEWEST_SETTINGS} runs.")
         _advise(plan, responses, inner)

@@ -29,6 +29,7 @@ class Kriged(NamedTuple):
     mean: Array
     left: Array  # the share of the process's variance that the neighbours leave
     size: Array  # the process's variance, as the nearest runs alone show it
+    apart: Array  # 0 at a run, rising to 1 where it is no longer nearly a repeat of one
 
 
 class Residuals(NamedTuple):
@@ -77,7 +78,9 @@ class LocalKriging:
         def kriged(rows: slice) -> Array:
             return loops.kriged(*runs, targets[rows], neighbours[rows], polynomial, nearest)
 
-        return Kriged(*np.hstack(in_threads(kriged, blocks(len(targets), 1, _BLOCK))))
+        mean, left, size = np.hstack(in_threads(kriged, blocks(len(targets), 1, _BLOCK)))
+        first, last = (np.linalg.norm(targets - self.coordinates[neighbours[:, k]], axis=1) for k in (0, nearest - 1))
+        return Kriged(mean, left, size, np.minimum(first / (_A_REPEAT * last + 1e-300), 1))
 
     def correlations(self, a: Array, b: Array) -> Array:
         s = np.sqrt(squared_gaps(self.place(a), self.place(b)))

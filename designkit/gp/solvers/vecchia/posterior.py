@@ -3,6 +3,9 @@
 Where the neighbours leave a share ρ of the residuals' variance, the variance is c ρ ((1 − ρ) τ² + g G). τ² is the
 residuals' variance as the nearest runs show it, so rough places get wide intervals. G is the broad model's own, which
 grows in gaps and past the last run. The local model gives c and g. Correlations are those of the broad model.
+
+Residuals cannot reveal an error that is far larger than any of them, as it is between the lines of a grid. So what
+the broad model's sd has beyond its size at the runs is never taken away.
 """
 
 from collections.abc import Sequence
@@ -117,7 +120,12 @@ def detail_in(broad_noise: Array | float, noise: Array | float) -> Array:
 
 
 def _variance(local: LocalKriging, kriged: Kriged, broad: Array) -> Array:
-    return local.model.multiplier * kriged.left * ((1 - kriged.left) * kriged.size + local.model.broad_gain * broad)
+    model = local.model
+    variance = model.multiplier * kriged.left * ((1 - kriged.left) * kriged.size + model.broad_gain * broad)
+    if model.tested_variance is None:
+        return variance
+    untested = np.maximum(np.sqrt(broad) - np.sqrt(model.tested_variance), 0)
+    return np.maximum(variance, (kriged.apart * untested) ** 2)
 
 
 def _broad_model(hyper: Hyperparameters, approximation: Approximation, data: Observations) -> BroadModel:
