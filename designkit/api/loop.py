@@ -134,7 +134,8 @@ def loop(
         at_least(1 if value is None else value, 1, option)
     factors = len(without_measured(study).factors)
     rows = budget or (_BUDGET_PER_FACTOR * factors if max_cost is None else _MOST_RUNS_BY_COST)
-    capacity.check(rows, capacity.DENSE_RUNS, "runs in the budget")
+    # The budget counts the rows that a sheet has already, which may be an archive.
+    capacity.check(rows, capacity.FITTED_RUNS if os.path.exists(path) else capacity.DENSE_RUNS, "runs in the budget")
     capacity.check(batch or 1, capacity.BATCH_RUNS, "runs in one batch")
     purse = Budget(study, rows, costs, money(max_cost))
     budget = max(Allowance(purse.max_cost, rows).runs_at(costs.get(only or TARGET, 0.0)), 1)  # were all of one source

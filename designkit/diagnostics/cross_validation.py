@@ -32,7 +32,7 @@ REFITTED, FIXED = "refitted", "fixed"
 _FOLDS, _FOLDS_IF_COSTLY, _COSTLY_RUNS = 10, 5, 60
 # With this many settings, in all and per factor, one of them moves the estimates too little to matter.
 _PLENTY, _PLENTY_PER_FACTOR = 300, 30
-_SAMPLED = 2000  # settings, where there are very many
+_SAMPLED, _SAMPLED_OF_ONE = 2000, 10  # of very many: settings, and runs of each
 
 
 def cross_validate(fits: Sequence[Fit]) -> list[Check | None]:
@@ -72,9 +72,10 @@ class _Folds:
         self.on_target = not training.two_sources or len(physical) >= FEWEST_TARGET_RUNS
         checked = physical if self.on_target else [group for group in groups if not training.is_target[group].all()]
         checked = without_the_link(fit, checked)
-        self.sampled_from = len(checked) if len(checked) > capacity.DENSE_RUNS else 0
+        self.sampled_from = len(checked) if _are_very_many(fit, checked) else 0
         if self.sampled_from:
-            checked = [checked[i] for i in np.random.default_rng(1).permutation(len(checked))[:_SAMPLED]]
+            sampled = np.random.default_rng(1).permutation(len(checked))[:_SAMPLED]
+            checked = [checked[i][:_SAMPLED_OF_ONE] for i in sampled]
         self.refits = _learns_from_runs(fit) and len(checked) < max(_PLENTY, _PLENTY_PER_FACTOR * len(study.factors))
         self.refits &= may_refit and not self.sampled_from
         self.recalibrates = self.refits and self.on_target and bool(study.calibration.any())
@@ -106,6 +107,12 @@ class _Folds:
         predicted = Predicted.joined([part for _, part in made])[order]
         check = Check(self.fit.response, self.fit.training[rows[order]], predicted, about, rows[order])
         return for_its_kind(check.within_blocks(self.fit), self.fit)
+
+
+def _are_very_many(fit: Fit, groups: list[Array]) -> bool:
+    """A tight cluster is one group, but the model tells its runs apart."""
+    runs = np.concatenate([np.zeros(0, int), *groups])
+    return len(runs) > capacity.DENSE_RUNS and len(fit.points[runs].distinct_rows()) > capacity.DENSE_RUNS
 
 
 def _learns_from_runs(fit: Fit) -> bool:

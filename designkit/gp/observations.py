@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from designkit import capacity
 from designkit.gp.likelihoods import LIKELIHOODS
 from designkit.gp.likelihoods.likelihood import Factors, Likelihood, Readings
 from designkit.gp.output_warps import Warp
@@ -94,11 +95,16 @@ class Sample:
     def on(self, scale: Scale) -> "Observations":
         y, noise = scale.latent(self.y), (self.sd * scale.slope(self.y)) ** 2
         indirect = self.likelihood.is_indirect(self.side)
-        apart = indirect | (noise > 0)  # these rows each count by themselves
-        group = self.points.setting_numbers(np.where(apart, np.arange(len(y)) + 2, np.isnan(noise)))
+        pooled = (noise > 0) & ~indirect & (len(y) > capacity.DENSE_RUNS / 2)  # so also in a fold of very many
+        apart = indirect | (noise > 0) & ~pooled  # these rows each count by themselves
+        group = self.points.setting_numbers(np.where(apart, np.arange(len(y)) + 3, np.isnan(noise) + 2 * pooled))
         first, counts = np.unique(group, return_index=True, return_counts=True)[1:]
         means = np.bincount(group, y) / counts
         scatter: Array = np.bincount(group, np.where(np.isnan(noise), (y - means[group]) ** 2, 0))
+        if pooled.any() and (counts[group[pooled]] > 1).any():  # repeats of known noise are one reading of less noise
+            rows, precision = group[pooled], np.bincount(group[pooled], 1 / noise[pooled])
+            means[rows] = np.bincount(rows, y[pooled] / noise[pooled])[rows] / precision[rows]
+            counts[rows], noise[pooled] = 1, 1 / precision[rows]
         for rows in self.points.source[first] == np.unique(self.points.source)[:, None]:
             if scatter[rows].sum() < 1e-18:  # this source repeats itself exactly
                 counts[rows], scatter[rows] = 1, 0

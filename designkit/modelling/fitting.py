@@ -149,7 +149,8 @@ def _check_many_runs(study: Study, response: Response, training: Training) -> No
     }
     if not (refused := [feature for feature, is_used in needs.items() if is_used]):
         return
-    if (count := len(training.points(study).distinct_rows())) > capacity.DENSE_RUNS:
+    rows = training.points(study).distinct_rows() if response.kind == NUMBER else training.tallies(study, response)
+    if (count := len(rows)) > capacity.DENSE_RUNS:
         raise InputError(
             f"{response.name} has {count:,} distinct runs, and a model of more than {capacity.DENSE_RUNS:,} "
             f"cannot have {refused[0]}, or fit to at most {capacity.DENSE_RUNS:,} of the runs."

@@ -20,6 +20,7 @@ COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7
 MARKERS = "os^Dv<>Ph"
 BLUE, RED, GREY = COLOURS[0], COLOURS[1], "#8a94a3"
 MOST_DOTS, DOTS_ON_A_MAP = 2000, 300  # runs in one panel; of more than that, those drawn over a surface
+_CELLS = 30  # along each axis, to count the runs in
 
 
 @dataclass(frozen=True)
@@ -103,8 +104,15 @@ def settings_along(factor: Factor, count: int = 41) -> Array:
     return factor.value_at(np.arange(factor.count)) if factor.levels else factor.value_of(np.linspace(0, 1, count))
 
 
-def few_enough(rows: Array, drawn: int = MOST_DOTS) -> Array:
-    """The mask, or a fixed sample of it if it has too many runs to draw."""
+def few_enough(rows: Array, x: Array, y: Array, drawn: int = MOST_DOTS) -> Array:
+    """The mask; or if it has too many runs to draw, a fixed sample of it, and those far outside the crowd."""
     if (count := int(rows.sum())) <= MOST_DOTS:
         return rows
-    return rows & (np.random.default_rng(0).random(len(rows)) < drawn / count)
+    places = np.nan_to_num(np.column_stack([x[rows], y[rows]]))
+    cells = (_CELLS * (places - places.min(axis=0)) / (1.001 * np.ptp(places, axis=0) + 1e-300)).astype(int)
+    _, cell, crowds = np.unique(cells @ [_CELLS, 1], return_inverse=True, return_counts=True)
+    is_lonely = crowds[cell] < crowds.mean() / 10
+    chances = np.where(is_lonely, drawn / max(is_lonely.sum(), 1), drawn / count)
+    kept = rows.copy()
+    kept[rows] = np.random.default_rng(0).random(count) < chances
+    return kept

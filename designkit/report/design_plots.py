@@ -80,7 +80,7 @@ def projections(study: Study, runs: Runs) -> Picture:
         (figure, grid), values = _pair_grid(len(factors)), runs.values
     for (j, k), axes in grid.items():
         for name, (rows, look) in groups.items():
-            rows = few_enough(rows)
+            rows = few_enough(rows, values[:, j], values[:, k])
             look = look | {"s": size * (2.5 if "s" in look else 1)}
             axes.scatter(
                 values[rows, j], values[rows, k], label=name if len(groups) <= 18 else None, linewidths=0.9, **look

@@ -177,7 +177,8 @@ class Surroundings:
             self.objectives.fits[0].training,
             {"edgecolors": "black", "linewidths": 0.6, "clip_on": False},
         )
-        runs = training.settings[few_enough(training.of_best_source, DOTS_ON_A_MAP)]
+        x, y = training.settings[:, [self.columns[0], self.columns[-1]]].T
+        runs = training.settings[few_enough(training.of_best_source, x, y, DOTS_ON_A_MAP)]
         runs = runs[~self.study.is_outside(runs)]
         axes.scatter(*runs[:, self.columns].T, 16, "white", label="run", **outline)
         if len(training.failed):

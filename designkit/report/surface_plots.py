@@ -11,7 +11,18 @@ from designkit.modelling.blind_spots import kind_of_run
 from designkit.modelling.model import Fit
 from designkit.numerics import Z95, Array, cartesian
 from designkit.points import Points
-from designkit.report.canvas import BLUE, DOTS_ON_A_MAP, GREY, RED, Picture, factor_axis, few_enough, finish, panels, settings_along
+from designkit.report.canvas import (
+    BLUE,
+    DOTS_ON_A_MAP,
+    GREY,
+    RED,
+    Picture,
+    factor_axis,
+    few_enough,
+    finish,
+    panels,
+    settings_along,
+)
 from designkit.surrogates.forecast import LEAST_DEFINED
 
 Quantities = Callable[[Points], dict[str, Array]]  # each is (points, times)
@@ -131,7 +142,7 @@ class Slices:
             (training.side < 0, "censored below", "v", RED),
         )
         for rows, label, marker, colour in kinds:
-            if (rows := few_enough(rows, DOTS_ON_A_MAP)).any():
+            if (rows := few_enough(rows, x, y, DOTS_ON_A_MAP)).any():
                 axes.scatter(
                     x[rows],
                     y[rows],

@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import config, sheet
+from helpers import config, kernel, kriging, sheet
 
 import designkit
 from designkit import capacity
+from designkit.diagnostics import settings
 from designkit.gp import tuning
+from designkit.report.canvas import few_enough
 
 FIXTURE = Path(__file__).parent.parent / "fixtures/v4/many"
 
@@ -62,6 +64,53 @@ def test_intervals_widen_in_a_gap_and_runs_that_were_read_back_twice_do_not_narr
     x = np.vstack([x, np.clip(x + 1e-4 * np.random.default_rng(3).normal(size=x.shape), 0, 1)])
     model, inside = designkit.fit_gp(config(2), sheet(x, y=ripples(x))), np.linalg.norm(new - 0.7, axis=1) < 0.2
     assert min(scores(model, part, ripples(part))[1] for part in (new[inside], new[~inside])) > 0.85
+
+
+def test_a_cluster_does_not_drown_the_few_runs_elsewhere(dk, small_limits):
+    x, new = np.vstack([uniform(60), 0.3 + 1e-4 * np.random.default_rng(0).normal(size=(1500, 2))]), uniform(300, 1)
+    model = designkit.fit_gp(config(2), sheet(x, y=ripples(x)), output="model.json")
+    error, coverage = scores(model, new, ripples(new))
+    assert error < 0.1 and coverage > 0.8
+    assert dk.json("evaluate -m model.json")["responses"]["y"]["loo"]["sampled_from"] < 100  # the cluster is a few
+    assert few_enough(np.ones(3 * len(x), bool), *np.tile(x, (3, 1)).T, drawn=300)[:60].all()
+
+
+def test_intervals_hold_between_the_lines_of_a_grid_with_an_inert_factor(small_limits):
+    def kinked(x):
+        return np.abs(x[:, 0] - x[:, 1] ** 2) + np.sin(4 * x[:, 0])
+
+    x = np.reshape(np.meshgrid(*(np.linspace(0, 1, k) for k in (7, 7, 25))), (3, -1)).T
+    study = config(3, model={"kernel": "matern32"})  # a smoother one is too sure between the lines, with any solver
+    model, new = designkit.fit_gp(study, sheet(x, y=kinked(x))), np.random.default_rng(1).random((300, 3))
+    assert scores(model, new, kinked(new))[1] > 0.85
+    assert designkit.predict(model, sheet(x[::10]))["y_sd"].max() < 1e-3
+
+
+def test_very_many_repeats_of_known_noise_give_the_exact_posterior():
+    rng, new = np.random.default_rng(0), uniform(20, 1)
+    x, sd = np.repeat(uniform(12), 500, axis=0), rng.uniform(0.5, 3, 6000)
+    y = ripples(x) + sd * rng.normal(size=6000)
+    study = config(2, model={"kernel": "matern52", "lengthscales": [0.3, 0.3], "variance": 1})
+    found = designkit.predict(designkit.fit_gp(study, sheet(x, y=y, y_sd=sd)), sheet(new))
+    precision, at = (sd**-2).reshape(12, -1), x[::500]
+    means = np.average(y.reshape(12, -1), 1, precision)
+    own = kernel("matern52", at, at, 0.3) + np.diag(1 / precision.sum(axis=1))
+    mean, variance = kriging(own, kernel("matern52", new, at, 0.3), 1, np.ones((12, 1)), np.ones((20, 1)), means)
+    np.testing.assert_allclose(found[["y_mean", "y_sd"]], np.c_[mean, variance**0.5], atol=1e-6)
+
+
+def test_runs_within_the_tolerance_are_grouped_by_the_tree_as_by_all_pairs(monkeypatch):
+    scaled = np.vstack([40 * uniform(300), 20 + uniform(300, 1)])
+    by_pairs = settings._leaders(scaled)
+    monkeypatch.setattr(settings, "FEW_PAIRS", 0)
+    assert np.array_equal(settings._leaders(scaled), by_pairs) and 100 < len(set(by_pairs)) < 300
+
+
+def test_counts_at_few_settings_and_effects_are_refused_with_the_remedy(dk, small_limits):
+    dk.write("study.json", config(2, {"kind": "count"}))
+    dk.write("runs.csv", sheet(np.repeat(uniform(10), 40, axis=0), y=np.arange(400) % 7))
+    assert "kind: number" in dk.refusal("fit-gp -c study.json -d runs.csv")
+    assert "sensitivity" in dk.refusal("effects -c study.json -d runs.csv")
 
 
 def test_every_command_works_with_levels_noise_a_warp_a_formula_and_slips(dk, small_limits):

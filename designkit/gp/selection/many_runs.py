@@ -20,6 +20,8 @@ def fitted_through_a_part(search: Callable[[list[Task]], list[Members]], tasks: 
     """What `search` gives for the tasks, which have the same settings, if they are few enough for it."""
     if len(tasks[0][1]) <= capacity.DENSE_RUNS or len(data := tasks[0][1].standardised()) <= capacity.DENSE_RUNS:
         return search(tasks)
+    if data.indirect.any():  # the settings are few enough, and only repeats that are bounds have added rows
+        return search(tasks)
     found = search([_part_of(spec, sample, data) for spec, sample in tasks])
     return [_completed(members, sample) for members, (_, sample) in zip(found, tasks, strict=True)]
 
