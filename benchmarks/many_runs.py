@@ -4,11 +4,12 @@ import json
 import os
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import publish, rmse, run_parts, sheet, timed
+from harness import publish, rmse, run_parts, sheet
 from problems import DEVELOPMENT, HELD_OUT, STANDARD, Problem
 from scaling import command, measure
 
@@ -67,9 +68,12 @@ def beside_gpboost() -> None:
 
 
 def in_memory(problem: Problem, count: int) -> tuple[float, float, float]:
-    """Relative error, coverage and seconds to fit."""
+    """Relative error, coverage and processor seconds to fit, on one core."""
+    os.environ["DESIGNKIT_CORES"] = "1"
     x, truth = problem.test()
-    model, seconds = timed(designkit.fit_gp, study_of(problem), runs_of(problem, count))
+    runs, start = runs_of(problem, count), time.process_time()
+    model = designkit.fit_gp(study_of(problem), runs)
+    seconds = time.process_time() - start
     error, coverage = scores(designkit.predict(model, sheet(x)), truth)
     return error / truth.std(), coverage, seconds
 
@@ -83,7 +87,6 @@ def sizes() -> None:
 
 
 def frugal() -> None:
-    os.environ["DESIGNKIT_CORES"] = "1"  # a worker process would not see the change below
     rows, usual = [], candidates.searches_frugally
     for name in ("robot_arm", "piston", "borehole", "weakest_link", "river_height_noisy"):
         candidates.searches_frugally = usual

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from designkit import capacity
 from designkit.errors import listing, suggest
 from designkit.messages import log
 from designkit.modelling.bases import MUCH_LOST
@@ -19,6 +20,7 @@ _PRIOR_SD = 12**-0.5  # of a uniform θ on the unit interval
 _LIKE_THE_PRIOR = 0.8  # a posterior sd above this share of the prior's has learnt next to nothing
 _END, _PILED = 0.1, 0.3  # θ piles up if a tenth of its range at one end holds three times its share
 _NOTABLE_NOISE = 0.1  # of the results' standard deviation
+_GRID_LINES = 100
 _CONVERGED = 1.05  # the usual bound on R-hat
 _DECISIVE = np.log(100)  # odds, on Jeffreys's scale
 _MISFIT_OVER_SCATTER, _FEWEST_SPARE_OUTPUTS = 3.0, 8  # the first is a ratio of sds
@@ -58,7 +60,7 @@ def fit_warnings(fit: Fit) -> list[str]:
     ):
         places = listing([training.place(row) for row in outside.tolist()])
         found.append(f"the result is outside its range in {places}; it is used as is, and predictions stay inside.")
-    found += _about_plateaus(fit) + _about_blocks(fit) + _about_the_basis(fit)
+    found += _about_plateaus(fit) + _about_blocks(fit) + _about_the_basis(fit) + _about_a_grid(fit)
     if fit.response.inputs:
         found += _about_layers(fit)
     if fit.sources:
@@ -84,6 +86,25 @@ def _about_plateaus(fit: Fit) -> list[str]:
         "only the end of an instrument's scale."
         for name, end, stated in ends
         if np.isfinite(end) and end != stated
+    ]
+
+
+def _about_a_grid(fit: Fit) -> list[str]:
+    """Very many runs make any model sure, and a run that is left out of a grid is still on all its lines."""
+    if len(fit.training) <= capacity.DENSE_RUNS:
+        return []
+    columns = zip(fit.study.factors, fit.training.settings[fit.training.of_best_source].T, strict=True)
+    names = [
+        factor.name
+        for factor, values in columns
+        if len(values) > capacity.DENSE_RUNS and 2 < len(np.unique(values)) < min(factor.count / 2, _GRID_LINES)
+    ]
+    if not names:
+        return []
+    return [
+        f"the runs lie on a grid of a few values of {listing(names)}. They cannot show a kink between those values, "
+        "and nor can validation, so the intervals there may be too narrow. Check some runs from between them with "
+        "evaluate --test."
     ]
 
 

@@ -189,3 +189,11 @@ def test_a_stored_model_predicts_what_it_did(dk):
     document = json.loads((FIXTURE / "model.json").read_text())
     document["responses"]["y"]["averages"][0][0]["approximation"]["local_models"][0]["smoothness"] = 9
     assert "damaged" in dk.refusal(f"predict -m {dk.write('model.json', document)} --grid 2")
+
+
+def test_a_grid_is_warned_of_unless_its_lines_are_all_that_a_factor_can_be(dk, small_limits):
+    x = np.array(np.meshgrid(np.linspace(0, 1, 21), np.linspace(0, 1, 21))).reshape(2, -1).T
+    study = config(2, model={"effort": "quick"})
+    study["factors"]["x2"] = {"low": 0, "high": 1, "step": 0.05}
+    dk.write("study.json", study), dk.write("runs.csv", sheet(x, y=ripples(x)))
+    assert "a grid of a few values of x1. " in dk("fit-gp -c study.json -d runs.csv -o model.json").stderr

@@ -23,7 +23,7 @@ def fitted_through_a_part(search: Callable[[list[Task]], list[Members]], tasks: 
     if data.indirect.any():  # the settings are few enough, and only repeats that are bounds have added rows
         return search(tasks)
     found = search([_part_of(spec, sample, data) for spec, sample in tasks])
-    return [_completed(members, sample) for members, (_, sample) in zip(found, tasks, strict=True)]
+    return [_completed(members, *task) for members, task in zip(found, tasks, strict=True)]
 
 
 def _part_of(spec: Spec, sample: Sample, data: Observations) -> Task:
@@ -36,7 +36,7 @@ def _part_of(spec: Spec, sample: Sample, data: Observations) -> Task:
     return replace(for_part(spec, sample, part), is_a_part=True, may_tie=False), part
 
 
-def _completed(members: Members, sample: Sample) -> Members:
+def _completed(members: Members, spec: Spec, sample: Sample) -> Members:
     """Of the models of the same very many runs only the best is kept, unless few of those runs are the target's."""
     from designkit.gp.selection.local_fit import with_approximation  # which loads numba
 
@@ -44,7 +44,8 @@ def _completed(members: Members, sample: Sample) -> Members:
     for member in members:
         rivals = [each for each in members if (each.source, each.sources) == (member.source, member.sources)]
         data = _runs_of(member, sample).on(member.scale)
-        if len(data) <= capacity.DENSE_RUNS:
+        is_scarce = 0 < sample.points.is_target.sum() < tuning.FEWEST_SEARCHED
+        if len(data) <= capacity.DENSE_RUNS or (is_scarce and spec.runs_left_out):  # only the target is then predicted
             completed.append(member)
         elif data.points.is_target.sum() < tuning.FEWEST_SEARCHED:
             completed.append(replace(member, hyper=with_approximation(member.hyper, data)))
