@@ -101,7 +101,6 @@ def large_fits() -> None:
     sizes = [
         ("200 runs × 5, 100 of them censored", 200, 5, 0.5),
         ("1000 runs × 100", 1000, 100, 1.0),
-        ("3000 runs × 10", 3000, 10, 1.0),
     ]
     for label, n, d, share in sizes:
         x = rng.random((n, d))
